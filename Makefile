@@ -1,0 +1,45 @@
+PYTHON ?= python3
+DATA ?= ../shared/data
+BIN := .venv/bin
+SETS := $(addprefix $(DATA)/,chbmit-spliced siena-spliced seizure-free seizure-free-headband)
+CREDIT := CHB-MIT Scalp EEG Database (Children's Hospital Boston and MIT, Shoeb 2009, ODC-By 1.0); \
+Siena Scalp EEG Database (Detti 2020, CC BY 4.0); EEG During Mental Arithmetic Tasks (Zyma et al. \
+2019, ODC-By 1.0); Guinea-Bissau EEG (van Hees et al. 2018, CC BY 4.0); Muse recordings \
+(NeuroTechX eeg-notebooks, BSD-3-Clause). Seizure marks are those of the data sets' authors.
+
+.PHONY: demo test lint models figures benchmark
+
+demo: .venv/run
+	$(BIN)/ictal demo
+
+test: .venv/dev
+	$(BIN)/pytest -n 3 --dist worksteal
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+models: .venv/run
+	for method in rusboost adaptive; do \
+	  $(BIN)/ictal train $(SETS) --also-train $(DATA)/chbmit --fallback-channel AF8-TP10 \
+	    --method $$method --credit "$(CREDIT)" --output models/bundled/$$method.json || exit; \
+	done
+
+figures: .venv/dev
+	$(BIN)/python -m benchmarks.quality $(DATA)
+
+benchmark: .venv/dev
+	$(BIN)/python -m benchmarks
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@ .venv/run
