@@ -1,0 +1,129 @@
+"""The features of the `adaptive` model: the last seconds, against the person's own background.
+
+None depends on the amplifier's gain. Those that reach above 24 Hz are ratios to the same channel's
+past, which cancels a fixed filter, and none reaches above 40 Hz, which leaves out mains hum.
+
+    rise{2,5,12}_{hz}   log power over the last 2, 5 or 12 s, above the baseline's median
+    floor_{hz}          the same for the weakest of the last 5 s: a blink does not lift it
+    above_{hz}          the last 5 s, above the baseline's upper quantile
+    unsteady_{hz}       the spread of log power over the last 8 s
+    tilt_{hz}           a band's rise less the mean rise: a change of gain gives none
+    share_{hz}          a band's log share of the power from 1 to 24 Hz
+    peak*               the narrow band that has risen most: how far, how clearly and where
+    rhythm*, kurtosis*  how periodic and how spiky the last 4 s are; `_fast` weights by frequency
+
+A band is named by its lower edge.
+"""
+
+import numpy as np
+
+from detector.arrays import RATE_HZ, Flags, Floats, Recent
+from detector.baseline import Baseline
+
+_EDGES_HZ = (0.5, 1, 3, 5, 8, 12, 18, 24, 40)
+_BANDS = [f"{edge:g}hz" for edge in _EDGES_HZ[:-1]]
+_COUNT = len(_BANDS)
+_SHARED = slice(1, -1)  # the bands from 1 to 24 Hz
+_PER_BAND = ("rise2", "rise5", "rise12", "floor", "above", "unsteady", "tilt")
+_OF_WAVE = ("rhythm", "rhythm_lag", "rhythm_far", "kurtosis", "skew")
+NAMES = (
+    *(f"{kind}_{band}" for kind in _PER_BAND for band in _BANDS),
+    *(f"share_{band}" for band in _BANDS[_SHARED]),
+    *("rise_mean", "rise_max", "rise_min", "spectral_entropy", "spectral_hz"),
+    *(f"{kind}{s}" for kind in ("peak", "peak_clear", "peak_hz") for s in (2, 8)),
+    *(f"{kind}{weight}" for kind in _OF_WAVE for weight in ("", "_fast")),
+)
+
+_FLOOR = 1e-6
+_HISTORY_S = 12
+_MEANS_S = np.array([[2], [5], [8], [12]])
+_MEANS = (np.arange(_HISTORY_S, 0, -1) <= _MEANS_S) / _MEANS_S
+_FINE = slice(4, 42)  # 2 to 20.5 Hz, in bins of 0.5 Hz
+_STARTS = (2 * np.array(_EDGES_HZ[:-1])).astype(int)
+_WIDTH = _COUNT + _FINE.stop - _FINE.start
+_WAVE_HZ = np.arange(4 * 32 + 1) / 4
+_PASS = np.clip(_WAVE_HZ - 1, 0, 1) * np.clip((24 - _WAVE_HZ) / 4, 0, 1)
+_WEIGHTINGS = np.stack((_PASS, _PASS * _WAVE_HZ))
+_LAGS = 64  # one second of the 64 Hz wave
+_COSINES = np.cos(2 * np.pi * np.outer(_WAVE_HZ, np.arange(_LAGS)) / 64)
+
+
+def _taper(seconds: int, edge_s: float) -> Floats:
+    """Return a Tukey window. It is flat up to near the end, where a seizure first shows."""
+    from_end = np.minimum(*(np.arange(seconds * RATE_HZ)[::step] + 0.5 for step in (1, -1)))
+    return np.asarray(np.sin(np.pi / 2 * np.minimum(1, from_end / (edge_s * RATE_HZ))) ** 2)
+
+
+_TAPERS = {2: _taper(2, 0.5), 4: _taper(4, 0.35)}
+
+
+def _spectrum(windows: Floats, seconds: int) -> np.typing.NDArray[np.complex128]:
+    recent = windows[:, -seconds * RATE_HZ :]
+    centred = recent - recent.sum(axis=1, keepdims=True) / recent.shape[1]
+    centred *= _TAPERS[seconds]
+    return np.fft.rfft(centred)
+
+
+def _wave_features(windows: Floats) -> list[Floats]:
+    spectra = _spectrum(windows, 4)[:, None, : len(_WAVE_HZ)] * _WEIGHTINGS
+    power = spectra.real**2 + spectra.imag**2 + _FLOOR
+    correlation = (power.reshape(-1, power.shape[2]) @ _COSINES).reshape(len(power), 2, _LAGS)
+    correlation /= correlation[:, :, :1]
+    # Only a peak after the first dip below zero shows a period.
+    periodic = correlation * (np.minimum.accumulate(correlation, axis=2) < 0)
+    far = correlation[:, :, 24:]
+    wave = np.fft.irfft(spectra)
+    square = wave * wave
+    energy = square.sum(axis=2) + _FLOOR
+    return [
+        periodic.max(axis=2),
+        periodic.argmax(axis=2) / 64,
+        np.vecdot(far, far),
+        np.vecdot(square, square) * wave.shape[2] / energy**2,
+        np.abs(np.vecdot(square, wave)) * wave.shape[2] ** 0.5 / energy**1.5,
+    ]
+
+
+class AdaptiveFeatures:
+    """Computes NAMES for each new hop."""
+
+    def __init__(self) -> None:
+        self._history = Recent(_HISTORY_S, _WIDTH)
+        self._baseline = Baseline(_WIDTH, gated=_COUNT)
+
+    def push(self, windows: Floats, trusted: Flags) -> Floats:
+        """Take consecutive windows. The baseline learns only from those that end `trusted`."""
+        spectrum = _spectrum(windows, 2)[:, : int(2 * _EDGES_HZ[-1])]
+        power = spectrum.real**2 + spectrum.imag**2 + _FLOOR
+        fine = power[:, _FINE] + power[:, _FINE.start + 1 : _FINE.stop + 1]
+        logs = np.log(np.concatenate((np.add.reduceat(power, _STARTS, axis=1), fine), axis=1))
+        history = self._history.push(logs)
+        levels = self._baseline.push(logs, trusted)
+        means = _MEANS @ history  # over 2, 5, 8 and 12 s
+        rises = means - levels[:, :1]
+        rise, last = rises[:, 1, :_COUNT], means[:, 1]
+        rise_mean = rise[:, _SHARED].sum(axis=1, keepdims=True) / (_COUNT - 2)
+        deviation = history[:, -8:, :_COUNT] - means[:, 2:3, :_COUNT]
+        shared = last[:, :_COUNT][:, _SHARED]
+        shares = np.exp(last[:, _COUNT:])
+        shares /= shares.sum(axis=1, keepdims=True)
+        peaks = rises[:, 0:3:2, _COUNT:]
+        peak = peaks.max(axis=2)
+        parts = [
+            *(rises[:, span, :_COUNT] for span in (0, 1, 3)),
+            history[:, -5:, :_COUNT].min(axis=1) - levels[:, 0, :_COUNT],
+            last[:, :_COUNT] - levels[:, 1, :_COUNT],
+            np.sqrt((deviation * deviation).sum(axis=1) / 8),
+            rise - rise_mean,
+            shared - np.log(np.exp(shared).sum(axis=1, keepdims=True)),
+            rise_mean,
+            rise[:, _SHARED].max(axis=1, keepdims=True),
+            rise[:, _SHARED].min(axis=1, keepdims=True),
+            -np.vecdot(shares, np.log(shares))[:, None],
+            shares.argmax(axis=1)[:, None] / 2 + 2.25,
+            peak,
+            peak - peaks.sum(axis=2) / peaks.shape[2],
+            peaks.argmax(axis=2) / 2 + 2.25,
+            *_wave_features(windows),
+        ]
+        return np.concatenate(parts, axis=1)

@@ -1,0 +1,42 @@
+"""What the detector reports."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Event:
+    """A change in what the detector sees. Times are seconds since the first sample.
+
+    Attributes
+    ----------
+    type
+        ``seizure_onset``, ``seizure_prolonged``, ``seizure_offset``, ``fault`` or
+        ``fault_cleared``.
+    signal_time_s
+        The end of the window that raised the event. Gaps count.
+    channel
+        The channel that raised it, or None when it concerns the whole stream.
+    score
+        That window's score; for an offset, the episode's highest.
+    estimated_onset_s, estimated_offset_s
+        The detector's own estimate of the episode's bounds.
+    reason
+        A fault's cause. For an offset, ``ended`` or what cut the episode off.
+    detail
+        A fault's cause and remedy in words.
+    """
+
+    type: Literal["seizure_onset", "seizure_prolonged", "seizure_offset", "fault", "fault_cleared"]
+    signal_time_s: float
+    channel: str | None = None
+    score: float | None = None
+    estimated_onset_s: float | None = None
+    estimated_offset_s: float | None = None
+    reason: str | None = None
+    detail: str | None = None
+
+    @property
+    def interrupted(self) -> bool:
+        """Whether this offset was forced, so that the seizure may still be going on."""
+        return self.type == "seizure_offset" and self.reason != "ended"

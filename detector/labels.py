@@ -1,0 +1,25 @@
+"""Channel labels as recorders spell them, reduced to a pair of electrodes."""
+
+import re
+from collections.abc import Sequence
+
+REFERENCE = "REF"
+_RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "AV": "AVG", "AVERAGE": "AVG"}
+_KIND = re.compile(r"^(?:EEG|POL)[\s_:.-]*(?=[A-Z])")
+
+
+def electrodes(label: str) -> tuple[str, str] | None:
+    """Return the (positive, negative) electrodes of a label, or None for a dummy channel."""
+    text = _KIND.sub("", label.upper().strip())
+    parts = [part.strip(" ._\0") for part in re.split("[-–−:/]", text)]
+    names = [_RENAMED.get(part, part) for part in parts if part]
+    if len(names) > 1 and names[-1].isdigit():  # MNE numbers its duplicates: T8-P8-0
+        names.pop()
+    if len(names) == 1:
+        return names[0], REFERENCE
+    return (names[0], names[1]) if len(names) == 2 and names[0] != names[1] else None
+
+
+def are_pin_names(labels: Sequence[str]) -> bool:
+    """Tell BioSemi's A1, A2... from electrodes: no electrode system has an A3 or a B1."""
+    return not {"A3", "B1"}.isdisjoint(label.strip().upper() for label in labels)

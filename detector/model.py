@@ -1,0 +1,65 @@
+"""A model: the classifier and every setting that its scores depend on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from detector.arrays import Floats
+from detector.episodes import EpisodeRule
+from detector.extractor import FeatureSettings
+from detector.montage import DEFAULT_CHANNEL
+
+_BATCH_ROWS = 1024
+
+
+class Classifier(Protocol):
+    """Anything that gives rows of features a score between 0 and 1."""
+
+    def score(self, features: Floats) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Model:
+    """A trained detector, as `models.load_model` returns it.
+
+    Attributes
+    ----------
+    name
+        Goes into every event.
+    channel
+        The channel to score unless the user names another.
+    subjects
+        The people in its training data. Figures measured on them flatter it.
+    credit
+        Whose data it was trained on.
+    """
+
+    name: str
+    classifier: Classifier = field(repr=False)
+    features: FeatureSettings = field(default_factory=FeatureSettings)
+    rule: EpisodeRule = field(default_factory=EpisodeRule)
+    channel: str = DEFAULT_CHANNEL
+    subjects: tuple[str, ...] = ()
+    credit: str = ""
+    notes: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def with_threshold(self, threshold: float | None) -> "Model":
+        """Return this model with another threshold, or unchanged for None."""
+        if threshold is None:
+            return self
+        return replace(self, rule=replace(self.rule, threshold=threshold))
+
+    def score(self, features: Floats) -> Floats:
+        """Score along the last axis. A row of NaN, where there was no window, scores NaN."""
+        rows = features.reshape(-1, features.shape[-1])
+        missing = np.isnan(rows[:, 0])
+        if len(rows) <= _BATCH_ROWS and not missing.any():
+            return self.classifier.score(rows).reshape(features.shape[:-1])
+        scores = np.full(len(rows), np.nan)
+        present = np.flatnonzero(~missing)
+        for start in range(0, len(present), _BATCH_ROWS):
+            part = present[start : start + _BATCH_ROWS]
+            scores[part] = self.classifier.score(rows[part])
+        return scores.reshape(features.shape[:-1])

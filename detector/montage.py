@@ -1,0 +1,180 @@
+"""Which columns of a recording or stream make the channels to be scored."""
+
+import re
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from detector.errors import IctalError
+from detector.labels import REFERENCE, are_pin_names, electrodes
+from detector.units import is_unstated, microvolts_per
+
+DEFAULT_CHANNEL = "FT10-T8"
+MAX_COLUMNS = 4096
+MAX_CHANNELS = 32
+RATE_RANGE_HZ = (99.0, 65_536.0)  # 99 admits a 100 Hz amplifier that reports its true rate
+_NEARBY = {"FT10": ("T2", "F10", "F8"), "FT9": ("T1", "F9", "F7")}
+_POSITIONS = re.compile(r"#?(\d{1,9})(?:\s*-\s*#?(\d{1,9}))?")
+
+_Terms = list[tuple[int, int]]  # (column, sign)
+
+
+class MissingChannelError(IctalError):
+    """The source has nothing that gives the channel."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A weighted sum of columns that gives one signal in microvolts."""
+
+    name: str
+    columns: tuple[int, ...]
+    weights: tuple[float, ...]
+    origin: str = "as given"
+    substitute_for: str | None = None
+    unit_assumed: bool = False
+
+    def __str__(self) -> str:
+        text = f"{self.name} ({self.origin})"
+        if self.substitute_for:
+            text += f", a substitute for {self.substitute_for}, which is absent"
+        if self.unit_assumed:
+            text += "; no unit is stated, so microvolts are assumed (--unit sets it)"
+        return text
+
+
+@dataclass(frozen=True)
+class Montage:
+    """The channels to score in a source that has `width` columns at `rate_hz`."""
+
+    channels: tuple[Channel, ...]
+    rate_hz: float
+    width: int
+
+    def __post_init__(self) -> None:
+        if not RATE_RANGE_HZ[0] <= self.rate_hz <= RATE_RANGE_HZ[1]:
+            raise IctalError(
+                f"A rate of {self.rate_hz:g} Hz is outside the 100 to 65,536 Hz that Ictal takes. "
+                "Record or export the EEG at a rate in that range."
+            )
+
+    @property
+    def columns(self) -> list[int]:
+        """The source's columns that any channel needs."""
+        return sorted({column for channel in self.channels for column in channel.columns})
+
+    def narrowed(self) -> "Montage":
+        """Return the same montage for samples that hold only `columns`."""
+        used = self.columns
+        channels = (replace(c, columns=tuple(map(used.index, c.columns))) for c in self.channels)
+        return Montage(tuple(channels), self.rate_hz, len(used))
+
+
+def choose_montage(
+    labels: Sequence[str],
+    rate_hz: float | Sequence[float],
+    channels: str | Sequence[str] = DEFAULT_CHANNEL,
+    unit: str | Sequence[str] = "uV",
+) -> Montage:
+    """Find channels among a source's columns.
+
+    Parameters
+    ----------
+    labels
+        One for each column; empty where it has none.
+    rate_hz, unit
+        One value for the source, or one for each column.
+    channels
+        Labels, electrode pairs (``F8-T4``) or positions counted from 1 (``3``, ``3-5``).
+        FT10 and FT9 give way to a nearby electrode where they are absent.
+    """
+    wanted = [channels] if isinstance(channels, str) else list(channels)
+    if len(labels) > MAX_COLUMNS:
+        raise IctalError(f"{len(labels)} channels exceed the limit of {MAX_COLUMNS}. Send fewer.")
+    if not 0 < len(wanted) <= MAX_CHANNELS:
+        raise IctalError(f"Choose 1 to {MAX_CHANNELS} channels to score, not {len(wanted)}.")
+    rates = list(rate_hz) if isinstance(rate_hz, Sequence) else [float(rate_hz)] * len(labels)
+    units = [unit] * len(labels) if isinstance(unit, str) else list(unit)
+    found = {c.name: c for c in (_channel(name.strip(), labels, units) for name in wanted)}
+    used = {rates[column] for channel in found.values() for column in channel.columns}
+    if len(used) > 1:
+        raise IctalError(
+            f"The signals that make {', '.join(found)} have different rates "
+            f"({', '.join(f'{rate:g}' for rate in sorted(used))} Hz). "
+            "Choose signals of one rate with --channel."
+        )
+    return Montage(tuple(found.values()), used.pop(), len(labels))
+
+
+def _channel(wanted: str, labels: Sequence[str], units: Sequence[str]) -> Channel:
+    name, terms, substitute = _locate(wanted, labels)
+    parts = [f"{'+' if sign > 0 else '-'} {labels[i].strip() or f'#{i + 1}'}" for i, sign in terms]
+    origin = "from " + " ".join(parts).removeprefix("+ ")
+    for column, _ in terms:
+        if labels[column].strip() and labels.count(labels[column]) > 1:
+            origin += f"; {labels[column]} occurs more than once, position {column + 1} is used"
+    if are_pin_names(labels):
+        origin += "; these are pin names, so check which electrodes they carry"
+    assumed = [is_unstated(units[column]) for column, _ in terms]
+    gains = [1.0 if is_unstated(units[i]) else microvolts_per(units[i]) for i, _ in terms]
+    if any(assumed) and len(set(gains)) > 1:
+        raise IctalError(f"Only some of the signals that make {name} state a unit. Set --unit.")
+    weights = tuple(sign * gain for (_, sign), gain in zip(terms, gains, strict=True))
+    columns = tuple(column for column, _ in terms)
+    return Channel(name, columns, weights, origin, wanted if substitute else None, any(assumed))
+
+
+def _locate(wanted: str, labels: Sequence[str]) -> tuple[str, _Terms, bool]:
+    if match := _POSITIONS.fullmatch(wanted):
+        positions = [int(group) for group in match.groups() if group]
+        if len(set(positions)) < len(positions) or not all(0 < p <= len(labels) for p in positions):
+            raise MissingChannelError(
+                f"Channel {wanted!r} needs different positions from 1 to {len(labels)}. "
+                + _remedy(labels)
+            )
+        terms = [(p - 1, sign) for p, sign in zip(positions, (1, -1), strict=False)]
+        return "-".join(f"#{p}" for p in positions), terms, False
+    pair = electrodes(wanted)
+    name = "-".join(part for part in pair if part != REFERENCE) if pair else wanted
+    for column, label in enumerate(labels):
+        if wanted.strip("-. ") and label.strip().upper() == wanted.upper():
+            return name, [(column, 1)], False
+    if pair:
+        for positive in (pair[0], *_NEARBY.get(pair[0], ())):
+            for negative in (pair[1], *_NEARBY.get(pair[1], ())):
+                if terms := _chain(positive, negative, labels):
+                    exact = (positive, negative) == pair
+                    return name if exact else f"{positive}-{negative}", terms, not exact
+    raise MissingChannelError(f"No channel gives {wanted}. {_remedy(labels)}")
+
+
+def _chain(positive: str, negative: str, labels: Sequence[str]) -> _Terms:
+    """Find the fewest columns whose sum is positive minus negative; empty if there are none."""
+    links: dict[str, list[tuple[str, int, int]]] = {}
+    for column, label in enumerate(labels):
+        if pair := electrodes(label):
+            links.setdefault(pair[0], []).append((pair[1], column, 1))
+            links.setdefault(pair[1], []).append((pair[0], column, -1))
+    paths: dict[str, _Terms] = {positive: []}
+    queue = deque([positive])
+    while queue:
+        here = queue.popleft()
+        for there, column, sign in links.get(here, ()):
+            if there not in paths:
+                paths[there] = [*paths[here], (column, sign)]
+                queue.append(there)
+    return paths.get(negative, [])
+
+
+def _remedy(labels: Sequence[str]) -> str:
+    if not labels:
+        return "The source holds no signals. Choose one that holds EEG."
+    by_position = "by position, as in --channel 1-2 (the first minus the second)"
+    if not any(label.strip() for label in labels):
+        return f"The source's {len(labels)} channel(s) have no labels. Choose {by_position}."
+    shown = ", ".join(f"{i + 1}: {label.strip() or '?'}" for i, label in enumerate(labels[:300]))
+    pins = " These look like pin names, not electrodes." if are_pin_names(labels) else ""
+    return (
+        f"Channels present: {shown}{', ...' if len(labels) > 300 else ''}.{pins} "
+        f"Choose with --channel, by label or {by_position}."
+    )

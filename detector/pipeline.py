@@ -1,0 +1,85 @@
+"""The detector: the signal path, a model and the episode rule, joined."""
+
+from dataclasses import dataclass
+
+from numpy.typing import ArrayLike
+
+from detector.arrays import RATE_HZ, Floats
+from detector.episodes import Episodes
+from detector.events import Event
+from detector.frames import Frames, SignalPath
+from detector.model import Model
+from detector.montage import Channel, Montage
+
+
+@dataclass(frozen=True)
+class Step:
+    """Some seconds of signal, with their scores (by second and channel) and their events."""
+
+    frames: Frames
+    scores: Floats
+    events: list[Event]
+
+
+class Detector:
+    """Finds seizures in one stream of samples.
+
+    Parameters
+    ----------
+    model
+        From `models.load_model`.
+    rate_hz
+        The rate of one bipolar channel in microvolts.
+    montage
+        In place of `rate_hz`, for a source of several channels: see `choose_montage`.
+
+    Examples
+    --------
+    >>> detector = Detector(load_model("rusboost"), rate_hz=256)
+    >>> for chunk in chunks:
+    ...     for event in detector.push(chunk):
+    ...         print(event.type, event.signal_time_s)
+    """
+
+    def __init__(
+        self, model: Model, rate_hz: float = RATE_HZ, *, montage: Montage | None = None
+    ) -> None:
+        montage = montage or Montage((Channel(model.channel, (0,), (1.0,)),), float(rate_hz), 1)
+        self._model = model
+        self.path = SignalPath(model.features, montage)
+        self._episodes = Episodes(model.rule, [channel.name for channel in montage.channels])
+
+    def push(self, samples: ArrayLike) -> list[Event]:
+        """Take any number of samples, one row each, and return the events that they raise."""
+        return [event for step in self.steps(samples) for event in step.events]
+
+    def steps(self, samples: ArrayLike) -> list[Step]:
+        """Do as `push`, and return the signal, features and scores as well."""
+        steps = []
+        for frames in self.path.push(samples):
+            scores = self._model.score(frames.features)
+            events = self._episodes.push(frames.end_s, scores, frames.status)
+            if frames.faults:
+                events = sorted([*frames.faults, *events], key=lambda event: event.signal_time_s)
+            steps.append(Step(frames, scores, events))
+        return steps
+
+    def skip(self, gap_s: float) -> list[Event]:
+        """Account for `gap_s` of missing samples.
+
+        Up to 0.25 s is bridged by a straight line. A longer gap is reported as a fault, interrupts
+        any episode, and empties the window.
+        """
+        began_s = self.path.time_s
+        if self.path.skip(gap_s):
+            return []
+        detail = f"{gap_s:.1f} s of signal are missing."
+        return [
+            Event("fault", began_s, reason="gap", detail=detail),
+            *self._episodes.interrupt(began_s, "gap"),
+            Event("fault_cleared", self.path.time_s, reason="gap"),
+        ]
+
+    def finish(self, reason: str = "stream_ended") -> list[Event]:
+        """Close an open episode as interrupted. Call it when the samples stop."""
+        return self._episodes.interrupt(self.path.time_s, reason)

@@ -1,0 +1,73 @@
+"""Causal resampling to 256 Hz, from any rate, whole or not.
+
+Each output sample is a Kaiser-windowed sinc over the inputs up to its own time, so the output
+lags by half the filter. SciPy's resamplers need the whole signal or a ratio of small integers.
+"""
+
+import functools
+import math
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from detector.arrays import RATE_HZ, Floats
+
+_CUTOFF_HZ = 108.0  # the stop band then begins at 128 Hz
+_KAISER_BETA = 8.0  # about 80 dB
+_TIMING_STEPS_PER_S = 2**19  # how finely a rate that is not whole places its output samples
+_BATCH_VALUES = 2**16
+
+
+def delay_s(rate_hz: float) -> float:
+    """Return how far the output lags the input."""
+    return 0.0 if rate_hz == RATE_HZ else min(0.09, 16 / min(rate_hz, RATE_HZ))
+
+
+@functools.lru_cache(maxsize=16)
+def _filters(rate_hz: float) -> Floats:
+    """Return one row of taps, oldest input first, for each phase between two input samples."""
+    whole = rate_hz == int(rate_hz)
+    phases = RATE_HZ // math.gcd(int(rate_hz), RATE_HZ) if whole else _TIMING_STEPS_PER_S / rate_hz
+    half_s = delay_s(rate_hz)
+    ages = np.arange(math.ceil(2 * half_s * rate_hz), -1, -1)
+    offsets = np.linspace(0, 1, math.ceil(phases), endpoint=False)
+    time_s = (ages + offsets[:, None]) / rate_hz - half_s
+    inside = np.clip(1 - (time_s / half_s) ** 2, 0, None)
+    window = np.i0(_KAISER_BETA * np.sqrt(inside)) * (inside > 0)
+    taps: Floats = np.sinc(2 * min(rate_hz / 2, _CUTOFF_HZ) * time_s) * window
+    # Every phase must pass DC exactly, or an offset of 400 mV would leak out as a tone.
+    taps /= taps.sum(axis=1, keepdims=True)
+    return taps
+
+
+class Resampler:
+    """Turns whole seconds of input into rows of 256 samples."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = float(rate_hz)
+        self._history: Floats | None = None
+        self._inputs = 0
+        self._outputs = 0
+
+    def push(self, samples: Floats, seconds: int) -> Floats:
+        """Take every input sample that lies in the next `seconds`."""
+        if self._rate_hz == RATE_HZ:
+            return samples.reshape(seconds, RATE_HZ)
+        filters = _filters(self._rate_hz)
+        phases, taps = filters.shape
+        if self._history is None:  # as if the first value had always been there: no step
+            self._history = np.full(taps - 1, samples[0])
+        joined = np.concatenate((self._history, samples))
+        spans = sliding_window_view(joined, taps)
+        position = (self._outputs + np.arange(seconds * RATE_HZ)) * self._rate_hz / RATE_HZ
+        newest, phase = np.divmod((position * phases).astype(np.int64), phases)
+        newest -= self._inputs
+        output = np.empty(len(position))
+        batch = max(1, _BATCH_VALUES // taps)
+        for start in range(0, len(output), batch):
+            part = slice(start, start + batch)
+            output[part] = np.einsum("ij,ij->i", spans[newest[part]], filters[phase[part]])
+        self._history = joined[len(samples) :].copy()
+        self._inputs += len(samples)
+        self._outputs += len(output)
+        return output.reshape(seconds, RATE_HZ)

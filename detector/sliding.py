@@ -1,0 +1,98 @@
+"""The fast path for the eight db16 features. It equals `plain_features` to 1e-9.
+
+A hop of 256 samples is a multiple of 2^5, so a coefficient that no boundary touches is the same in
+every window that holds it. A D5 coefficient reaches back 962 samples. The transform of a 5 s span
+therefore splits, in each band, into three groups:
+
+    head   the first 4 s      right for a window that starts where the span starts
+    body   the last second    right for any window that holds the span
+    tail   the overhang       right for a window that ends where the span ends
+
+A 30 s window is the head of its first span, the bodies of all its 26 spans and the tail of its
+last. Each hop transforms one new span, 179 coefficients, with one matrix product.
+
+Every feature follows from five sums. With e = c² + floor, l = log2 e, E = Σe and L = log2 E:
+
+    bp = Σc² / n                sd = √(bp − (Σc / n)²)
+    se = L − Σe·l / E           le = −(Σl² − 2·L·Σl + n·L²)
+
+The groups' sums are added afresh for each window. Nothing is ever subtracted from a running total,
+so nothing drifts and a huge artifact leaves no trace once it has left the window.
+
+The matrix rounds differently from PyWavelets. That shows only where a coefficient is tiny beside
+the signal (a flat stretch, a large offset), so such a span goes through PyWavelets instead. A
+window whose subtractions above would cancel is computed in the plain way.
+"""
+
+import functools
+
+import numpy as np
+
+from detector.arrays import RATE_HZ, Floats, Recent
+from detector.features import ENERGY_FLOOR, bands, plain_features
+
+_SPAN_S = 5
+_SPAN = _SPAN_S * RATE_HZ
+_GROUP_STARTS = np.array([0, 64, 80, 109, 141, 149])  # head, body and tail of D4, then of D5
+_OVERHANG = np.array([29, 30])
+_PER_SECOND = np.array([16, 8])
+_SMALLEST_SAFE_SHARE = 1e-17  # of the span's energy, in one coefficient
+_CANCELLATION = 1e-3
+
+
+def _transform(spans: Floats) -> Floats:
+    coefficients = bands(spans, "db16", 5)
+    return np.concatenate((coefficients["d4"], coefficients["d5"]), axis=-1)
+
+
+@functools.cache
+def _matrix() -> Floats:
+    return _transform(np.eye(_SPAN))
+
+
+def _group_sums(spans: Floats) -> Floats:
+    """Return, for each span, the sums of c, c², e·l, l and l² by band and group."""
+    terms = np.empty((5, len(spans), 179))
+    c, square, weighted, log, log_square = terms
+    np.matmul(spans, _matrix(), out=c)
+    np.square(c, out=square)
+    unsafe = square.min(axis=1) < _SMALLEST_SAFE_SHARE * np.vecdot(spans, spans)
+    if unsafe.any():
+        c[unsafe] = _transform(spans[unsafe])
+        np.square(c, out=square)
+    np.add(square, ENERGY_FLOOR, out=weighted)
+    np.log2(weighted, out=log)
+    weighted *= log
+    np.square(log, out=log_square)
+    sums: Floats = np.add.reduceat(terms, _GROUP_STARTS, axis=2)
+    return sums.transpose(1, 0, 2).reshape(len(spans), 30)
+
+
+class SlidingFeatures:
+    """Computes the eight features for each new hop."""
+
+    def __init__(self, window_s: int) -> None:
+        self._sums = Recent(window_s - _SPAN_S + 1, 30)
+        self._count = window_s * _PER_SECOND + _OVERHANG.astype(float)
+        self._floor = self._count * ENERGY_FLOOR
+
+    def push(self, windows: Floats) -> Floats:
+        """Take the consecutive windows that follow the last push; return a row for each."""
+        sums = self._sums.push(_group_sums(np.ascontiguousarray(windows[:, -_SPAN:])))
+        total = sums[:, 0, 0::3] + sums[:, :, 1::3].sum(axis=1) + sums[:, -1, 2::3]
+        c, square, weighted, log, log_square = total.reshape(-1, 5, 2).transpose(1, 0, 2)
+        energy = square + self._floor
+        log_energy = np.log2(energy)
+        power = square / self._count
+        variance = power - (c / self._count) ** 2
+        entropy = log_energy - weighted / energy
+        features = np.empty((len(windows), 8))
+        features[:, 0::4] = power
+        features[:, 1::4] = np.sqrt(np.abs(variance))
+        features[:, 2::4] = entropy
+        features[:, 3::4] = log_energy * (2 * log - self._count * log_energy) - log_square
+        cancelled = (variance < _CANCELLATION * power) | (entropy < _CANCELLATION)
+        if cancelled.any():
+            rows = cancelled.any(axis=1)
+            features[rows] = plain_features(windows[rows])
+        return features

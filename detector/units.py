@@ -1,0 +1,34 @@
+"""Voltage units as headers, streams and users spell them."""
+
+import math
+import re
+
+from detector.errors import IctalError
+
+_PREFIXES = {"": 1e6, "m": 1e3, "milli": 1e3, "u": 1.0, "micro": 1.0, "n": 1e-3, "nano": 1e-3}
+# The micro sign, Greek mu, and the two as UTF-8 or Shift JIS bytes read as Latin-1.
+_MICRO = re.compile("\xc2\xb5|\xce\xbc|\x83\xca|\xb5|μ")
+_VOLTS = re.compile(r"(\d[\d.]*(?:e-?\d+)?)?\s*\*?\s*(|m|milli|u|micro|n|nano)[ -]?v(?:olts?)?")
+_POWERS_OF_TEN = {"0": 1e6, "-3": 1e3, "-6": 1.0, "-9": 1e-3}
+_UNSTATED = {"", "none", "n/a", "na", "unknown", "?"}
+
+
+def is_unstated(unit: str) -> bool:
+    """Tell whether a source says nothing of its unit."""
+    return unit.strip().lower() in _UNSTATED
+
+
+def microvolts_per(unit: str) -> float:
+    """Return the microvolts in one `unit`, such as ``mV``, ``-6`` or ``0.02235uV`` (a count)."""
+    text = _MICRO.sub("u", unit.strip()).lower().replace(",", ".")
+    if text in _POWERS_OF_TEN:
+        return _POWERS_OF_TEN[text]
+    match = _VOLTS.fullmatch(text)
+    if match and (match[1] or "").count(".") < 2:
+        factor = float(match[1] or 1) * _PREFIXES[match[2]]
+        if 0 < factor < math.inf:
+            return factor
+    raise IctalError(
+        f"{unit!r} is not a unit of voltage. Set --unit to uV, mV, V or nV, "
+        "or to the size of one count, such as 0.02235uV."
+    )
