@@ -1,0 +1,1 @@
+"""Recordings: read and write EDF, read annotations, pace them, play them into LSL."""

@@ -1,0 +1,78 @@
+"""Hands a recording out at the speed of the clock."""
+
+import math
+import threading
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+from detector.errors import IctalError
+from replay.recording import Block
+
+_LONGEST_WAIT_S = 1.0
+
+
+@dataclass(frozen=True)
+class Paced:
+    """A chunk whose last sample was due at `due`, on the clock of `time.perf_counter`."""
+
+    block: Block
+    due: float
+    end_s: float
+
+
+def check_speed(speed: float) -> float:
+    """Return `speed` if a recording can be played at it."""
+    if not 0 < speed < math.inf:
+        raise IctalError(
+            f"A speed of {speed:g} is impossible. Give a number above 0; 1 is real time."
+        )
+    return speed
+
+
+def pace(
+    blocks: Iterable[Block],
+    rate_hz: float,
+    speed: float,
+    stop: threading.Event,
+    chunk_s: float = 1.0,
+    from_s: float = 0.0,
+) -> Iterator[Paced]:
+    """Yield chunks as they fall due, and empty ones during long waits, until `stop` is set.
+
+    Each deadline is counted from the start, so a late chunk never delays the next. A gap comes as
+    an empty chunk when it begins. Chunks that end by `from_s` are passed over.
+    """
+    started = time.perf_counter() - from_s / speed
+    for block, end_s, due_s in _chunks(blocks, rate_hz, chunk_s):
+        if end_s <= from_s + 1e-9:
+            continue
+        due = started + due_s / speed
+        while (wait_s := due - time.perf_counter()) > 0:
+            if stop.wait(min(wait_s, _LONGEST_WAIT_S)):
+                return
+            if wait_s > _LONGEST_WAIT_S:
+                yield Paced(Block(block.samples[:0]), time.perf_counter(), from_s)
+        if stop.is_set():
+            return
+        from_s = end_s
+        yield Paced(block, due, end_s)
+
+
+def _chunks(
+    blocks: Iterable[Block], rate_hz: float, chunk_s: float
+) -> Iterator[tuple[Block, float, float]]:
+    """Cut at multiples of `chunk_s` since the last gap; give each chunk's end and due time."""
+    origin_s, sent, chunks = 0.0, 0, 1
+    for block in blocks:
+        rest = block.samples
+        if block.gap_s:
+            began_s = origin_s + sent / rate_hz
+            origin_s, sent, chunks = began_s + block.gap_s, 0, 1
+            yield Block(rest[:0], block.gap_s), origin_s, began_s
+        while len(rest):
+            wanted = math.ceil(chunks * chunk_s * rate_hz) - sent
+            chunk, rest = rest[:wanted], rest[wanted:]
+            sent += len(chunk)
+            chunks += len(chunk) == wanted
+            yield Block(chunk), origin_s + sent / rate_hz, origin_s + sent / rate_hz

@@ -1,0 +1,53 @@
+"""The one place that decodes text files, however they were saved."""
+
+import codecs
+import os
+from pathlib import Path
+
+from detector.errors import IctalError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def require_file(path: Path, kind: str) -> None:
+    """Refuse a path that is not a readable, ordinary file."""
+    if not path.exists():
+        raise IctalError(f"The {kind} {path} does not exist. Check the path.")
+    if not path.is_file():
+        raise IctalError(f"The {kind} {path} is a folder or a device. Name a file.")
+    if not os.access(path, os.R_OK):
+        raise IctalError(f"The {kind} {path} may not be read. Check its permissions.")
+
+
+def read_text(path: Path, kind: str, limit_mb: int) -> str:
+    """Read a file of at most `limit_mb`, with every line ending in a line feed."""
+    require_file(path, kind)
+    if path.stat().st_size > limit_mb * 1_000_000:
+        raise IctalError(f"The {kind} {path} exceeds the limit of {limit_mb} MB. Check the path.")
+    text = decode(path.read_bytes()).replace("\ufeff", "").rstrip("\x1a\0")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def decode(data: bytes) -> str:
+    """Follow a byte-order mark, else take UTF-16 by its zeros, UTF-8, or Windows-1252."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace")
+    start = data[:200]
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[0::2], "utf-16-be")):
+        if zeros.count(0) > len(start) / 3:
+            return data.decode(encoding, errors="replace")
+    try:
+        return data.decode()
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+def printable(text: str) -> str:
+    """Escape whatever a terminal would obey instead of showing."""
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
