@@ -1,0 +1,195 @@
+"""Model files: versioned JSON, and untrusted until every part has been checked."""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from detector.episodes import EpisodeRule
+from detector.errors import IctalError, choices
+from detector.extractor import FeatureSettings
+from detector.model import Classifier, Model
+from detector.svm import PolynomialSvm
+from detector.trees import Forest, Tree
+from replay.atomic import write_text
+from replay.text import read_text
+
+FORMAT, VERSION = "ictal-model", 1
+LIMIT_MB = 20
+BUNDLED = Path(__file__).with_name("bundled")
+_Number = Annotated[float, Field(ge=-1e100, le=1e100)]
+
+
+class _Part(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
+
+
+class _Signal(_Part):
+    channel: str = Field(min_length=1, max_length=80)
+    rate_hz: Literal[256] = 256
+    hop_s: Literal[1] = 1
+    extension: Literal["symmetric"] = "symmetric"
+    window_s: int
+    wavelet: str
+    level: int
+    features: list[str]
+
+
+class _Rule(_Part):
+    threshold: float
+    confirm_windows: int
+    evidence: float
+    quiet_s: float
+    lead_s: float
+
+
+class _Tree(_Part):
+    weight: float
+    feature: list[int]
+    threshold: list[float]
+    left: list[int]
+    right: list[int]
+    vote: list[int]
+
+
+class _Forest(_Part):
+    kind: Literal["rusboost"]
+    trees: list[_Tree] = Field(max_length=5000)
+
+    def build(self, width: int) -> Classifier:
+        lists = ("feature", "threshold", "left", "right", "vote")
+        trees = (Tree(t.weight, *(tuple(getattr(t, name)) for name in lists)) for t in self.trees)
+        return Forest(tuple(trees), width)
+
+
+class _Svm(_Part):
+    kind: Literal["svm"]
+    mean: list[_Number]
+    scale: list[Annotated[float, Field(ge=1e-12)]]
+    vectors: list[list[Annotated[float, Field(ge=-1e9, le=1e9)]]] = Field(min_length=1)
+    weights: list[_Number]
+    intercept: _Number
+    gamma: float = Field(gt=0, le=1e3)
+    coef0: float = Field(ge=0, le=1e3)
+    degree: int = Field(ge=1, le=5)
+
+    def build(self, width: int) -> Classifier:
+        widths = {len(row) for row in (self.mean, self.scale, *self.vectors)}
+        if widths != {width} or len(self.weights) != len(self.vectors):
+            raise IctalError("the SVM's lists differ in length")
+        mean, scale, vectors, weights = map(
+            np.array, (self.mean, self.scale, self.vectors, self.weights)
+        )
+        scalars = (self.intercept, self.gamma, self.coef0, self.degree)
+        return PolynomialSvm(mean, scale, vectors, weights, *scalars)
+
+
+class _File(_Part):
+    format: str
+    version: int
+    name: str = Field(min_length=1, max_length=200)
+    signal: _Signal
+    episodes: _Rule
+    subjects: list[str]
+    credit: str
+    notes: dict[str, Any]
+    classifier: _Forest | _Svm = Field(discriminator="kind")
+
+
+def load_model(name_or_path: str | os.PathLike[str] = "rusboost") -> Model:
+    """Load a bundled model or a model file.
+
+    Parameters
+    ----------
+    name_or_path
+        ``rusboost``, ``adaptive``, or the path of a file from ``ictal train``.
+
+    Raises
+    ------
+    IctalError
+        If there is no such model, or the file is not a sound one.
+    """
+    path = Path(name_or_path)
+    bundled = {file.stem: file for file in sorted(BUNDLED.glob("*.json"))}
+    if isinstance(name_or_path, str) and name_or_path in bundled:
+        path = bundled[name_or_path]
+    elif not path.exists():
+        raise IctalError(
+            f"The model {path} is neither a file nor a bundled model. {choices(path.name, bundled)}"
+        )
+    text = read_text(path, "model file", LIMIT_MB)
+    try:
+        return _build(json.loads(text))
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+    except IctalError as error:
+        cause = str(error).rstrip(".")
+    except (ValueError, RecursionError):
+        cause = "it is not JSON"
+    raise IctalError(
+        f"{path} is not a usable model file ({cause}). "
+        f"Write one with 'ictal train', or use a bundled model: {', '.join(bundled)}."
+    )
+
+
+def _build(data: Any) -> Model:
+    if not isinstance(data, dict) or data.get("format") != FORMAT:
+        raise IctalError(f"its format is not {FORMAT!r}")
+    if data.get("version") != VERSION:
+        raise IctalError(
+            f"it has format version {data.get('version')!r:.20} and this Ictal reads {VERSION}; "
+            "a newer file needs a newer Ictal"
+        )
+    file = _File.model_validate(data)
+    signal = file.signal
+    return Model(
+        name=file.name,
+        classifier=file.classifier.build(len(signal.features)),
+        features=FeatureSettings(
+            tuple(signal.features), signal.wavelet, signal.level, signal.window_s
+        ),
+        rule=EpisodeRule(**file.episodes.model_dump()),
+        channel=signal.channel,
+        subjects=tuple(file.subjects),
+        credit=file.credit,
+        notes=file.notes,
+    )
+
+
+def save_model(model: Model, path: Path) -> None:
+    """Write a model file, whole or not at all."""
+    settings, classifier = model.features, model.classifier
+    if isinstance(classifier, Forest):
+        described = {"kind": "rusboost", "trees": [asdict(tree) for tree in classifier.trees]}
+    else:
+        assert isinstance(classifier, PolynomialSvm)
+        described = {"kind": "svm", **asdict(classifier)}
+    signal = _Signal(
+        channel=model.channel,
+        window_s=settings.window_s,
+        wavelet=settings.wavelet,
+        level=settings.level,
+        features=list(settings.names),
+    )
+    parts = {
+        "format": FORMAT,
+        "version": VERSION,
+        "name": model.name,
+        "signal": signal.model_dump(),
+        "episodes": asdict(model.rule),
+        "subjects": model.subjects,
+        "credit": model.credit,
+        "notes": dict(model.notes),
+        "classifier": described,
+    }
+    # A line for each part keeps the settings readable and the trees compact.
+    lines = (
+        f' "{key}": {json.dumps(value, allow_nan=False, default=np.ndarray.tolist)}'
+        for key, value in parts.items()
+    )
+    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
