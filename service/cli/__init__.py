@@ -1,0 +1,46 @@
+"""The ``ictal`` command. Each command imports what it needs when it runs, so help is quick."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from service.cli import detecting, listening, modelling, serving
+
+app = typer.Typer(
+    help="Real-time EEG seizure detection. Start with 'ictal demo'.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    serving.demo,
+    serving.serve,
+    listening.listen,
+    detecting.detect,
+    serving.play,
+    serving.streams,
+    modelling.fetch,
+    modelling.train,
+    modelling.evaluate,
+    modelling.calibrate,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    """Run a command. A user's mistake gives one message and no traceback."""
+    # The matrices are small: BLAS threads would only spin, and take a core from the streams.
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    from service.cli.terminal import report_error, set_up
+
+    set_up()
+    try:
+        app(prog_name="ictal")
+    except (ValueError, OSError) as error:
+        report_error(error)
+        sys.exit(1)

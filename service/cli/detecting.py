@@ -1,0 +1,54 @@
+"""The command that scores files at full speed."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from service.cli import options
+from service.cli.terminal import check_output, report_error
+
+
+def detect(
+    files: options.Files,
+    as_json: Annotated[bool, Option("--json", help="Print events as JSON Lines.")] = False,
+    scores: Annotated[
+        Path | None, Option(help="Write each window's score and features as CSV.")
+    ] = None,
+    output: Annotated[Path | None, Option(help="Write the seizures as a SzCORE TSV.")] = None,
+    plot: Annotated[Path | None, Option(help="Draw the recording as a PNG.")] = None,
+    model: options.Model = None,
+    channel: options.Channels = None,
+    unit: options.Unit = None,
+    threshold: options.Threshold = None,
+) -> None:
+    """Find the seizures in recordings, at full speed."""
+    import contextlib
+
+    from detector.errors import IctalError
+    from models.files import load_model
+    from replay.annotations import find_table
+    from service.cli.file_run import FileRun, score_writer
+
+    if len(files) > 1 and (output or plot):
+        raise IctalError("--output and --plot describe one recording. Give one FILE at a time.")
+    marks = [find_table(Path(file)) for file in files if Path(file).exists()]
+    for path in (scores, output, plot):
+        check_output(path, [*map(Path, files), *filter(None, marks)])
+    loaded = load_model(model or "rusboost").with_threshold(threshold)
+    channels = channel or [loaded.channel]
+    failed = False
+    with contextlib.ExitStack() as stack:
+        run = FileRun(loaded, channels, unit, as_json)
+        if scores:
+            labelled = len(files) > 1 or len(channels) > 1
+            run.write_scores = stack.enter_context(score_writer(scores, loaded, labelled))
+        for file in files:
+            try:
+                run.detect(file, output, plot)
+            except IctalError as error:
+                if len(files) == 1:
+                    raise
+                report_error(error)
+                failed = True
+    raise Exit(int(failed))

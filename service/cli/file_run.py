@@ -1,0 +1,124 @@
+"""What ``ictal detect`` does with each file."""
+
+import contextlib
+import csv
+import itertools
+import json
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from detector.errors import IctalError
+from detector.events import Event
+from detector.model import Model
+from detector.pipeline import Step
+from models.progress import progress
+from models.subjects import warn_if_seen
+from models.tables import csv_text
+from replay.annotations import Seizure
+from replay.atomic import replacing
+from replay.recording import Recording
+from replay.scan import scan
+from replay.writing import write_szcore
+from service.messages import Message, now, to_message
+from service.sources import marked_seizures
+from service.wording import describe
+
+logger = logging.getLogger("ictal")
+ScoreWriter = Callable[[Step, str, Sequence[str]], None]
+
+
+@contextlib.contextmanager
+def score_writer(path: Path, model: Model, labelled: bool) -> Iterator[ScoreWriter]:
+    """Give a function that writes a step's windows. `labelled` adds their stream and channel."""
+    with (
+        replacing(path) as partial,
+        partial.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
+    ):
+        rows = csv.writer(file)
+        rows.writerow(
+            ["signal_time_s", "score", *model.features.names, *["stream", "channel"] * labelled]
+        )
+
+        def write(step: Step, stream: str, channels: Sequence[str]) -> None:
+            for row, lane in np.argwhere(~np.isnan(step.scores)).tolist():
+                numbers = [float(step.frames.end_s[row]), float(step.scores[row, lane])]
+                names = [csv_text(stream), csv_text(channels[lane])] * labelled
+                rows.writerow([*numbers, *step.frames.features[row, lane].tolist(), *names])
+
+        yield write
+
+
+@dataclass
+class FileRun:
+    """Prints the events of one file after another, numbered as a log would number them."""
+
+    model: Model
+    channels: Sequence[str]
+    unit: str | None
+    as_json: bool
+    write_scores: ScoreWriter | None = None
+    _ids: Iterator[int] = field(default_factory=lambda: itertools.count(1))
+    _open: dict[tuple[str | None, str | None], int] = field(default_factory=dict)
+
+    def detect(self, file: str, output: Path | None, plot: Path | None) -> None:
+        recording = Recording(Path(file))
+        montage = recording.montage(self.channels, self.unit)
+        try:
+            recording.require_window(self.model.features.window_s)
+        except IctalError as error:
+            if output is None:
+                raise
+            logger.warning("%s %s is written with no seizure in it.", error, output)
+            return write_szcore(output, [], recording.duration_s, recording.header.start)
+        logger.info("%s: %s", file, "; ".join(map(str, montage.channels)))
+        warn_if_seen(self.model, recording.path)
+        marked, names = marked_seizures(recording), [channel.name for channel in montage.channels]
+        trace = None
+        if plot:
+            from models.plots import Trace
+
+            trace = Trace(recording.duration_s, names, self.model.rule.threshold, marked or ())
+        events, scored_s = [], 0
+        with progress(file, recording.recorded_s) as advance:
+            for item in scan(recording, self.model, montage):
+                if trace:
+                    trace.add(item)
+                if isinstance(item, Event):
+                    events.append(item)
+                    self._print(item, to_message(item, file, self.model.name, marked))
+                    continue
+                scored_s += int((~np.isnan(item.scores)).any(axis=1).sum())
+                advance(len(item.scores))
+                if self.write_scores:
+                    self.write_scores(item, file, names)
+        if not scored_s:
+            cause = next((event.detail for event in events if event.detail), "")
+            raise IctalError(f"No window of {file} could be scored. {cause}")
+        found = [
+            Seizure(event.estimated_onset_s or 0.0, event.estimated_offset_s)
+            for event in events
+            if event.estimated_offset_s is not None
+        ]
+        totals = (len(found), scored_s, recording.duration_s)
+        logger.info("%s: %d episode(s); %d of %g s were scored", file, *totals)
+        if output:
+            write_szcore(output, found, recording.duration_s, recording.header.start)
+        if plot and trace:
+            from models.plots import to_png
+
+            with replacing(plot) as partial:
+                partial.write_bytes(to_png(trace.draw(file), dpi=130))
+
+    def _print(self, event: Event, message: Message) -> None:
+        number, seizure = next(self._ids), event.type.startswith("seizure")
+        key = (None, None) if seizure else (event.reason, event.channel)
+        if event.type in ("seizure_onset", "fault"):
+            self._open[key] = number
+        else:
+            message["alarm_id" if seizure else "fault_id"] = self._open[key]
+        stamped = {"id": number, "type": event.type, "time": now(), **message}
+        print(json.dumps(stamped) if self.as_json else describe(message), flush=True)

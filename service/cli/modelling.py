@@ -1,0 +1,226 @@
+"""The commands around data and models: fetch, train, evaluate and calibrate."""
+
+import json
+import logging
+import sys
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import quote
+
+from typer import Argument, Option, confirm
+
+from service.cli import options
+from service.cli.terminal import check_output, print_lines, print_table
+
+logger = logging.getLogger("ictal")
+_ASK_ABOVE_BYTES = 1e9
+ModelOutput = Annotated[Path, Option(help="The model file to write.")]
+
+
+def fetch(
+    names: Annotated[
+        list[str] | None,
+        Argument(metavar="[CASE or RECORD]...", help="chb01, chb01_03 or paper.  [default: all]"),
+    ] = None,
+    output: Annotated[Path, Option(metavar="DIR", help="Where to put it.")] = Path("chbmit"),
+    seizures_only: Annotated[bool, Option("--seizures-only", help="Skip the others.")] = False,
+    paper: Annotated[bool, Option("--paper", help="The paper's 16 cases.")] = False,
+    base_url: Annotated[str | None, Option(help="A mirror to use in place of PhysioNet.")] = None,
+    retries: Annotated[int, Option(min=0, max=100, help="Further tries for each file.")] = 5,
+    dry_run: Annotated[bool, Option("--dry-run", help="Only state the size.")] = False,
+    yes: Annotated[bool, Option("--yes", "-y", help="Do not ask before a large download.")] = False,
+) -> None:
+    """Download CHB-MIT from PhysioNet."""
+    import httpx
+
+    from models.fetch import PHYSIONET, Mirror
+
+    with httpx.Client(follow_redirects=True, timeout=30) as client:
+        mirror = Mirror(client, base_url or PHYSIONET, output, retries)
+        downloads = mirror.plan([*(names or ()), *["paper"] * paper], seizures_only)
+        size = sum(download.size for download in downloads)
+        unknown = " or more" if any(not download.size for download in downloads) else ""
+        print(f"{len(downloads)} file(s) to fetch, {size / 1e6:,.1f} MB{unknown}", flush=True)
+        if dry_run:
+            return
+        if size > _ASK_ABOVE_BYTES and sys.stdin.isatty() and not yes:
+            confirm("Download them?", abort=True, err=True)
+        mirror.fetch(downloads)
+    logger.info("All files in %s match their checksums. CHB-MIT: Shoeb 2009, ODC-By 1.0.", output)
+
+
+def train(
+    folders: options.Folders,
+    output: ModelOutput,
+    name: Annotated[str | None, Option(help="Its name in events.  [default: the file's]")] = None,
+    credit: Annotated[str, Option(help="Whose data this is; kept in the file.")] = "",
+    method: options.Method = None,
+    classifier: options.Classifier = None,
+    features: options.Features = None,
+    wavelet: options.Wavelet = None,
+    level: options.Level = None,
+    window: options.Window = None,
+    training: options.Training = None,
+    trees: options.Trees = None,
+    depth: options.Depth = None,
+    learning_rate: options.LearningRate = None,
+    threshold: options.Threshold = None,
+    seed: options.Seed = 0,
+    cases: options.Cases = None,
+    also_train: options.AlsoTrain = None,
+    channel: options.Channels = None,
+    fallback_channel: options.Fallback = None,
+    unit: options.Unit = None,
+    jobs: options.Jobs = -1,
+    scheduler: options.Scheduler = None,
+    cache: options.CacheFolder = None,
+) -> None:
+    """Train a model, and tune its threshold on out-of-fold scores."""
+    from models import training as trainer
+    from models.cache import Cache
+    from models.datasets import discover
+    from models.files import save_model
+    from models.recipes import make_recipe
+    from models.tables import left_out_lines
+    from models.tracks import ChannelChoice, extract_all
+    from models.workers import Workers
+
+    check_output(output)
+    recipe = make_recipe(
+        *(method, classifier, features, wavelet, level, window, training),
+        trees=trees,
+        depth=depth,
+        learning_rate=learning_rate,
+        threshold=threshold,
+        seed=seed,
+    )
+    choice = ChannelChoice.of(channel, fallback_channel, unit)
+    store, workers = Cache.at(cache), Workers(jobs, scheduler)
+    dataset = discover(folders, cases or (), also_train or ())
+    tracks, left_out = extract_all(dataset, recipe, choice, store, workers)
+    for line in left_out_lines([asdict(item) for item in left_out]):
+        logger.warning("Left out: %s", line)
+    logger.info("Training and tuning")
+    model = trainer.train(recipe, tracks, store)
+    for warning in trainer.training_warnings(recipe, [model]):
+        logger.warning("%s", warning)
+    named = (name or output.stem)[:200]
+    save_model(replace(model, name=named, credit=credit, channel=choice.channels[0]), output)
+    print_lines(f"Wrote {output}", [f"{len(model.subjects)} subjects", str(model.rule)])
+
+
+def evaluate(
+    folders: options.Folders,
+    as_json: options.Json = False,
+    report: options.Report = None,
+    model: Annotated[str | None, Option(help="Score this model; do not cross-validate.")] = None,
+    folds: Annotated[int | None, Option(min=2, help="[default: one for each subject]")] = None,
+    keep_models: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Keep, as SUBJECT.json, the model that never saw it."),
+    ] = None,
+    shuffle_labels: Annotated[bool, Option("--shuffle-labels", help="Measure chance.")] = False,
+    method: options.Method = None,
+    classifier: options.Classifier = None,
+    features: options.Features = None,
+    wavelet: options.Wavelet = None,
+    level: options.Level = None,
+    window: options.Window = None,
+    training: options.Training = None,
+    trees: options.Trees = None,
+    depth: options.Depth = None,
+    learning_rate: options.LearningRate = None,
+    threshold: options.Threshold = None,
+    seed: options.Seed = 0,
+    cases: options.Cases = None,
+    also_train: options.AlsoTrain = None,
+    channel: options.Channels = None,
+    fallback_channel: options.Fallback = None,
+    unit: options.Unit = None,
+    jobs: options.Jobs = -1,
+    scheduler: options.Scheduler = None,
+    cache: options.CacheFolder = None,
+) -> None:
+    """Cross-validate by subject, or score a given model."""
+    from detector.errors import IctalError
+    from models import evaluation
+    from models.cache import Cache
+    from models.datasets import discover
+    from models.files import load_model, save_model
+    from models.recipes import make_recipe
+    from models.tables import evaluation_tables, left_out_lines
+    from models.tracks import ChannelChoice
+    from models.workers import Workers
+
+    design = (method, classifier, features, wavelet, level, window, training)
+    sizes: dict[str, Any] = {"trees": trees, "depth": depth, "learning_rate": learning_rate}
+    if model and any((*design, *sizes.values(), folds, keep_models, shuffle_labels, also_train)):
+        raise IctalError("--model scores a trained model as it is. Leave out the training options.")
+    for folder in filter(None, (report, keep_models)):
+        folder.mkdir(parents=True, exist_ok=True)
+    store, workers = Cache.at(cache), Workers(jobs, scheduler)
+    if model:
+        given = load_model(model).with_threshold(threshold)
+        choice = ChannelChoice.of(channel or [given.channel], fallback_channel, unit)
+        done = evaluation.score_model(discover(folders, cases or ()), given, choice, store, workers)
+    else:
+        recipe = make_recipe(
+            *design, **sizes, threshold=threshold, seed=seed, shuffle_labels=shuffle_labels
+        )
+        choice = ChannelChoice.of(channel, fallback_channel, unit)
+        dataset = discover(folders, cases or (), also_train or ())
+        done = evaluation.cross_validate(dataset, recipe, choice, store, workers, folds)
+    results = evaluation.results(done)
+    for warning in done.warnings:
+        logger.warning("%s", warning)
+    if keep_models:
+        for subject, kept in evaluation.fold_models(done, choice.channels[0]).items():
+            save_model(kept, keep_models / f"{quote(subject, safe=' ')}.json")
+    if as_json:
+        print(json.dumps(results, allow_nan=False))
+    else:
+        print_lines("Method", [results["method"]])
+        for table in evaluation_tables(results):
+            print_table(table)
+        print_lines("Left out", left_out_lines(results["left_out"]))
+        print_lines("What these figures cannot show", results["warnings"] + results["limits"])
+    if report:
+        from models.report import write_report
+
+        logger.info("Wrote %s", write_report(report, done, results, workers))
+
+
+def calibrate(
+    files: options.Files,
+    output: ModelOutput,
+    false_alarms_per_day: Annotated[float, Option(help="The rate to keep within.")] = 2.0,
+    model: options.Model = None,
+    channel: options.Channels = None,
+    unit: options.Unit = None,
+    threshold: options.Threshold = None,
+) -> None:
+    """Fit a model's threshold to one person's seizure-free recordings."""
+    from models import calibration
+    from models.files import load_model, save_model
+    from models.tracks import ChannelChoice
+
+    paths = [Path(file) for file in files]
+    check_output(output, paths)
+    given = load_model(model or "rusboost").with_threshold(threshold)
+    choice = ChannelChoice.of(channel or [given.channel], None, unit)
+    result = calibration.calibrate(given, paths, choice, false_alarms_per_day)
+    save_model(result.model, output)
+    if not result.supported:
+        logger.warning(
+            "%.2f h of recording is too short to support %g false alarms a day: that needs %.1f h. "
+            "The threshold may be raised on so little, but is not lowered.",
+            *(result.hours, false_alarms_per_day, result.hours_needed),
+        )
+    lines = [
+        f"threshold {result.model.rule.threshold:g} (it was {given.rule.threshold:g})",
+        f"{result.false_alarms} false alarm(s) in {result.hours:.2f} h, so up to "
+        f"{result.upper_per_24h:.1f} a day (95% interval)",
+        "Seizure-free signal cannot show how many seizures this threshold finds.",
+    ]
+    print_lines(f"Wrote {output}", lines)

@@ -1,0 +1,193 @@
+"""The commands that run streams: demo, serve, play and streams."""
+
+import contextlib
+import logging
+import queue
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from service.cli import options
+
+logger = logging.getLogger("ictal")
+Speed = Annotated[float | None, Option(help="A multiple of real time.")]
+Port = Annotated[int | None, Option(help="0 takes a free one.  [default: 8765]")]
+
+
+@contextlib.contextmanager
+def _printer() -> Iterator[Callable[[dict[str, Any]], None]]:
+    """Print events from a thread of their own: a blocked terminal must not hold up an alarm."""
+    from service.wording import describe
+
+    events: queue.Queue[dict[str, Any] | None] = queue.Queue(10_000)
+
+    def run() -> None:
+        with contextlib.suppress(OSError):
+            while event := events.get():
+                print(describe(event), flush=True)
+
+    def offer(event: dict[str, Any] | None) -> None:
+        with contextlib.suppress(queue.Full):
+            events.put_nowait(event)
+
+    thread = threading.Thread(target=run, daemon=True)
+    thread.start()
+    try:
+        with contextlib.suppress(KeyboardInterrupt):  # the ordinary way to stop a service
+            yield offer
+    finally:
+        offer(None)
+        thread.join(1)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value not in (None, [])}
+
+
+def demo(
+    port: Port = None,
+    speed: Speed = 5.0,
+    model: options.Model = None,
+    threshold: options.Threshold = None,
+    stay: Annotated[
+        bool | None,
+        Option("--stay/--exit", help="Keep serving afterwards.  [default: stay on a terminal]"),
+    ] = None,
+) -> None:
+    """Serve a synthetic recording and print its events."""
+    import tempfile
+    from dataclasses import replace
+
+    from replay.annotations import Seizure
+    from replay.synthetic import write_synthetic
+    from service import server
+    from service.config import build_streams, validate
+
+    staying = sys.stdout.isatty() if stay is None else stay
+    with tempfile.TemporaryDirectory(prefix="ictal-demo-") as folder, _printer() as show:
+        file = write_synthetic(Path(folder, "synthetic-demo.edf"), 150, [Seizure(40, 85)])
+        stream = _given(edf=file, speed=speed, model=model, threshold=threshold)
+        settings = validate(_given(port=port, db=Path(folder, "demo.db"), stream=[stream]), "demo")
+        streams = [replace(stream, synthetic=True) for stream in build_streams(settings)]
+        logger.info("A synthetic signal, with a seizure from 40 s, at %g times real time.", speed)
+        logger.info("Ctrl-C stops it.")
+        server.serve(
+            settings,
+            streams,
+            show,
+            done=lambda ward: not staying and all(m.ended for m in ward.monitors.values()),
+        )
+
+
+def serve(
+    edf: Annotated[list[Path] | None, Option(help="Replay this recording. Repeatable.")] = None,
+    lsl: Annotated[list[str] | None, Option(help="Read this LSL stream. Repeatable.")] = None,
+    config: Annotated[Path | None, Option(help="A TOML file of streams and settings.")] = None,
+    speed: Speed = None,
+    name: Annotated[str | None, Option(help="The stream's name in events.")] = None,
+    source_id: Annotated[str | None, Option(help="Chooses among LSL streams of one name.")] = None,
+    model: options.Model = None,
+    channel: options.Channels = None,
+    unit: options.Unit = None,
+    threshold: options.Threshold = None,
+    host: Annotated[str | None, Option(help="Beyond 127.0.0.1 it needs a token.")] = None,
+    port: Port = None,
+    db: Annotated[Path | None, Option(help="The event log.  [default: ictal.db]")] = None,
+    token: options.Token = None,
+    tls_cert: Annotated[Path | None, Option(help="A PEM certificate.")] = None,
+    tls_key: Annotated[Path | None, Option(help="Its PEM key.")] = None,
+    allow_host: Annotated[list[str] | None, Option(help="Another name of this service.")] = None,
+    allow_origin: Annotated[list[str] | None, Option(help="A web page that may connect.")] = None,
+    max_clients: Annotated[int | None, Option(help="Websockets at once.  [default: 256]")] = None,
+    clip_days: Annotated[float | None, Option(help="How long clips stay.  [default: 30]")] = None,
+    clip_mb: Annotated[float | None, Option(help="Room for clips.  [default: 1000]")] = None,
+) -> None:
+    """Run the service: events, alarms and the dashboard."""
+    from detector.errors import IctalError
+    from models.subjects import warn_if_seen
+    from replay.lsl import load_pylsl
+    from service import server
+    from service.config import build_streams, read_config, validate
+    from service.sources import ReplaySource
+    from service.ward import Ward
+
+    if bool(config) == bool(edf or lsl):
+        raise IctalError("Give --edf FILE or --lsl NAME, or else --config FILE.")
+    table = read_config(config).model_dump() if config else {}
+    sources = [{"edf": file} for file in edf or ()] + [{"lsl": found} for found in lsl or ()]
+    scoring = _given(speed=speed, name=name, source_id=source_id, model=model, channel=channel)
+    scoring |= _given(unit=unit, threshold=threshold)
+    table["stream"] = [source | scoring for source in table.get("stream", sources)]
+    table |= _given(host=host, port=port, db=db, token=token, tls_cert=tls_cert, tls_key=tls_key)
+    table |= _given(allow_host=allow_host, allow_origin=allow_origin, max_clients=max_clients)
+    settings = validate(table | _given(clip_days=clip_days, clip_mb=clip_mb), "serve")
+    streams = build_streams(settings)
+    for entry, stream in zip(settings.stream, streams, strict=True):
+        # In a ward, a source that fails is that stream's fault. Here it is the user's to mend.
+        if not config:
+            _ = stream.source.open() if isinstance(stream.source, ReplaySource) else load_pylsl()
+        if entry.edf:
+            warn_if_seen(stream.model, entry.edf)
+    mistakes: list[str] = []
+
+    def hopeless(ward: Ward) -> bool:
+        found = [monitor.mistake for monitor in ward.monitors.values() if monitor.mistake]
+        mistakes.extend(found if not config and len(found) == len(streams) else ())
+        return bool(mistakes)
+
+    with _printer() as show:
+        server.serve(settings, streams, show, hopeless)
+    if mistakes:
+        raise IctalError(mistakes[0])
+
+
+def play(
+    file: Annotated[Path, Argument(help="An EDF or BDF recording.")],
+    name: Annotated[str | None, Option(help="The stream's name.  [default: the file's]")] = None,
+    speed: Annotated[float, Option(help="A multiple of real time.")] = 1.0,
+    wait: Annotated[bool, Option(help="Wait for a consumer, so that it misses nothing.")] = True,
+) -> None:
+    """Play a recording as an LSL outlet."""
+    from models.progress import progress
+    from replay import player
+    from replay.recording import Recording
+
+    recording, played_s = Recording(file), 0.0
+    with progress("Playing", recording.duration_s) as advance:
+        for end_s in player.play(recording, name or file.stem, speed, wait):
+            advance(end_s - played_s)
+            played_s = end_s
+
+
+def streams(
+    channel: options.Channels = None,
+    unit: options.Unit = None,
+    wait: Annotated[float, Option(min=0, max=60, help="Seconds to listen.")] = 1.5,
+) -> None:
+    """List LSL streams and the channel that each would give."""
+    from detector.errors import IctalError
+    from detector.montage import DEFAULT_CHANNEL
+    from replay.text import printable
+    from service.discovery import name_of, open_inlet, visible
+
+    visible()
+    time.sleep(wait)
+    if not (found := sorted(visible(), key=name_of)):
+        logger.info("No LSL stream is visible. Start the amplifier's connector, or 'ictal play'.")
+    for info in found:
+        if (opened := open_inlet(info)) is None:
+            print(printable(f"{name_of(info)}: does not answer"))
+            continue
+        stream = opened[1]
+        try:
+            montage = stream.montage(channel or [DEFAULT_CHANNEL], unit)
+            gives = "gives " + "; ".join(map(str, montage.channels))
+        except IctalError as error:
+            gives = str(error).removeprefix(f"LSL stream {stream.name!r}: ")
+        facts = f"{stream.type}, {len(stream.labels)} channel(s) at {stream.rate_hz:g} Hz"
+        print(printable(f"{stream.name}: {facts}, {stream.origin}"), printable(gives), sep="\n    ")

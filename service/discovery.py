@@ -1,0 +1,105 @@
+"""Finds LSL streams and reads what they say of themselves. No call here waits without a limit."""
+
+import contextlib
+import functools
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+from xml.etree import ElementTree
+
+from detector.errors import IctalError
+from detector.montage import Montage, choose_montage
+from replay.lsl import load_pylsl
+
+TIMEOUT_S = 2.0
+_BUFFER_SAMPLES = 2**18
+_RESOLVING = threading.Lock()
+
+
+@dataclass(frozen=True)
+class Description:
+    """A stream's own account of itself."""
+
+    name: str
+    type: str
+    origin: str
+    rate_hz: float
+    numeric: bool
+    labels: list[str]
+    units: list[str]
+    labelled: int
+
+    def montage(self, channels: Sequence[str], unit: str | None) -> Montage:
+        """Find `channels` in the stream, or say why it cannot be scored."""
+        try:
+            if not self.numeric or self.rate_hz <= 0:
+                raise IctalError(
+                    "It carries markers or has no regular rate, so it is not EEG. "
+                    "'ictal streams' lists the others."
+                )
+            return choose_montage(self.labels, self.rate_hz, channels, unit or self.units)
+        except IctalError as error:
+            count = f" It describes {self.labelled} of {len(self.labels)} channels."
+            odd = count if self.labelled not in (0, len(self.labels)) else ""
+            raise IctalError(f"LSL stream {self.name!r}: {error}{odd}") from None
+
+
+@functools.cache
+def _resolver() -> Any:
+    return load_pylsl().ContinuousResolver(forget_after=5.0)
+
+
+def visible() -> list[Any]:
+    """Return the streams seen in the last seconds. All monitors share one resolver."""
+    with _RESOLVING:
+        return list(_resolver().results())
+
+
+def name_of(info: Any) -> str:
+    """Return a stream's name, or nothing if that is not UTF-8."""
+    with contextlib.suppress(UnicodeDecodeError):
+        return str(info.name())
+    return ""
+
+
+def open_inlet(info: Any) -> tuple[Any, Description] | None:
+    """Connect and fetch the full description. None if the outlet does not answer."""
+    pylsl = load_pylsl()
+    rate_hz = info.nominal_srate()
+    # Without recovery a lost outlet raises an error, where with it the pulls just stay empty.
+    buffer_s = max(60, int(_BUFFER_SAMPLES / max(rate_hz, 100)))
+    inlet = pylsl.StreamInlet(info, max_buflen=buffer_s, recover=False)
+    try:
+        full = inlet.info(TIMEOUT_S)
+    except (pylsl.util.TimeoutError, pylsl.util.LostError):
+        return None
+    try:
+        xml = full.as_xml()
+    except UnicodeDecodeError as error:  # older connectors write µV in Latin-1
+        xml = error.object.decode("latin-1")
+    return inlet, describe(xml, info.channel_count(), rate_hz)
+
+
+def describe(xml: str, count: int, rate_hz: float) -> Description:
+    """Read a stream's XML. Labels count by position, and surplus ones are ignored."""
+    try:
+        root = ElementTree.fromstring(xml)
+    except ElementTree.ParseError:
+        root = ElementTree.Element("info")
+    channels = root.findall("desc/channels/channel") or root.findall("desc/channel")
+
+    def column(*tags: str) -> list[str]:
+        texts = [next(filter(None, map(c.findtext, tags)), "").strip() for c in channels]
+        return (texts + [""] * count)[:count]
+
+    return Description(
+        name=root.findtext("name", ""),
+        type=root.findtext("type", ""),
+        origin=f"host {root.findtext('hostname')}, source_id {root.findtext('source_id')!r}",
+        rate_hz=rate_hz,
+        numeric=root.findtext("channel_format") != "string",
+        labels=column("label", "name"),
+        units=column("unit"),
+        labelled=len(channels),
+    )

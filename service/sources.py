@@ -1,0 +1,119 @@
+"""What a source tells its monitor, and the source that replays a file."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from detector.arrays import Floats
+from detector.errors import IctalError
+from detector.montage import Montage
+from replay.annotations import Seizure, find_seizures
+from replay.pacing import check_speed, pace
+from replay.recording import Recording
+
+logger = logging.getLogger("ictal")
+
+
+@dataclass(frozen=True)
+class Connected:
+    """Samples will follow, with only the columns that the montage needs."""
+
+    montage: Montage
+    seizures: Sequence[Seizure] | None = None
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Rows that came at `arrived` (`time.perf_counter`), `behind_s` later than real time."""
+
+    rows: Floats
+    arrived: float
+    behind_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Signal that will never come."""
+
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Trouble:
+    """The source cannot deliver, until its next samples. `mistake` means that a user must act."""
+
+    reason: str
+    detail: str
+    mistake: bool = False
+
+
+News = Connected | Samples | Gap | Trouble | None
+"""None says only that the source is alive. One of these comes at least every few seconds."""
+
+
+class Source(Protocol):
+    """Where a stream's samples come from."""
+
+    kind: str
+
+    def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
+        """Yield news until the source ends or `stop` is set.
+
+        `needed` gives the number of samples that complete the next second; waking for fewer would
+        only cost time.
+        """
+
+
+def marked_seizures(recording: Recording) -> list[Seizure] | None:
+    """Read the marks, which only serve `onset_delay_s`: bad ones must not stop a detector."""
+    try:
+        return find_seizures(recording)
+    except IctalError as error:
+        logger.warning("The annotations are not used. %s", error)
+        return None
+
+
+class ReplaySource:
+    """Plays a recording at `speed`. After a crash it goes on from where it was."""
+
+    kind = "edf"
+
+    def __init__(
+        self, path: Path, speed: float, channels: Sequence[str], unit: str | None, window_s: float
+    ) -> None:
+        self._path, self._speed = path, check_speed(speed)
+        self._channels, self._unit, self._window_s = channels, unit, window_s
+        self._played_s = 0.0
+        self._opened: tuple[Recording, Montage, list[Seizure] | None] | None = None
+
+    def open(self) -> tuple[Recording, Montage, list[Seizure] | None]:
+        """Check the file, once."""
+        if self._opened is None:
+            recording = Recording(self._path)
+            montage = recording.montage(self._channels, self._unit)
+            recording.require_window(self._window_s)
+            self._opened = recording, montage, marked_seizures(recording)
+        return self._opened
+
+    def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
+        recording, montage, seizures = self.open()
+        yield Connected(montage.narrowed(), seizures)
+        blocks = recording.blocks(montage.columns, block_s=60)
+        for paced in pace(blocks, montage.rate_hz, self._speed, stop, from_s=self._played_s):
+            self._played_s = paced.end_s
+            if paced.block.gap_s:
+                yield Gap(paced.block.gap_s)
+            elif len(paced.block.samples):
+                # A replay that is merely slower than a high --speed is not behind real time.
+                late_s = time.perf_counter() - paced.due
+                behind_s = (
+                    late_s if self._speed <= 1 else late_s - paced.end_s * (1 - 1 / self._speed)
+                )
+                arrived = paced.due if self._speed <= 1 else time.perf_counter()
+                yield Samples(paced.block.samples, arrived, behind_s)
+            else:
+                yield None

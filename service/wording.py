@@ -1,0 +1,39 @@
+"""One line of text for each event."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from replay.text import printable
+
+
+def _what(event: Mapping[str, Any]) -> str:
+    kind, channel = event.get("type"), event.get("channel")
+    if kind == "seizure_onset":
+        latency = event.get("latency") or {}
+        text = f"SEIZURE ONSET on {channel}, score {event.get('score')}"
+        if latency.get("onset_delay_s") is not None:
+            text += f", {latency['onset_delay_s']:g} s after the marked onset"
+        if latency.get("processing_ms") is not None:
+            text += f", processed in {latency['processing_ms']:.1f} ms"
+        return text
+    if kind == "seizure_offset":
+        cut = f"seizure INTERRUPTED ({event.get('reason')}): it may still be going on"
+        return cut if event.get("interrupted") else "seizure ended"
+    if kind == "fault":
+        place = f" on {channel}" if channel else ""
+        return f"FAULT {event.get('reason')}{place}: {event.get('detail')}"
+    words = {
+        "seizure_prolonged": "SEIZURE PROLONGED: 5 minutes and still going",
+        "fault_cleared": f"fault cleared: {event.get('reason')}",
+        "acknowledged": f"alarm {event.get('alarm_id')} acknowledged",
+        "stream_started": f"stream started: {event.get('detail')}",
+        "stream_ended": f"stream ended: {event.get('reason')}",
+    }
+    return words.get(str(kind), str(kind))
+
+
+def describe(event: Mapping[str, Any]) -> str:
+    """Word an event so that it is safe to print on a terminal."""
+    time_s = event.get("signal_time_s")
+    parts = (event.get("time"), event.get("stream"), None if time_s is None else f"{time_s:.0f} s")
+    return printable("  ".join([*(str(part) for part in parts if part), _what(event)]))
