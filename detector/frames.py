@@ -13,7 +13,7 @@ from detector.events import Event
 from detector.extractor import Extractor, FeatureSettings
 from detector.montage import Channel, Montage
 from detector.quality import Quality, Status
-from detector.resample import Resampler
+from detector.resample import Resampler, delay_s
 
 BRIDGED_GAP_S = 0.25
 _BATCH_S = 256  # keeps the working arrays in the processor's cache
@@ -89,13 +89,14 @@ class SignalPath:
     """Takes samples in chunks of any size and gives a frame for each whole second."""
 
     def __init__(self, settings: FeatureSettings, montage: Montage) -> None:
-        self.montage = montage
         self._settings = settings
         self._lanes = [_Lane(channel, montage.rate_hz, settings) for channel in montage.channels]
-        self._begin(0.0)
+        self._begin(0.0, montage)
 
-    def _begin(self, origin_s: float) -> None:
+    def _begin(self, origin_s: float, montage: Montage) -> None:
+        self.montage = montage
         self._origin_s = origin_s
+        self._delay_s = delay_s(montage.rate_hz)
         self._seconds = 0
         self._received = 0
         self._waiting: list[Floats] = []
@@ -113,7 +114,7 @@ class SignalPath:
         return self._bound(self._seconds + 1) - self._received
 
     def _bound(self, second: int) -> int:
-        return math.ceil(second * self.montage.rate_hz)
+        return math.ceil((second + self._delay_s) * self.montage.rate_hz) if second else 0
 
     def push(self, samples: ArrayLike) -> list[Frames]:
         """Take samples by row, with a column for each of the source's channels."""
@@ -133,15 +134,13 @@ class SignalPath:
             rows = np.concatenate((*self._waiting, rows))
         batches = []
         while self.samples_needed <= 0:
-            whole = int(self._received / self.montage.rate_hz) - self._seconds
-            count = min(max(whole, 1), _BATCH_S)
-            count -= self._bound(self._seconds + count) > self._received  # rounding of the division
-            seconds = np.arange(self._seconds, self._seconds + count + 1)
-            bounds = np.ceil(seconds * self.montage.rate_hz).astype(np.intp)
-            bounds -= self._bound(self._seconds)
-            batches.append(self._frames(rows[: bounds[-1]], bounds, seconds[1:] + self._origin_s))
-            rows = rows[bounds[-1] :]
-            self._seconds += count
+            ends, first = [], self._bound(self._seconds)
+            while len(ends) < _BATCH_S and self.samples_needed <= 0:
+                self._seconds += 1
+                ends.append(self._bound(self._seconds) - first)
+            end_s = np.arange(self._seconds - len(ends), self._seconds) + (self._origin_s + 1)
+            batches.append(self._frames(rows[: ends[-1]], np.array([0, *ends]), end_s))
+            rows = rows[ends[-1] :]
         self._waiting = [rows.copy()] if len(rows) else []
         return batches
 
@@ -158,8 +157,7 @@ class SignalPath:
 
     def restart(self, gap_s: float, montage: Montage) -> None:
         """Refill the window after a gap, from a source whose rate and layout may have changed."""
-        self._begin(self.time_s + gap_s)
-        self.montage = montage
+        self._begin(self.time_s + gap_s, montage)
         for lane, channel in zip(self._lanes, montage.channels, strict=True):
             lane.restart(channel, montage.rate_hz)
 

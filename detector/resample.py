@@ -1,7 +1,10 @@
 """Causal resampling to 256 Hz, from any rate, whole or not.
 
-Each output sample is a Kaiser-windowed sinc over the inputs up to its own time, so the output
-lags by half the filter. SciPy's resamplers need the whole signal or a ratio of small integers.
+Each output sample is a Kaiser-windowed sinc centred on its own time, and is held back until the
+filter's last input has come. Letting the output lag instead would shift every window, and the
+wavelet transform is not shift-invariant: 1/16 s moved a third of real onsets by more than 2 s.
+
+SciPy's resamplers need the whole signal, or a ratio of small integers.
 """
 
 import functools
@@ -19,14 +22,14 @@ _BATCH_VALUES = 2**16
 
 
 def delay_s(rate_hz: float) -> float:
-    """Return how far the output lags the input."""
-    return 0.0 if rate_hz == RATE_HZ else min(0.09, 16 / min(rate_hz, RATE_HZ))
+    """Return how long an output sample is held back."""
+    return 0.0 if rate_hz == RATE_HZ else (16 if rate_hz > 200 else 23) / RATE_HZ
 
 
 @functools.lru_cache(maxsize=16)
 def _filters(rate_hz: float) -> Floats:
     """Return one row of taps, oldest input first, for each phase between two input samples."""
-    whole = rate_hz == int(rate_hz)
+    whole = rate_hz == int(rate_hz)  # then the phases repeat, and each is exact
     phases = RATE_HZ // math.gcd(int(rate_hz), RATE_HZ) if whole else _TIMING_STEPS_PER_S / rate_hz
     half_s = delay_s(rate_hz)
     ages = np.arange(math.ceil(2 * half_s * rate_hz), -1, -1)
@@ -50,18 +53,20 @@ class Resampler:
         self._outputs = 0
 
     def push(self, samples: Floats, seconds: int) -> Floats:
-        """Take every input sample that lies in the next `seconds`."""
+        """Take the input up to `delay_s` past the end of the next `seconds`."""
         if self._rate_hz == RATE_HZ:
             return samples.reshape(seconds, RATE_HZ)
         filters = _filters(self._rate_hz)
         phases, taps = filters.shape
         if self._history is None:  # as if the first value had always been there: no step
-            self._history = np.full(taps - 1, samples[0])
+            self._history = np.full(taps, samples[0])
         joined = np.concatenate((self._history, samples))
         spans = sliding_window_view(joined, taps)
-        position = (self._outputs + np.arange(seconds * RATE_HZ)) * self._rate_hz / RATE_HZ
-        newest, phase = np.divmod((position * phases).astype(np.int64), phases)
-        newest -= self._inputs
+        time_s = (self._outputs + np.arange(seconds * RATE_HZ)) / RATE_HZ
+        position = (time_s + delay_s(self._rate_hz)) * self._rate_hz
+        newest, phase = np.divmod(np.rint(position * phases).astype(np.int64), phases)
+        # At a rate that is not whole, a second's first output precedes its first input.
+        newest -= self._inputs - 1
         output = np.empty(len(position))
         batch = max(1, _BATCH_VALUES // taps)
         for start in range(0, len(output), batch):

@@ -37,14 +37,16 @@ def pace(
     stop: threading.Event,
     chunk_s: float = 1.0,
     from_s: float = 0.0,
+    offset_s: float = 0.0,
 ) -> Iterator[Paced]:
     """Yield chunks as they fall due, and empty ones during long waits, until `stop` is set.
 
     Each deadline is counted from the start, so a late chunk never delays the next. A gap comes as
-    an empty chunk when it begins. Chunks that end by `from_s` are passed over.
+    an empty chunk when it begins. Chunks that end by `from_s` are passed over. Chunks end
+    `offset_s` after each multiple of `chunk_s`.
     """
     started = time.perf_counter() - from_s / speed
-    for block, end_s, due_s in _chunks(blocks, rate_hz, chunk_s):
+    for block, end_s, due_s in _chunks(blocks, rate_hz, chunk_s, offset_s):
         if end_s <= from_s + 1e-9:
             continue
         due = started + due_s / speed
@@ -60,9 +62,9 @@ def pace(
 
 
 def _chunks(
-    blocks: Iterable[Block], rate_hz: float, chunk_s: float
+    blocks: Iterable[Block], rate_hz: float, chunk_s: float, offset_s: float
 ) -> Iterator[tuple[Block, float, float]]:
-    """Cut at multiples of `chunk_s` since the last gap; give each chunk's end and due time."""
+    """Count chunks from the last gap; give each chunk's end and due time."""
     origin_s, sent, chunks = 0.0, 0, 1
     for block in blocks:
         rest = block.samples
@@ -71,7 +73,7 @@ def _chunks(
             origin_s, sent, chunks = began_s + block.gap_s, 0, 1
             yield Block(rest[:0], block.gap_s), origin_s, began_s
         while len(rest):
-            wanted = math.ceil(chunks * chunk_s * rate_hz) - sent
+            wanted = math.ceil((chunks * chunk_s + offset_s) * rate_hz) - sent
             chunk, rest = rest[:wanted], rest[wanted:]
             sent += len(chunk)
             chunks += len(chunk) == wanted

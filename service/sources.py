@@ -11,6 +11,7 @@ from typing import Protocol
 from detector.arrays import Floats
 from detector.errors import IctalError
 from detector.montage import Montage
+from detector.resample import delay_s
 from replay.annotations import Seizure, find_seizures
 from replay.pacing import check_speed, pace
 from replay.recording import Recording
@@ -103,7 +104,8 @@ class ReplaySource:
         recording, montage, seizures = self.open()
         yield Connected(montage.narrowed(), seizures)
         blocks = recording.blocks(montage.columns, block_s=60)
-        for paced in pace(blocks, montage.rate_hz, self._speed, stop, from_s=self._played_s):
+        timing = {"from_s": self._played_s, "offset_s": delay_s(montage.rate_hz)}
+        for paced in pace(blocks, montage.rate_hz, self._speed, stop, **timing):
             self._played_s = paced.end_s
             if paced.block.gap_s:
                 yield Gap(paced.block.gap_s)
