@@ -18,6 +18,8 @@ from service.timestamps import GapFinder
 logger = logging.getLogger("ictal")
 NO_DATA_S = 3.0
 _POLL_S = 0.25
+# liblsl asks by multicast, and its known peers 0.5 s later. A namesake may hear only the second.
+_SETTLE_S = 0.8
 _DRAIN_VALUES = 2**20
 
 
@@ -72,7 +74,7 @@ class LslSource:
     ) -> Generator[None, None, tuple[Any, str, Description] | None]:
         if not self._candidates():
             return None
-        stop.wait(0.15)  # a namesake answers the same query a moment later
+        stop.wait(_SETTLE_S)
         answering = []
         for info in self._candidates():  # the resolver remembers dead outlets for a while
             if opened := open_inlet(info):
