@@ -20,8 +20,8 @@ def caveats(outcomes: Sequence[Outcome]) -> list[str]:
     if any(_EXCERPT.match(record.path.name) for record in records):
         found.append(
             "These are excerpts of CHB-MIT, with no long background and no sleep, and most of "
-            "their seizure-free signal follows a seizure. They cannot give a false-alarm rate per day "
-            "on CHB-MIT, nor repeat the paper's table. Samples past the source's range are clipped."
+            "their seizure-free signal follows a seizure. They cannot give a false-alarm rate "
+            "per day on CHB-MIT, nor repeat the paper's table. Their largest swings are clipped."
         )
     hours = sum(outcome.counts["background_s"] for outcome in outcomes) / 3600
     if hours < 24:

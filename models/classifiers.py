@@ -1,5 +1,6 @@
 """Fits classifiers with scikit-learn, and exports them to the detector's own form."""
 
+import contextlib
 from typing import Any
 
 from imblearn.ensemble import RUSBoostClassifier
@@ -13,6 +14,8 @@ from detector.model import Classifier
 from detector.svm import PolynomialSvm
 from detector.trees import LEAF, Forest, Tree
 from models.recipes import Recipe
+
+_ATTEMPTS = 20
 
 
 def paper_svm() -> Any:
@@ -35,15 +38,16 @@ def fit_rusboost(recipe: Recipe, features: Floats, labels: Integers) -> Any:
         n_estimators=recipe.trees,
         learning_rate=recipe.learning_rate,
         sampling_strategy={0: negatives} if negatives > positives else "auto",
-        random_state=recipe.seed,
     )
-    try:
-        return booster.fit(features, labels)
-    except ValueError as error:
-        raise IctalError(
-            "RUSBoost found nothing that tells the seizures from the rest. "
-            "Check the annotations and --channel, or try another --seed."
-        ) from error
+    # It gives up if its first tree is no better than chance, which is a coin's toss on noise.
+    for attempt in range(_ATTEMPTS):
+        with contextlib.suppress(ValueError):
+            seed = (recipe.seed + attempt) % 2**32
+            return booster.set_params(random_state=seed).fit(features, labels)
+    raise IctalError(
+        "RUSBoost found nothing that tells the seizures from the rest. "
+        "Check the annotations and --channel."
+    )
 
 
 _Row = tuple[int, float, int, int, int]  # feature, threshold, left, right, vote

@@ -1,6 +1,7 @@
 """Model files: versioned JSON, and untrusted until every part has been checked."""
 
 import json
+import math
 import os
 from dataclasses import asdict
 from pathlib import Path
@@ -25,7 +26,7 @@ _Number = Annotated[float, Field(ge=-1e100, le=1e100)]
 
 
 class _Part(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True)
+    model_config = ConfigDict(extra="forbid", strict=True)
 
 
 class _Signal(_Part):
@@ -123,7 +124,7 @@ def load_model(name_or_path: str | os.PathLike[str] = "rusboost") -> Model:
         )
     text = read_text(path, "model file", LIMIT_MB)
     try:
-        return _build(json.loads(text))
+        return _build(json.loads(text, parse_float=_finite, parse_constant=_finite))
     except ValidationError as error:
         first = error.errors()[0]
         cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
@@ -135,6 +136,12 @@ def load_model(name_or_path: str | os.PathLike[str] = "rusboost") -> Model:
         f"{path} is not a usable model file ({cause}). "
         f"Write one with 'ictal train', or use a bundled model: {', '.join(bundled)}."
     )
+
+
+def _finite(text: str) -> float:
+    if not math.isfinite(value := float(text)):
+        raise IctalError(f"{text[:20]} is not a finite number")
+    return value
 
 
 def _build(data: Any) -> Model:

@@ -1,6 +1,7 @@
 """The service's settings, from a TOML file or from the command line."""
 
 import functools
+import os
 import re
 import tomllib
 from collections import Counter
@@ -18,6 +19,8 @@ from service.monitor import Stream
 from service.sources import ReplaySource, Source
 
 MAX_STREAMS = 5000
+# Not 1,000, where the comma may group thousands.
+_DECIMAL_COMMA = re.compile(r"(?m)^([ \t\w-]+=[ \t]*(?:0|\d+(?!,\d{3}\b))),(\d+)")
 
 
 def _decimal(value: Any) -> Any:
@@ -118,8 +121,9 @@ def validate(table: dict[str, Any], origin: str) -> Settings:
 
 def read_config(path: Path) -> Settings:
     """Read a configuration file. Its paths count from its own folder."""
+    text = _DECIMAL_COMMA.sub(r"\1.\2", read_text(path, "configuration file", 5))
     try:
-        table = tomllib.loads(read_text(path, "configuration file", 5))
+        table = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise IctalError(
             f"{path} is not valid TOML: {error}. Put text in straight quotes, Windows paths in "
@@ -128,7 +132,7 @@ def read_config(path: Path) -> Settings:
     settings = validate(table, str(path))
 
     def beside(file: Path | None) -> Path | None:
-        return file and path.parent / file.expanduser()
+        return file and path.parent / os.path.expanduser(file)  # noqa: PTH111  (never raises)
 
     def model(name: str) -> str:
         return name if (BUNDLED / f"{name}.json").is_file() else str(beside(Path(name)))
