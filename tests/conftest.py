@@ -1,0 +1,60 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import tests.support  # noqa: F401  (keeps LSL on loopback)
+from replay.synthetic import write_synthetic
+from tests.support.processes import Service
+from tests.support.signals import SEIZURE, write_subjects
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def absent():
+    """Skip a test that lacks something, except in CI, which must run them all."""
+    return pytest.fail if os.environ.get("CI") else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def data(absent):
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        absent("the real EEG in ../shared/data is absent")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def real_seizure(data):
+    return data / "chbmit-spliced" / "chb01" / "chb01_26_01852.edf"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    os.environ["ICTAL_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(scope="session")
+def synthetic(tmp_path_factory):
+    return write_synthetic(tmp_path_factory.mktemp("eeg") / "bed.edf", 170, [SEIZURE])
+
+
+@pytest.fixture(scope="session")
+def subjects(tmp_path_factory):
+    return write_subjects(tmp_path_factory.mktemp("subjects"))
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Start a service on this test's event log."""
+    return lambda *arguments, **options: Service(tmp_path / "log.db", *arguments, **options)

@@ -1,0 +1,10 @@
+"""Real processes, outlets and files for the tests and the benchmarks."""
+
+import os
+from pathlib import Path
+
+# Set before anything imports pylsl, whose discovery would otherwise multicast.
+os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["NO_PROXY"] = os.environ["no_proxy"] = "127.0.0.1,localhost"
+os.environ.pop("ICTAL_TOKEN", None)
