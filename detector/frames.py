@@ -134,7 +134,8 @@ class SignalPath:
             rows = np.concatenate((*self._waiting, rows))
         batches = []
         while self.samples_needed <= 0:
-            ends, first = [], self._bound(self._seconds)
+            ends: list[int] = []
+            first = self._bound(self._seconds)
             while len(ends) < _BATCH_S and self.samples_needed <= 0:
                 self._seconds += 1
                 ends.append(self._bound(self._seconds) - first)

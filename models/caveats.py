@@ -4,11 +4,17 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 
+from models.datasets import Record
 from models.outcomes import Outcome
 from replay.annotations import GRACE_S
 from replay.recording import Recording
 
 _EXCERPT = re.compile(r"chb\d\d[a-z]?_\d\d\+?_\d{5}", re.IGNORECASE)
+
+
+def is_excerpt(record: Record) -> bool:
+    """Tell a cut of CHB-MIT by its name, which ends in the second at which it starts."""
+    return bool(_EXCERPT.match(record.path.name))
 
 
 def caveats(outcomes: Sequence[Outcome]) -> list[str]:
@@ -17,7 +23,7 @@ def caveats(outcomes: Sequence[Outcome]) -> list[str]:
     found = []
     if any(mark.text.startswith("synthetic") for mark in Recording(records[0].path).marks[:9]):
         found.append("These recordings are synthetic. The figures say nothing about real EEG.")
-    if any(_EXCERPT.match(record.path.name) for record in records):
+    if any(map(is_excerpt, records)):
         found.append(
             "These are excerpts of CHB-MIT, with no long background and no sleep, and most of "
             "their seizure-free signal follows a seizure. They cannot give a false-alarm rate "
@@ -45,7 +51,8 @@ def caveats(outcomes: Sequence[Outcome]) -> list[str]:
             f"{cut} seizure(s) end less than 30 s before their recording does, so a late "
             "detection counts as a miss."
         )
-    if any({r.dataset, f"{r.dataset}-spliced"} <= {q.dataset for q in records} for r in records):
+    datasets = {record.dataset for record in records}
+    if any(f"{name}-spliced" in datasets for name in datasets):
         found.append("A set and its spliced copy hold the same seizures; the total counts both.")
     channels = (channel for outcome in outcomes for channel in outcome.track.montage.channels)
     for (name, wanted), count in Counter((c.name, c.substitute_for) for c in channels).items():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from detector.errors import IctalError, choices
-from models.chbmit import expand_cases
+from models.chbmit import PAPER_CASES, expand_cases
 from models.subjects import case_name, subject_of
 from replay.annotations import Seizure, find_seizures, read_summary
 from replay.recording import Recording
@@ -55,34 +55,44 @@ class Dataset:
     notes: list[str] = field(default_factory=list)
 
 
-def discover(
+def find_records(
     folders: Sequence[Path], cases: Sequence[str] = (), unscored: Sequence[Path] = ()
-) -> Dataset:
+) -> list[Record]:
     """Search CHB-MIT, BIDS and plain folders of subjects; keep only `cases` if any are named.
 
-    Records in the `unscored` folders train the models of other subjects, and give no figures.
+    No recording is opened, so only the seizures of CHB-MIT's summaries are known.
     """
-    dataset, wanted = Dataset(), expand_cases(cases)
-    seen: set[Path] = set()
-    present: set[str] = set()
+    records: dict[Path, Record] = {}
     for folder in (*folders, *unscored):
         if not folder.is_dir():
             raise IctalError(f"{folder} is not a folder. Name one with a folder for each subject.")
         root = Path(os.path.normpath(folder.absolute()))
         for path, listed in _candidates(root):
-            present.add(case := case_name(path, root))
-            if path.resolve() not in seen and (not wanted or case in wanted):
-                seen.add(path.resolve())
-                name = path.relative_to(root.parent).as_posix()
-                _add(dataset, Record(path, name, root.name, case, listed, folder in folders))
-    if not present:
+            name, case = path.relative_to(root.parent).as_posix(), case_name(path, root)
+            record = Record(path, name, root.name, case, listed, folder in folders)
+            records.setdefault(path.resolve(), record)
+    if not (present := {record.case for record in records.values()}):
         raise IctalError(
             f"There is no EDF or BDF file in {', '.join(map(str, folders))}. "
             "Check the path, or download recordings with 'ictal fetch'."
         )
-    for case in set(wanted) - present - set(expand_cases(["paper"])):
+    wanted = set(expand_cases(cases)) or present
+    for case in wanted - present - set(PAPER_CASES):
         raise IctalError(f"There is no case {case!r} here. {choices(case, sorted(present))}")
-    if absent := [case for case in wanted if case not in present]:
+    return [record for record in records.values() if record.case in wanted]
+
+
+def discover(
+    folders: Sequence[Path], cases: Sequence[str] = (), unscored: Sequence[Path] = ()
+) -> Dataset:
+    """Find records and read their annotations.
+
+    Records in the `unscored` folders train the models of other subjects, and give no figures.
+    """
+    dataset, records = Dataset(), find_records(folders, cases, unscored)
+    for record in records:
+        _add(dataset, record)
+    if absent := sorted(set(expand_cases(cases)) - {record.case for record in records}):
         dataset.notes.append(f"These cases were asked for and are absent: {', '.join(absent)}.")
     return dataset
 

@@ -32,9 +32,9 @@ class Evaluation:
     method: str
     outcomes: list[Outcome]
     models: dict[frozenset[str], Model]
-    left_out: list[LeftOut]
-    notes: list[str]
     warnings: list[str]
+    left_out: Sequence[LeftOut] = ()
+    notes: Sequence[str] = ()
 
 
 def _judge_unseen(model: Model, tracks: Sequence[Track]) -> list[Outcome]:
@@ -60,6 +60,18 @@ def cross_validate(
 ) -> Evaluation:
     """Judge each subject with a model, and a threshold, fitted on the others alone."""
     tracks, left_out = extract_all(dataset, recipe, choice, cache, workers)
+    done = validate_tracks(tracks, recipe, cache, workers, fold_count)
+    return replace(done, left_out=left_out, notes=dataset.notes)
+
+
+def validate_tracks(
+    tracks: Sequence[Track],
+    recipe: Recipe,
+    cache: Cache,
+    workers: Workers,
+    fold_count: int | None = None,
+) -> Evaluation:
+    """Cross-validate on features that are already cached."""
     if (count := subjects_with_seizures(tracks)) < 2:
         raise IctalError(
             f"Cross-validation needs two subjects with seizures, and there are {count}. "
@@ -78,8 +90,6 @@ def cross_validate(
         f"{recipe.name}, {scheme}, threshold {threshold}{shuffled}",
         [outcome for _, outcomes in results for outcome in outcomes],
         models,
-        left_out,
-        dataset.notes,
         training_warnings(recipe, list(models.values())),
     )
 
@@ -97,7 +107,7 @@ def score_model(
             f"flatter it: {', '.join(seen)}. Leave out --model to cross-validate."
         )
     method = f"{model.name} as given, threshold {model.rule.threshold:g}"
-    return Evaluation(method, outcomes, {}, left_out, dataset.notes, warnings)
+    return Evaluation(method, outcomes, {}, warnings, left_out, dataset.notes)
 
 
 def _groups(outcomes: Sequence[Outcome]) -> dict[str, list[Outcome]]:
@@ -163,7 +173,7 @@ def results(evaluation: Evaluation) -> Row:
         ],
         "left_out": [asdict(item) for item in evaluation.left_out],
         "warnings": evaluation.warnings,
-        "limits": caveats(outcomes) + evaluation.notes,
+        "limits": [*caveats(outcomes), *evaluation.notes],
     }
     return dict(plain(data))
 

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ class Table:
 
 def number(value: float | None, digits: int = 1, scale: float = 1) -> str:
     """Format a figure, with a dash for one that is undefined."""
-    return "–" if value is None else f"{value * scale:.{digits}f}"
+    return "–" if value is None or math.isnan(value) else f"{value * scale:.{digits}f}"
 
 
 def _bounded(row: Row, key: str, digits: int, scale: float = 1) -> str:

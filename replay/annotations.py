@@ -2,6 +2,7 @@
 
 import csv
 import functools
+import logging
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -13,6 +14,7 @@ from replay.recording import Recording
 from replay.text import read_text
 from replay.timeline import Mark
 
+logger = logging.getLogger("ictal")
 LIMIT_MB = 20
 GRACE_S = 30.0
 """An alarm up to this long after a seizure has ended still belongs to it."""
@@ -50,6 +52,15 @@ def find_seizures(recording: Recording) -> list[Seizure] | None:
     if seizures_in_file := seizures_of(recording.marks, path):
         return seizures_in_file
     return [] if any(mark.text.strip().lower() in _BACKGROUND for mark in recording.marks) else None
+
+
+def marked_seizures(recording: Recording) -> list[Seizure] | None:
+    """Do as `find_seizures` where marks are a help and no more, so that bad ones only warn."""
+    try:
+        return find_seizures(recording)
+    except IctalError as error:
+        logger.warning("The annotations are not used. %s", error)
+        return None
 
 
 def find_table(path: Path) -> Path | None:

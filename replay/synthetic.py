@@ -42,3 +42,12 @@ def write_synthetic(
     marks += [Mark(0, 0, "synthetic signal, not from a person"), Mark(0, 0, "bckg")]
     write_edf(path, {"FT10-T8": synthesize(duration_s, seizures, seed)}, marks)
     return path
+
+
+def spike(random: np.random.Generator, duration_s: float) -> Floats:
+    """Return a centred spike or sharp wave, of 20 to 200 ms and height 1, with its slow wave."""
+    time_s = np.arange(round(duration_s * RATE_HZ)) / RATE_HZ - duration_s / 2
+    width_s = np.exp(random.uniform(np.log(0.02), np.log(0.2)))
+    peak = np.interp(time_s, [-0.4 * width_s, 0, 0.6 * width_s, width_s], [0, 1, -0.25, 0])
+    slow = random.uniform(0, 0.5) * np.exp(-(((time_s - width_s - 0.12) / 0.08) ** 2))
+    return np.asarray(random.choice([-1, 1]) * (peak + slow))

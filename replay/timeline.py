@@ -41,7 +41,7 @@ def read_timeline(path: Path, header: Header) -> tuple[list[Segment], list[Mark]
     origin_s = 0.0
     # Half a sample: writers round the records' times, and less than that is no gap.
     slack_s = header.record_s / max([s.samples for s in header.signals] + [1]) / 2
-    with path.open("rb", buffering=0) as file:
+    with path.open("rb") as file:
         for record in range(header.records if header.annotation_signals else 0):
             lists = []
             for signal in header.annotation_signals:

@@ -1,6 +1,5 @@
 """What a source tells its monitor, and the source that replays a file."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -9,14 +8,11 @@ from pathlib import Path
 from typing import Protocol
 
 from detector.arrays import Floats
-from detector.errors import IctalError
 from detector.montage import Montage
 from detector.resample import delay_s
-from replay.annotations import Seizure, find_seizures
+from replay.annotations import Seizure, marked_seizures
 from replay.pacing import check_speed, pace
 from replay.recording import Recording
-
-logger = logging.getLogger("ictal")
 
 
 @dataclass(frozen=True)
@@ -67,15 +63,6 @@ class Source(Protocol):
         `needed` gives the number of samples that complete the next second; waking for fewer would
         only cost time.
         """
-
-
-def marked_seizures(recording: Recording) -> list[Seizure] | None:
-    """Read the marks, which only serve `onset_delay_s`: bad ones must not stop a detector."""
-    try:
-        return find_seizures(recording)
-    except IctalError as error:
-        logger.warning("The annotations are not used. %s", error)
-        return None
 
 
 class ReplaySource:

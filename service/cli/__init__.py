@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from service.cli import detecting, listening, modelling, serving
+from service.cli import detecting, listening, modelling, serving, studying
 
 app = typer.Typer(
     help="Real-time EEG seizure detection. Start with 'ictal demo'.",
@@ -26,6 +26,7 @@ for command in (
     modelling.train,
     modelling.evaluate,
     modelling.calibrate,
+    studying.study,
 ):
     app.command()(command)
 

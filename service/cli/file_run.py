@@ -18,13 +18,12 @@ from detector.pipeline import Step
 from models.progress import progress
 from models.subjects import warn_if_seen
 from models.tables import csv_text
-from replay.annotations import Seizure
+from replay.annotations import Seizure, marked_seizures
 from replay.atomic import replacing
 from replay.recording import Recording
 from replay.scan import scan
 from replay.writing import write_szcore
 from service.messages import Message, now, to_message
-from service.sources import marked_seizures
 from service.wording import describe
 
 logger = logging.getLogger("ictal")

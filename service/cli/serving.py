@@ -127,12 +127,13 @@ def serve(
     table |= _given(allow_host=allow_host, allow_origin=allow_origin, max_clients=max_clients)
     settings = validate(table | _given(clip_days=clip_days, clip_mb=clip_mb), "serve")
     streams = build_streams(settings)
-    for entry, stream in zip(settings.stream, streams, strict=True):
-        # In a ward, a source that fails is that stream's fault. Here it is the user's to mend.
-        if not config:
-            _ = stream.source.open() if isinstance(stream.source, ReplaySource) else load_pylsl()
-        if entry.edf:
-            warn_if_seen(stream.model, entry.edf)
+    for stream in streams:
+        # In a ward, a source that fails is that stream's fault. Alone, it is the user's to mend.
+        with contextlib.suppress(*((IctalError, OSError) if config else ())):
+            if isinstance(stream.source, ReplaySource):
+                warn_if_seen(stream.model, stream.source.open()[0].path)
+            else:
+                load_pylsl()
     mistakes: list[str] = []
 
     def hopeless(ward: Ward) -> bool:

@@ -14,7 +14,7 @@ from tests.support.signals import onsets, run, seizure_signal
 from tests.support.trials import outlet_rounds
 
 PINS = ["Trig1", "A1", "A2", "A3", "B1", "B2"]
-# Each device: its outlet, its configuration, the two columns that carry the EEG, offset, µV a count.
+# Each device's outlet, configuration, two columns of EEG, offset, and microvolts in a count.
 DEVICES = {
     "OpenBCI": ({"labels": [], "count": 8, "rate": 250}, "channel = '3-5'", (2, 4), -135e3, 1),
     "Unicorn": (
@@ -74,7 +74,8 @@ def test_every_amplifier_gives_the_onset_and_loses_no_sample(serve, tmp_path):
     names = {device: unique_name() for device in DEVICES}
     (tmp_path / "ward.toml").write_text(
         "".join(
-            f"[[stream]]\nname = '{device}'\nlsl = '{names[device]}'\nmodel = 'adaptive'\n{spec[1]}\n"
+            f"[[stream]]\nname = '{device}'\nlsl = '{names[device]}'\n"
+            f"model = 'adaptive'\n{spec[1]}\n"
             for device, spec in DEVICES.items()
         )
     )
