@@ -5,7 +5,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -22,6 +22,7 @@ BEFORE_S, AFTER_S = 60, 30
 LONGEST_S = 3600
 _KEPT_S = 180  # BEFORE_S, and the time from an estimated onset to its alarm
 _SAVE_EVERY_S = 60
+_AFTER_ALARM_S = 0.02  # lets the event reach its clients before the writer competes with it
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,11 +56,11 @@ class ClipStore:
         return self._folder / f"{self._hub.log_id[:12]}-{alarm_id}.edf"
 
     def save(self, clip: _Clip) -> None:
-        self._writer.submit(
-            self._save, _Clip(clip.onset, clip.channels, [*clip.seconds], clip.offset)
-        )
+        copy = replace(clip, seconds=[*clip.seconds])
+        self._writer.submit(self._save, copy, time.monotonic() + _AFTER_ALARM_S)
 
-    def _save(self, clip: _Clip) -> None:
+    def _save(self, clip: _Clip, due: float) -> None:
+        time.sleep(max(0.0, due - time.monotonic()))
         try:
             _write(self.path(clip.onset["id"]), clip)
         except (OSError, ValueError) as error:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import sqlite3
 import threading
 import uuid
@@ -56,6 +57,8 @@ class EventLog:
 
     def __init__(self, path: Path) -> None:
         self._reading = threading.Lock()
+        self._journal = Path(f"{path.resolve()}-wal")
+        self._unsynced = False
         with contextlib.ExitStack() as stack:
             try:
                 self._open(path, stack)
@@ -93,7 +96,9 @@ class EventLog:
                 f"{VERSION}. Upgrade Ictal, or name another log with --db."
             )
         writer.execute("PRAGMA journal_mode = WAL")
-        writer.execute("PRAGMA synchronous = FULL")
+        # A commit survives any death of the process. Waiting for the disk as well could hold an
+        # alarm for hundreds of milliseconds, so that is left to `sync`.
+        writer.execute("PRAGMA synchronous = NORMAL")
         self._reader = connect(path, 5)
         self.log_id: str = self._query("SELECT value FROM meta WHERE key = 'log_id'")[0][0]
 
@@ -109,6 +114,14 @@ class EventLog:
         rows = [(e.id, e.type, e.stream, e.refers_to, e.body) for e in entries]
         with self._writer:
             self._writer.executemany("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?)", rows)
+        self._unsynced = True
+
+    def sync(self) -> None:
+        """Make what has been appended safe from a power cut too."""
+        if self._unsynced:
+            self._unsynced = False
+            with contextlib.suppress(OSError), self._journal.open("r+b") as journal:
+                os.fsync(journal.fileno())
 
     def read(self, after: int, up_to: int, stream: str | None, limit: int) -> list[Entry]:
         """Return entries in order. Those of the whole service belong to every stream."""

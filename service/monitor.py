@@ -1,11 +1,12 @@
 """One stream on one thread: source to detector to hub, saying so whenever it cannot see."""
 
+import contextlib
 import logging
 import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,22 @@ _BACKLOG_S, _CAUGHT_UP_S = 3.0, 1.0
 _LONGEST_RETRY_S = 30.0
 # These end when samples flow again. The others end by a rule of their own.
 _UNTIL_SAMPLES = ("no_data", "source_lost", "unusable_source", "worker_crashed", "gap")
+_SCORING = threading.Lock()
+
+
+@contextlib.contextmanager
+def _turn() -> Iterator[None]:
+    """Score one stream at a time, unless another has been at it for too long.
+
+    numpy lets go of the interpreter's lock many times in each hop. Hundreds of threads fighting for
+    it would starve the event loop, and spend more on switching than on scoring.
+    """
+    held = _SCORING.acquire(timeout=0.25)
+    try:
+        yield
+    finally:
+        if held:
+            _SCORING.release()
 
 
 @dataclass(frozen=True)
@@ -56,11 +73,12 @@ class Monitor:
         self._fault_lock = threading.Lock()
         self._onset: Message | None = None
         self._seeing = False
-        self._beat = time.monotonic()
+        self._beat = math.inf
 
     def run(self, delay_s: float = 0.0) -> None:
         """Follow the source until it ends or the service stops, starting again after any crash."""
         retry_s = 1.0
+        self._beat = time.monotonic() + delay_s
         self._stop.wait(delay_s)
         while not self._stop.is_set():
             began = time.monotonic()
@@ -82,7 +100,8 @@ class Monitor:
         for news in self.stream.source.read(self._stop, self._needed):
             self._beat = time.monotonic()
             if isinstance(news, Samples):
-                self._take(news)
+                with _turn():
+                    self._take(news)
             elif isinstance(news, Connected):
                 self._connect(news)
             elif isinstance(news, Trouble):

@@ -1,5 +1,6 @@
 """All monitors, with the log, the hub and the watchdog that they share."""
 
+import math
 import threading
 import time
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from service.hub import Hub
 from service.log import EventLog
 from service.monitor import Monitor, Stream
 
+_STARTS_PER_S = 100
 _CHECK_EVERY_S = 0.5
 _PRUNE_EVERY_S = 60.0
 
@@ -34,8 +36,9 @@ class Ward:
     def start(self) -> None:
         self.hub.settle_previous_run()
         # Replays that began together would all want the processor at the same instant each second.
+        count = len(self.monitors)
         for index, (name, monitor) in enumerate(self.monitors.items()):
-            delay_s = index / len(self.monitors)
+            delay_s = index / count + index % math.ceil(count / _STARTS_PER_S)
             self._threads.append(threading.Thread(None, monitor.run, name, (delay_s,), daemon=True))
         self._threads.append(threading.Thread(target=self._watch, name="watchdog", daemon=True))
         for thread in self._threads:
@@ -45,6 +48,7 @@ class Ward:
         pruned = -_PRUNE_EVERY_S
         while not self._stop.wait(_CHECK_EVERY_S):
             self.hub.retry_log()
+            self._log.sync()
             for monitor in self.monitors.values():
                 monitor.check()
             if time.monotonic() - pruned > _PRUNE_EVERY_S:
