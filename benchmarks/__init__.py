@@ -1,0 +1,3 @@
+"""Measurements behind the figures in docs/. Run them with ``python -m benchmarks [NAME...]``."""
+
+import tests.support  # noqa: F401  (keeps LSL on loopback, and BLAS on one thread)
