@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from detector.episodes import PROLONGED_S
 from detector.errors import IctalError
 from replay.recording import Recording
 from replay.text import read_text
@@ -24,6 +25,7 @@ _SEIZURE = re.compile(
 )
 _DENIED = re.compile(r"\b(?:no|not|non|pre|post|inter)[\s_-]*(?:sz|seiz|ictal)|free\b")
 _ENDS = re.compile(r"(?<![a-z])(?:ends?|offset|stop|off)(?![a-z])")
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)")  # but not a spreadsheet's #N/A or #REF!
 _BACKGROUND = {"bckg", "background"}
 _TYPE_COLUMNS = ("eventtype", "trialtype", "type", "label", "description", "value")
 _SUMMARY_TIME = re.compile(r"seizure\s*\d*\s*(start|end)\s*time")
@@ -41,15 +43,18 @@ class Seizure:
         return self.onset_s <= time_s <= self.offset_s + GRACE_S
 
 
-def find_seizures(recording: Recording) -> list[Seizure] | None:
-    """Return the marked seizures, or None if nothing says whether there are any."""
+def find_seizures(recording: Recording, open_ends: bool = False) -> list[Seizure] | None:
+    """Return the marked seizures, or None if nothing says whether there are any.
+
+    With `open_ends`, an EDF+ onset that has no end is taken to last five minutes, not refused.
+    """
     path = recording.path
     if table := find_table(path):
         return _table_seizures(read_table(table), table)
     for summary in _siblings(path, "summary.txt"):
         if (seizures := read_summary(summary).get(path.name.lower())) is not None:
             return list(seizures)
-    if seizures_in_file := seizures_of(recording.marks, path):
+    if seizures_in_file := seizures_of(recording.marks, path, open_ends):
         return seizures_in_file
     return [] if any(mark.text.strip().lower() in _BACKGROUND for mark in recording.marks) else None
 
@@ -57,7 +62,7 @@ def find_seizures(recording: Recording) -> list[Seizure] | None:
 def marked_seizures(recording: Recording) -> list[Seizure] | None:
     """Do as `find_seizures` where marks are a help and no more, so that bad ones only warn."""
     try:
-        return find_seizures(recording)
+        return find_seizures(recording, open_ends=True)
     except IctalError as error:
         logger.warning("The annotations are not used. %s", error)
         return None
@@ -81,36 +86,41 @@ def _siblings(path: Path, ending: str | tuple[str, ...]) -> list[Path]:
 def _table_seizures(marks: Sequence[Mark], path: Path) -> list[Seizure]:
     seizures = seizures_of(marks, path)
     kinds = {mark.text.strip().lower() for mark in marks}
-    if kinds and not seizures and not any(k in _BACKGROUND or _DENIED.search(k) for k in kinds):
+    unknown = {k for k in kinds - _BACKGROUND if not (_SEIZURE.search(k) or _DENIED.search(k))}
+    named = ", ".join(map(repr, sorted(unknown)[:5]))
+    if unknown and unknown == kinds:
         raise IctalError(
-            f"{path} marks only {', '.join(map(repr, sorted(kinds)[:5]))}, so it is unclear "
-            "whether there are seizures. Mark each as 'sz', or add a 'bckg' row if there are none."
+            f"{path} marks only {named}, so it is unclear whether there are seizures. "
+            "Mark each as 'sz', or add a 'bckg' row if there are none."
         )
+    if unknown:
+        logger.warning("%s: rows marked %s are not taken as seizures; 'sz' is.", path, named)
     return seizures
 
 
-def seizures_of(marks: Iterable[Mark], source: Path) -> list[Seizure]:
+def seizures_of(marks: Iterable[Mark], source: Path, open_ends: bool = False) -> list[Seizure]:
     """Pick the seizures: marks with a duration, or a mark at the start and another at the end."""
     seizures: list[Seizure] = []
-    open_s = None
+    open_s: list[float] = []
+    endless_s: list[float] = []
     for mark in sorted(marks, key=lambda mark: mark.onset_s):
         text = mark.text.strip().lower()
         if not _SEIZURE.search(text) or _DENIED.search(text):
             continue
         if _ENDS.search(text):
-            if open_s is not None:
-                seizures.append(Seizure(open_s, mark.onset_s))
-            open_s = None
+            # An end belongs to the last onset. Joining it to an earlier one could span hours.
+            seizures += [Seizure(onset_s, mark.onset_s) for onset_s in open_s[-1:]]
+            endless_s, open_s = endless_s + open_s[:-1], []
         elif mark.duration_s > 0:
             seizures.append(Seizure(mark.onset_s, mark.onset_s + mark.duration_s))
-        elif open_s is None:
-            open_s = mark.onset_s
-    if open_s is not None:
+        else:
+            open_s.append(mark.onset_s)
+    if (endless_s := endless_s + open_s) and not open_ends:
         raise IctalError(
-            f"{source}: the seizure at {open_s:g} s has no end. Give it a duration, "
+            f"{source}: the seizure at {endless_s[0]:g} s has no end. Give it a duration, "
             "or add a 'seizure end' mark."
         )
-    return sorted(set(seizures))
+    return sorted({*seizures, *(Seizure(onset_s, onset_s + PROLONGED_S) for onset_s in endless_s)})
 
 
 def read_table(path: Path) -> list[Mark]:
@@ -118,27 +128,34 @@ def read_table(path: Path) -> list[Mark]:
     lines = read_text(path, "annotation file", LIMIT_MB).split("\n")
     for number, line in enumerate(lines[:50]):
         for delimiter in "\t;,| ":
-            names = [re.sub(r"\(.*|\[.*|[^a-z]", "", c.lower()) for c in _cells(line, delimiter)]
+            names = [
+                re.sub(r"\(.*|\[.*|[^a-z]", "", c)
+                for c in line.lower().split(delimiter)
+                if c or delimiter != " "
+            ]
             kind = next((name for name in _TYPE_COLUMNS if name in names), None)
             if kind and "onset" in names and "duration" in names:
                 columns = [names.index(name) for name in ("onset", "duration", kind)]
-                rows = [(i + 1, _cells(lines[i], delimiter)) for i in range(number + 1, len(lines))]
                 return [
-                    _mark(cells, columns, len(names), f"{path}, line {i}")
-                    for i, cells in rows
-                    if any(cells) and not cells[0].startswith("#")
+                    _mark(cells, columns, len(names), f"{path}, line {number + 1 + offset}")
+                    for offset, cells in _rows(lines[number + 1 :], delimiter, path)
+                    if any(cells) and not _COMMENT.match(cells[0])
                 ]
     raise IctalError(
         f"{path} has no header row. It needs the columns onset, duration and eventType."
     )
 
 
-def _cells(line: str, delimiter: str) -> list[str]:
+def _rows(lines: Sequence[str], delimiter: str, path: Path) -> list[tuple[int, list[str]]]:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return [line]
-    return [cell.strip() for cell in cells]
+        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise IctalError(f"{path} is not a table ({error}). Save it as TSV.") from None
+    # An unclosed quote would swallow every seizure after it.
+    if len(rows) < len(lines) and sum(line.count('"') for line in lines) % 2:
+        raise IctalError(f"{path} has a quotation mark that is never closed. Remove it.")
+    return rows
 
 
 def _mark(cells: list[str], columns: list[int], width: int, place: str) -> Mark:

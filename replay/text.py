@@ -1,11 +1,13 @@
 """The one place that decodes text files, however they were saved."""
 
 import codecs
+import logging
 import os
 from pathlib import Path
 
 from detector.errors import IctalError
 
+logger = logging.getLogger("ictal")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,23 +31,27 @@ def read_text(path: Path, kind: str, limit_mb: int) -> str:
     require_file(path, kind)
     if path.stat().st_size > limit_mb * 1_000_000:
         raise IctalError(f"The {kind} {path} exceeds the limit of {limit_mb} MB. Check the path.")
-    text = decode(path.read_bytes()).replace("\ufeff", "").rstrip("\x1a\0")
+    data = path.read_bytes()
+    if (encoding := encoding_of(data)) == "cp1252":
+        logger.warning("%s is not Unicode; it is read as Windows-1252. Save it as UTF-8.", path)
+    text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def decode(data: bytes) -> str:
+def encoding_of(data: bytes) -> str:
     """Follow a byte-order mark, else take UTF-16 by its zeros, UTF-8, or Windows-1252."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
-            return data.decode(encoding, errors="replace")
+            return encoding
     start = data[:200]
     for zeros, encoding in ((start[1::2], "utf-16-le"), (start[0::2], "utf-16-be")):
         if zeros.count(0) > len(start) / 3:
-            return data.decode(encoding, errors="replace")
+            return encoding
     try:
-        return data.decode()
+        data.decode()
     except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
+        return "cp1252"
+    return "utf-8"
 
 
 def printable(text: str) -> str:

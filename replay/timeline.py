@@ -9,7 +9,7 @@ from pathlib import Path
 
 from detector.errors import IctalError
 from replay.header import Header
-from replay.text import decode
+from replay.text import encoding_of
 
 MAX_MARKS = 1_000_000
 _TIME = rb"\d{1,12}(?:\.\d*)?"
@@ -60,7 +60,8 @@ def read_timeline(path: Path, header: Header) -> tuple[list[Segment], list[Mark]
                     starts.append((begins_s, record))
             for onset, duration, texts in lists:
                 for text in filter(None, texts.split(b"\x14")):
-                    marks.append(Mark(float(onset) - origin_s, float(duration or 0), decode(text)))
+                    words = text.decode(encoding_of(text), errors="replace")
+                    marks.append(Mark(float(onset) - origin_s, float(duration or 0), words))
             if len(marks) > MAX_MARKS:
                 raise IctalError(f"{path} has over {MAX_MARKS:,} annotations. Export fewer.")
     ends = [first for _, first in starts[1:]] + [header.records]

@@ -9,7 +9,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from detector.errors import IctalError
-from detector.montage import Montage, choose_montage
+from detector.montage import MAX_COLUMNS, RATE_RANGE_HZ, Montage, choose_montage
 from replay.lsl import load_pylsl
 
 TIMEOUT_S = 2.0
@@ -66,7 +66,13 @@ def name_of(info: Any) -> str:
 def open_inlet(info: Any) -> tuple[Any, Description] | None:
     """Connect and fetch the full description. None if the outlet does not answer."""
     pylsl = load_pylsl()
-    rate_hz = info.nominal_srate()
+    rate_hz, count = info.nominal_srate(), info.channel_count()
+    if not (rate_hz <= RATE_RANGE_HZ[1] and 0 < count <= MAX_COLUMNS):
+        # An inlet reserves memory for seconds of samples, so the refusal must come before it.
+        raise IctalError(
+            f"LSL stream {name_of(info)!r}: {count} channels at {rate_hz:g} Hz are outside the "
+            f"limits of {MAX_COLUMNS} channels and {RATE_RANGE_HZ[1]:g} Hz. Send fewer or slower."
+        )
     # Without recovery a lost outlet raises an error, where with it the pulls just stay empty.
     buffer_s = max(60, int(_BUFFER_SAMPLES / max(rate_hz, 100)))
     inlet = pylsl.StreamInlet(info, max_buflen=buffer_s, recover=False)
@@ -78,7 +84,7 @@ def open_inlet(info: Any) -> tuple[Any, Description] | None:
         xml = full.as_xml()
     except UnicodeDecodeError as error:  # older connectors write µV in Latin-1
         xml = error.object.decode("latin-1")
-    return inlet, describe(xml, info.channel_count(), rate_hz)
+    return inlet, describe(xml, count, rate_hz)
 
 
 def describe(xml: str, count: int, rate_hz: float) -> Description:

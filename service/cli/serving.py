@@ -181,14 +181,13 @@ def streams(
     if not (found := sorted(visible(), key=name_of)):
         logger.info("No LSL stream is visible. Start the amplifier's connector, or 'ictal play'.")
     for info in found:
-        if (opened := open_inlet(info)) is None:
-            print(printable(f"{name_of(info)}: does not answer"))
-            continue
-        stream = opened[1]
         try:
+            if (opened := open_inlet(info)) is None:
+                raise IctalError(f"LSL stream {name_of(info)!r} does not answer. Check firewalls.")
+            stream = opened[1]
+            facts = f"{stream.type}, {len(stream.labels)} channel(s) at {stream.rate_hz:g} Hz"
+            print(printable(f"{stream.name}: {facts}, {stream.origin}"))
             montage = stream.montage(channel or [DEFAULT_CHANNEL], unit)
-            gives = "gives " + "; ".join(map(str, montage.channels))
+            print(printable("    gives " + "; ".join(map(str, montage.channels))))
         except IctalError as error:
-            gives = str(error).removeprefix(f"LSL stream {stream.name!r}: ")
-        facts = f"{stream.type}, {len(stream.labels)} channel(s) at {stream.rate_hz:g} Hz"
-        print(printable(f"{stream.name}: {facts}, {stream.origin}"), printable(gives), sep="\n    ")
+            print(printable(f"    {error}"))

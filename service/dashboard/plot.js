@@ -1,6 +1,6 @@
 // Draws EEG above its score. `seconds` is a list of {end_s, score, uv: [samples of each channel]}.
 
-const SCALES_UV = [25, 50, 100, 200, 400, 800, 1600, 3200, 6400, 12800];
+const SCALES_UV = [100, 200, 400, 800, 1600, 3200, 6400, 12800];
 const COLOURS = { trace: "#d7e6f5", score: "#6fb7ff", grid: "#2c3947", text: "#a3b1bf", mark: "#ff6b78" };
 const LEFT = 58;
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from detector import IctalError
-from replay.annotations import Seizure, find_seizures, read_summary, read_table
+from replay.annotations import Seizure, find_seizures, marked_seizures, read_summary, read_table
 from replay.recording import Recording
 from replay.synthetic import synthesize
 from replay.writing import write_szcore
@@ -27,6 +27,8 @@ SAVED = {
     "spaces": lambda text: text.replace("\t", " \t ").replace("\n", " \n ").encode(),
     "empty rows": lambda text: ("\n" + text.replace("\n", "\n\n\t\t\n")).encode(),
     "a title": lambda text: f"Ward 3\n{text}".encode(),
+    "a comment": lambda text: f"{text}# checked\n".encode(),
+    "a note of two lines": lambda text: text.replace("é", '"one\ntwo"').encode(),
     "commas": lambda text: text.replace("\t", ",").encode(),
     "aligned": lambda text: text.replace("\t", "   ").encode(),
     "decimal commas": lambda t: (
@@ -62,6 +64,20 @@ def test_edf_plus_annotations(marks, expected, tmp_path):
     assert find_seizures(Recording(path)) == expected
 
 
+def test_an_onset_without_an_end_times_a_replay_but_trains_nothing(tmp_path):
+    recording = Recording(edf(tmp_path / "x.edf", {"a": synthesize(4)}, marks=[(1, 0, "Seizure")]))
+    assert marked_seizures(recording) == [Seizure(1, 301)]
+    with pytest.raises(IctalError, match="has no end"):
+        find_seizures(recording)
+
+
+def test_a_guess_is_said(recording, caplog):
+    table = f"{TABLE}50\t9\tcrise d'épilepsie\n"
+    recording.path.with_name("x_events.tsv").write_bytes(table.encode("cp1252"))
+    assert len(find_seizures(recording)) == 1
+    assert "Windows-1252" in caplog.text and "not taken as seizures" in caplog.text
+
+
 def test_no_annotation_is_not_seizure_free(recording):
     assert find_seizures(recording) is None
 
@@ -77,6 +93,10 @@ def test_no_annotation_is_not_seizure_free(recording):
         ("onset\tduration\teventType\n1\t-2\tsz", "not a time"),
         ("onset\tduration\teventType\n1\tn/a\tsz", "has no end"),
         ("onset\tduration\teventType\n1\t2\tAnfall", "unclear whether"),
+        ("onset\tduration\teventType\n#N/A\t2\tsz", "not a time"),
+        ("onset\tduration\teventType\n1\t2\t", "unclear whether"),
+        ('onset\tduration\teventType\n0\t1\t"bckg\n5\t2\tsz\n', "never closed"),
+        ("onset\tduration\teventType\n1\t0\tsz\n900\t0\tsz\n950\t0\tsz end", "at 1 s has no end"),
         pytest.param("x" * 21_000_000, "limit of 20 MB", id="huge"),
     ],
 )

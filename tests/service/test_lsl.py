@@ -145,6 +145,7 @@ def test_a_stream_is_waited_for_visibly_and_markers_of_its_name_are_passed_over(
         ([{"source_id": "one"}, {"source_id": "two"}], "'one'; host .* 'two'.*--source-id"),
         ([{"rate": 0, "number_format": "string"}], "markers"),
         ([{"rate": 0}], "no regular rate"),
+        ([{"rate": 70_000}], "outside the limits"),
         ([{"labels": [], "count": 4}], "no labels"),
         ([{"labels": ["F8"], "count": 4}], "describes 1 of 4"),
     ],
