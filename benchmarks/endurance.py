@@ -14,11 +14,9 @@ def run(folder: Path) -> None:
     print(f"  {_ROUNDS} rounds of kill -9: {len(seen)} events, {wrong} lost or repeated")
     faults_s, recoveries_s = outlet_rounds(folder / "outlet", _ROUNDS)
     print(
-        f"  {len(faults_s)} outlets killed: a fault within {max(faults_s):.2f} s; "
-        f"{len(recoveries_s)} recoveries, within {max(recoveries_s):.1f} s of the next one's launch"
+        f"  {len(faults_s)} kills of an outlet: a fault within {max(faults_s):.2f} s; "
+        f"{len(recoveries_s)} recoveries, within {max(recoveries_s):.1f} s of the relaunch"
     )
     code, ids = stalled_client(folder / "stall", streams=64)
     whole = ids == list(range(1, len(ids) + 1))
-    print(
-        f"  a stalled client got code {code}; its neighbour got {len(ids)} events, in order: {whole}"
-    )
+    print(f"  stalled client: code {code}; its neighbour: {len(ids)} events, in order: {whole}")

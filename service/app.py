@@ -17,7 +17,7 @@ from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from service.access import SIGN_IN, Access, Guard, cookie_name
-from service.feed import Feed, snapshot
+from service.feed import Feed
 from service.messages import Message
 from service.metrics import build_registry
 from service.monitor import Monitor
@@ -97,10 +97,6 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
     @api.get("/streams")
     def streams() -> Response:
         return JSONResponse([monitor.status() for monitor in ward.monitors.values()])
-
-    @api.get("/state")
-    def state() -> Response:
-        return JSONResponse(snapshot(ward))
 
     @api.get("/trace")
     def trace(stream: str, after_s: float = 0.0) -> Response:

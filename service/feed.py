@@ -18,7 +18,7 @@ TOO_SLOW, UNKNOWN_STREAM, TRY_LATER = 4008, 4004, 1013
 _CLOSE_TIMEOUT_S = 30.0
 
 
-def snapshot(ward: Ward, stream: str | None = None) -> Message:
+def _snapshot(ward: Ward, stream: str | None) -> Message:
     """Describe the present: the streams, the raised alarms, and what else is open."""
     state = ward.hub.state()
     parts = {"alarms": state.alarms, "episodes": state.episodes, "faults": state.faults}
@@ -92,7 +92,7 @@ class Feed:
         self, socket: WebSocket, waker: asyncio.Event, after: int | None, stream: str | None
     ) -> None:
         hub, loop = self._ward.hub, asyncio.get_running_loop()
-        hello = {"type": "hello", "protocol": PROTOCOL, **snapshot(self._ward, stream)}
+        hello = {"type": "hello", "protocol": PROTOCOL, **_snapshot(self._ward, stream)}
         # An id from beyond this log would hide every alarm until the log caught up with it.
         cursor = hello["last_id"] if after is None else min(after, hello["last_id"])
         await _send(socket, json.dumps(hello))

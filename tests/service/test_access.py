@@ -35,7 +35,7 @@ def test_everything_but_health_and_sign_in_needs_the_token(guarded):
                 path: client.request(method, path.format(alarm_id=2), headers=headers).status_code
                 for method, path in requests
             }
-            assert len(answers) > 12
+            assert len(answers) >= 12
             assert {p: c for p, c in answers.items() if c != 401} == {
                 "/healthz": 200,
                 "/sign-in": 200,
