@@ -4,7 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks.measuring import median_times_s, run_measured, wide_edf
+from benchmarks.measuring import median_times_s, repeat_hour, run_measured, wide_edf
 from replay.annotations import Seizure
 from replay.synthetic import synthesize
 from tests.support.processes import ICTAL
@@ -27,13 +27,9 @@ def run(folder: Path) -> None:
         rounds=11,
     )
     print(f"  ictal --help: {help_s:.2f} s, {help_s / bare_s:.1f} times a bare Python")
-    content = wide_edf(folder / "hour.edf", synthesize(3600, [Seizure(900, 960)])).read_bytes()
-    header, records = bytearray(content[: 24 * 256]), content[24 * 256 :]
-    # pyedflib refuses a count of -1, so that file is read by edfio.
-    for name, count in (("day.edf", b"86400"), ("still-recording.edf", b"-1")):
-        header[236:244] = count.ljust(8)
-        with (folder / name).open("wb") as file:
-            file.writelines([header, *[records] * 24])
+    hour = wide_edf(folder / "hour.edf", synthesize(3600, [Seizure(900, 960)]))
+    repeat_hour(hour, folder / "day.edf", 24)
+    repeat_hour(hour, folder / "still-recording.edf", 24, count=-1)  # edfio reads this one
     plain_s, _ = run_measured([sys.executable, "-c", _PLAIN_DAY, folder / "day.edf"])
     print(f"  24 h, 23 channels, plain features alone: {plain_s:.1f} s")
     for name, model in (("day", "rusboost"), ("day", "adaptive"), ("still-recording", "rusboost")):

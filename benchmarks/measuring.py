@@ -45,6 +45,16 @@ def wide_edf(path: Path, signal: Floats) -> Path:
     return path
 
 
+def repeat_hour(source: Path, path: Path, hours: int, count: int | None = None) -> Path:
+    """Write an hour's plain EDF many times over. `count` replaces the true number of records."""
+    content = source.read_bytes()
+    size = int(content[184:192])
+    header = content[:236] + f"{count or hours * 3600:<8}".encode() + content[244:size]
+    with path.open("wb") as file:
+        file.writelines([header, *[content[size:]] * hours])
+    return path
+
+
 def stolen() -> str:
     """Word how much time a virtual machine's host took since the last call. It spoils the tails."""
     return f"{getattr(psutil.cpu_times_percent(), 'steal', 0):.0f}% of processor time stolen"

@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import psutil
 from numpy.lib.stride_tricks import sliding_window_view
 
 from benchmarks.measuring import median_times_s
@@ -89,9 +88,3 @@ def run(_: Path) -> None:
     for trees in (len(forest.trees), 27):
         _compare(hour, trees)
     _bundled(hour)
-    detector, sizes_mb = Detector(load_model("adaptive")), []
-    for _day in range(7):
-        for minute in np.tile(np.arange(60), 24):
-            detector.push(hour.reshape(60, -1)[minute])
-        sizes_mb.append(f"{psutil.Process().memory_info().rss / 1e6:.1f}")
-    print(f"  adaptive, MB after each of 7 simulated days: {', '.join(sizes_mb)}")

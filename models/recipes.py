@@ -43,7 +43,7 @@ class Recipe:
     negatives_per_positive
         How many seizure-free windows each tree sees for each seizure window, if there are so many.
     unlearned_cases
-        Their seizures are scored but not trained on.
+        Their seizures are scored but not trained on, unless there are no others.
     neighbours
         Further channels to train on, where a recording has them.
     max_negatives

@@ -1,7 +1,7 @@
 """From tracks to a model."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -45,6 +45,8 @@ def training_windows(recipe: Recipe, tracks: Sequence[Track]) -> tuple[Floats, I
     """Collect the features and labels to fit on, one recording in memory at a time."""
     random = np.random.default_rng(recipe.seed)
     window_s = recipe.features.window_s
+    if all(t.record.case in recipe.unlearned_cases for t in tracks if t.record.seizures):
+        recipe = replace(recipe, unlearned_cases=())
     available = sum(track.duration_s * len(track.montage.channels) for track in tracks)
     share = recipe.max_negatives / available * (window_s if recipe.training == "epochs" else 1)
     all_features, all_labels = [], []
@@ -86,8 +88,9 @@ def _fit(recipe: Recipe, tracks: Sequence[Track]) -> Model:
     )
 
 
-def _train(recipe: Recipe, tracks: Sequence[Track]) -> Model:
+def _train(recipe: Recipe, tracks: Sequence[Track], advance: Callable[[float], None]) -> Model:
     model = _fit(recipe, tracks)
+    advance(1)
     scored: list[Scored] = []
     if recipe.threshold is None and subjects_with_seizures(tracks) > 1:
         for held_out in subject_folds((track.record for track in tracks), INNER_FOLDS):
@@ -95,13 +98,22 @@ def _train(recipe: Recipe, tracks: Sequence[Track]) -> Model:
             with contextlib.suppress(IctalError):  # an inner side may lack one of the classes
                 inner_model = _fit(recipe, inner)
                 scored += [Scored.by(inner_model, track) for track in outer]
+            advance(1)
     tuned = subjects_with_seizures(scored) > 0
     rule = tune_rule(recipe, scored) if tuned else model.rule
     return replace(model, rule=rule, notes={**model.notes, "tuned": tuned})
 
 
-def train(recipe: Recipe, tracks: Sequence[Track], cache: Cache) -> Model:
-    """Fit a model and tune its rule, on `tracks` and nothing else; or load it from the cache."""
+def train(
+    recipe: Recipe,
+    tracks: Sequence[Track],
+    cache: Cache,
+    advance: Callable[[float], None] = lambda fits: None,
+) -> Model:
+    """Fit a model and tune its rule, on `tracks` and nothing else; or load it from the cache.
+
+    `advance` is called after each fit, of which there are INNER_FOLDS + 1 at most.
+    """
     data = [
         (t.file.name, t.record.case, t.record.dataset, t.record.seizures, t.record.scored)
         for t in tracks
@@ -109,7 +121,7 @@ def train(recipe: Recipe, tracks: Sequence[Track], cache: Cache) -> Model:
     path = cache.path("models", key_of(recipe, data, code_digest("models")), ".json")
     with contextlib.suppress(IctalError):
         return load_model(path)
-    save_model(_train(recipe, tracks), path)
+    save_model(_train(recipe, tracks, advance), path)
     return load_model(path)
 
 

@@ -1,6 +1,5 @@
 """Saves the EEG around each episode as EDF+, within a bounded amount of storage."""
 
-import logging
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -17,7 +16,6 @@ from replay.writing import write_edf
 from service.hub import Hub
 from service.messages import Message
 
-logger = logging.getLogger("ictal")
 BEFORE_S, AFTER_S = 60, 30
 LONGEST_S = 3600
 _KEPT_S = 180  # BEFORE_S, and the time from an estimated onset to its alarm
@@ -63,8 +61,8 @@ class ClipStore:
         time.sleep(max(0.0, due - time.monotonic()))
         try:
             _write(self.path(clip.onset["id"]), clip)
-        except (OSError, ValueError) as error:
-            detail = f"An episode's EEG could not be saved ({error}). Free some disk space."
+        except Exception as error:  # the executor would swallow it
+            detail = f"An episode's EEG could not be saved ({error}). Check the disk's free space."
             self._fault = self._fault or self._hub.raise_fault(None, "clip_unwritable", detail)
         else:
             if self._fault:

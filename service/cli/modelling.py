@@ -81,6 +81,7 @@ def train(
     from models.cache import Cache
     from models.datasets import discover
     from models.files import save_model
+    from models.progress import progress
     from models.recipes import make_recipe
     from models.tables import left_out_lines
     from models.tracks import ChannelChoice, extract_all
@@ -101,8 +102,8 @@ def train(
     tracks, left_out = extract_all(dataset, recipe, choice, store, workers)
     for line in left_out_lines([asdict(item) for item in left_out]):
         logger.warning("Left out: %s", line)
-    logger.info("Training and tuning")
-    model = trainer.train(recipe, tracks, store)
+    with progress("Training and tuning", trainer.INNER_FOLDS + 1) as advance:
+        model = trainer.train(recipe, tracks, store, advance)
     for warning in trainer.training_warnings(recipe, [model]):
         logger.warning("%s", warning)
     named = (name or output.stem)[:200]

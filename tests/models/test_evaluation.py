@@ -84,6 +84,13 @@ def test_no_subject_is_on_both_sides_of_any_fit_or_tuning(tmp_path, monkeypatch)
     assert len(done.outcomes) == 8
 
 
+def test_the_cases_that_the_paper_left_out_train_only_when_there_are_no_others(tmp_path):
+    recipe = replace(RECIPES["rusboost"], trees=2, threshold=0.5)
+    done = validate(write_subjects(tmp_path / "set", ("chb01", "chb12", "chb13")), tmp_path, recipe)
+    without_01, without_12, _ = (m.notes["windows"]["seizure"] for m in done.models.values())
+    assert without_01 > 1.8 * without_12 > 0
+
+
 def test_a_leak_stops_the_evaluation(subjects, tmp_path, monkeypatch):
     monkeypatch.setattr(evaluation, "split", lambda tracks, held_out: (tracks, tracks[:1]))
     with pytest.raises(AssertionError, match="both sides"):
