@@ -62,5 +62,7 @@ def stolen() -> str:
 
 def spread_ms(seconds: Sequence[float]) -> str:
     """Word the median and the 99th percentile."""
+    if not seconds:
+        return "nothing arrived"
     median, p99 = 1e3 * np.quantile(seconds, [0.5, 0.99])
     return f"median {median:.1f} ms, 99th percentile {p99:.1f} ms (n = {len(seconds)})"

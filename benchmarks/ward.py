@@ -20,7 +20,7 @@ _FILES = 50  # their seizures begin a second apart, so every stream alarms withi
 
 
 async def _client(url: str, delays_s: list[float]) -> None:
-    async with connect(url, max_size=None, proxy=None) as socket:
+    async with connect(url, max_size=None, proxy=None, open_timeout=60) as socket:
         async for text in socket:
             received = time.time()
             if '"seizure_onset"' in str(text[:60]):

@@ -1,7 +1,6 @@
 """Hands a recording out at the speed of the clock."""
 
 import math
-import threading
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -9,12 +8,10 @@ from dataclasses import dataclass
 from detector.errors import IctalError
 from replay.recording import Block
 
-_LONGEST_WAIT_S = 1.0
-
 
 @dataclass(frozen=True)
 class Paced:
-    """A chunk whose last sample was due at `due`, on the clock of `time.perf_counter`."""
+    """A chunk whose last sample is due at `due`, on the clock of `time.perf_counter`."""
 
     block: Block
     due: float
@@ -34,31 +31,20 @@ def pace(
     blocks: Iterable[Block],
     rate_hz: float,
     speed: float,
-    stop: threading.Event,
     chunk_s: float = 1.0,
     from_s: float = 0.0,
     offset_s: float = 0.0,
 ) -> Iterator[Paced]:
-    """Yield chunks as they fall due, and empty ones during long waits, until `stop` is set.
+    """Yield each chunk with the time at which it is due. The caller does the waiting.
 
     Each deadline is counted from the start, so a late chunk never delays the next. A gap comes as
-    an empty chunk when it begins. Chunks that end by `from_s` are passed over. Chunks end
-    `offset_s` after each multiple of `chunk_s`.
+    an empty chunk, due when it begins. Chunks end `offset_s` after each multiple of `chunk_s`, and
+    those that end by `from_s` are passed over.
     """
     started = time.perf_counter() - from_s / speed
     for block, end_s, due_s in _chunks(blocks, rate_hz, chunk_s, offset_s):
-        if end_s <= from_s + 1e-9:
-            continue
-        due = started + due_s / speed
-        while (wait_s := due - time.perf_counter()) > 0:
-            if stop.wait(min(wait_s, _LONGEST_WAIT_S)):
-                return
-            if wait_s > _LONGEST_WAIT_S:
-                yield Paced(Block(block.samples[:0]), time.perf_counter(), from_s)
-        if stop.is_set():
-            return
-        from_s = end_s
-        yield Paced(block, due, end_s)
+        if end_s > from_s + 1e-9:
+            yield Paced(block, started + due_s / speed, end_s)
 
 
 def _chunks(

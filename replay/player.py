@@ -1,7 +1,6 @@
 """Plays a recording as a real LSL outlet."""
 
 import logging
-import threading
 import time
 import uuid
 from collections import Counter
@@ -47,7 +46,8 @@ def play(recording: Recording, name: str, speed: float = 1.0, wait: bool = True)
             pass
     began = pylsl.local_clock()
     blocks = recording.blocks(columns, block_s=60)
-    for paced in pace(blocks, rate_hz, speed, threading.Event(), _CHUNK_S):
+    for paced in pace(blocks, rate_hz, speed, _CHUNK_S):
+        time.sleep(max(0.0, paced.due - time.perf_counter()))
         if len(paced.block.samples):
             # Stamped in the recording's time, so that its gaps show at any speed.
             stamp = began + paced.end_s - 1 / rate_hz

@@ -1,6 +1,5 @@
-"""One stream on one thread: source to detector to hub, saying so whenever it cannot see."""
+"""One stream: source to detector to hub, saying so whenever it cannot see."""
 
-import contextlib
 import logging
 import math
 import threading
@@ -20,7 +19,7 @@ from replay.annotations import Seizure
 from service.clips import Recorder, Second
 from service.hub import Hub
 from service.messages import Message, to_message
-from service.sources import Connected, Gap, Samples, Source, Trouble
+from service.sources import Connected, Gap, Rest, Samples, Source, Trouble
 
 logger = logging.getLogger("ictal")
 STALLED_S = 5.0
@@ -28,22 +27,6 @@ _BACKLOG_S, _CAUGHT_UP_S = 3.0, 1.0
 _LONGEST_RETRY_S = 30.0
 # These end when samples flow again. The others end by a rule of their own.
 _UNTIL_SAMPLES = ("no_data", "source_lost", "unusable_source", "worker_crashed", "gap")
-_SCORING = threading.Lock()
-
-
-@contextlib.contextmanager
-def _turn() -> Iterator[None]:
-    """Score one stream at a time, unless another has been at it for too long.
-
-    numpy lets go of the interpreter's lock many times in each hop. Hundreds of threads fighting for
-    it would starve the event loop, and spend more on switching than on scoring.
-    """
-    held = _SCORING.acquire(timeout=0.25)
-    try:
-        yield
-    finally:
-        if held:
-            _SCORING.release()
 
 
 @dataclass(frozen=True)
@@ -75,33 +58,39 @@ class Monitor:
         self._seeing = False
         self._beat = math.inf
 
-    def run(self, delay_s: float = 0.0) -> None:
-        """Follow the source until it ends or the service stops, starting again after any crash."""
+    def run(self, start: float) -> Iterator[float]:
+        """Follow the source until it ends or the service stops, starting again after any crash.
+
+        It never sleeps. It yields the time, by `time.perf_counter`, at which to resume it.
+        """
         retry_s = 1.0
-        self._beat = time.monotonic() + delay_s
-        self._stop.wait(delay_s)
+        yield self._resting(start)
         while not self._stop.is_set():
-            began = time.monotonic()
+            began = time.perf_counter()
             try:
-                self._follow()
+                yield from self._follow()
                 break
             except IctalError as error:
                 self._troubled(Trouble("unusable_source", str(error), mistake=True))
             except Exception as error:
                 logger.exception("The worker of %r crashed and will start again", self.stream.name)
                 self._troubled(Trouble("worker_crashed", f"{type(error).__name__}; restarting."))
-            retry_s = 1.0 if time.monotonic() - began > 60 else retry_s
-            self._beat = time.monotonic() + retry_s
-            self._stop.wait(retry_s)
+            retry_s = 1.0 if time.perf_counter() - began > 60 else retry_s
+            yield self._resting(time.perf_counter() + retry_s)
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
         self._end("service_stopped" if self._stop.is_set() else "stream_ended")
 
-    def _follow(self) -> None:
+    def _resting(self, until: float) -> float:
+        self._beat = max(until, time.perf_counter())
+        return until
+
+    def _follow(self) -> Iterator[float]:
         for news in self.stream.source.read(self._stop, self._needed):
-            self._beat = time.monotonic()
+            self._beat = time.perf_counter()
             if isinstance(news, Samples):
-                with _turn():
-                    self._take(news)
+                self._take(news)
+            elif isinstance(news, Rest):
+                yield self._resting(news.until)
             elif isinstance(news, Connected):
                 self._connect(news)
             elif isinstance(news, Trouble):
@@ -215,7 +204,7 @@ class Monitor:
     @property
     def stalled(self) -> bool:
         """Whether the thread has stopped reporting, though its stream has not ended."""
-        return not self.ended and time.monotonic() - self._beat > STALLED_S
+        return not self.ended and time.perf_counter() - self._beat > STALLED_S
 
     def check(self) -> None:
         """Raise or clear the fault that a stalled thread cannot raise itself."""

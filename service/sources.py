@@ -48,8 +48,15 @@ class Trouble:
     mistake: bool = False
 
 
-News = Connected | Samples | Gap | Trouble | None
-"""None says only that the source is alive. One of these comes at least every few seconds."""
+@dataclass(frozen=True)
+class Rest:
+    """There is nothing to do before `until` (`time.perf_counter`). Other replays run meanwhile."""
+
+    until: float
+
+
+News = Connected | Samples | Gap | Trouble | Rest | None
+"""None says only that the source is alive. Except in a Rest, news comes every few seconds."""
 
 
 class Source(Protocol):
@@ -92,17 +99,15 @@ class ReplaySource:
         yield Connected(montage.narrowed(), seizures)
         blocks = recording.blocks(montage.columns, block_s=60)
         timing = {"from_s": self._played_s, "offset_s": delay_s(montage.rate_hz)}
-        for paced in pace(blocks, montage.rate_hz, self._speed, stop, **timing):
-            self._played_s = paced.end_s
+        for paced in pace(blocks, montage.rate_hz, self._speed, **timing):
+            yield Rest(paced.due)
+            if stop.is_set():
+                return
+            self._played_s, now = paced.end_s, time.perf_counter()
             if paced.block.gap_s:
                 yield Gap(paced.block.gap_s)
-            elif len(paced.block.samples):
-                # A replay that is merely slower than a high --speed is not behind real time.
-                late_s = time.perf_counter() - paced.due
-                behind_s = (
-                    late_s if self._speed <= 1 else late_s - paced.end_s * (1 - 1 / self._speed)
-                )
-                arrived = paced.due if self._speed <= 1 else time.perf_counter()
-                yield Samples(paced.block.samples, arrived, behind_s)
-            else:
-                yield None
+            elif self._speed <= 1:
+                yield Samples(paced.block.samples, paced.due, now - paced.due)
+            else:  # merely slower than a high --speed is not behind real time
+                lead_s = paced.end_s * (1 - 1 / self._speed)
+                yield Samples(paced.block.samples, now, now - paced.due - lead_s)

@@ -1,6 +1,5 @@
 """All monitors, with the log, the hub and the watchdog that they share."""
 
-import math
 import threading
 import time
 from collections.abc import Sequence
@@ -11,8 +10,8 @@ from service.clips import ClipStore, Recorder
 from service.hub import Hub
 from service.log import EventLog
 from service.monitor import Monitor, Stream
+from service.scheduler import threads_for
 
-_STARTS_PER_S = 100
 _CHECK_EVERY_S = 0.5
 _PRUNE_EVERY_S = 60.0
 
@@ -35,11 +34,7 @@ class Ward:
 
     def start(self) -> None:
         self.hub.settle_previous_run()
-        # Replays that began together would all want the processor at the same instant each second.
-        count = len(self.monitors)
-        for index, (name, monitor) in enumerate(self.monitors.items()):
-            delay_s = index / count + index % math.ceil(count / _STARTS_PER_S)
-            self._threads.append(threading.Thread(None, monitor.run, name, (delay_s,), daemon=True))
+        self._threads = threads_for(list(self.monitors.values()), self._stop)
         self._threads.append(threading.Thread(target=self._watch, name="watchdog", daemon=True))
         for thread in self._threads:
             thread.start()

@@ -1,3 +1,6 @@
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -6,42 +9,24 @@ from replay import pacing
 from replay.recording import Block
 
 
-class Clock:
-    """Stands for both the clock and the stop event, and always oversleeps."""
-
-    now = 100.0
-
-    def perf_counter(self):
-        return self.now
-
-    def wait(self, seconds):
-        self.now += seconds + 0.01
-
-    def is_set(self):
-        return False
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    monkeypatch.setattr(pacing, "time", clock := Clock())
-    return clock
+@pytest.fixture(autouse=True)
+def _clock_that_races(monkeypatch):
+    monkeypatch.setattr(pacing, "time", SimpleNamespace(perf_counter=itertools.count(100).__next__))
 
 
 @pytest.mark.parametrize(("rate_hz", "speed"), [(256, 1), (173.61, 10), (500, 0.25)])
-def test_pacing_neither_drifts_nor_loses_samples(rate_hz, speed, clock):
+def test_pacing_neither_drifts_nor_loses_samples(rate_hz, speed):
     samples = np.arange(200_000.0)[:, None]
-    blocks = map(Block, np.array_split(samples, 7))
-    chunks = [(clock.now, p) for p in pacing.pace(blocks, rate_hz, speed, clock)]
-    np.testing.assert_array_equal(np.concatenate([p.block.samples for _, p in chunks]), samples)
-    late_s = [now - 100 - p.end_s / speed for now, p in chunks if len(p.block.samples)]
-    assert min(late_s) >= 0 and max(late_s) < 0.011
+    chunks = list(pacing.pace(map(Block, np.array_split(samples, 7)), rate_hz, speed))
+    np.testing.assert_array_equal(np.concatenate([c.block.samples for c in chunks]), samples)
+    due = [100 + (c.block.samples[-1, 0] + 1) / rate_hz / speed for c in chunks]
+    np.testing.assert_allclose([c.due for c in chunks], due, rtol=1e-12)
 
 
-def test_a_gap_is_told_when_it_begins_and_takes_its_time(clock):
+def test_a_gap_is_told_when_it_begins_and_takes_its_time():
     blocks = [Block(np.zeros((256, 1))), Block(np.zeros((256, 1)), gap_s=20)]
-    chunks = [(clock.now, p) for p in pacing.pace(blocks, 256, 1, clock)]
-    assert [round(now) for now, p in chunks if p.block.gap_s] == [101]
-    assert round(chunks[-1][0]) == 122
+    chunks = [(c.due, c.block.gap_s) for c in pacing.pace(blocks, 256, 1)]
+    assert chunks == [(101, 0), (101, 20), (122, 0)]
 
 
 @pytest.mark.parametrize("speed", [0, -1, float("nan"), float("inf")])

@@ -157,6 +157,21 @@ def test_one_streams_failure_touches_no_other(synthetic, serve, tmp_path):
             SCHEMA.validate(event)
 
 
+def test_replays_that_share_a_thread_neither_starve_nor_break_one_another(
+    synthetic, serve, tmp_path
+):
+    endless = write_synthetic(tmp_path / "long.edf", 20_000)
+    files = [(endless, 1e9), ("missing.edf", 1), *[(synthetic, 200)] * 10]
+    tables = (f"[[stream]]\nname='{i}'\nedf='{f}'\nspeed={x}\n" for i, (f, x) in enumerate(files))
+    (tmp_path / "ward.toml").write_text("".join(tables))
+    with serve("--config", tmp_path / "ward.toml") as service:
+        until(lambda: len(service.events("seizure_offset")) == 10)
+        for event in service.events("stream_ended", stream="0"):
+            assert event["id"] > service.events("seizure_onset")[-1]["id"]
+        assert service.stop(signal.SIGINT) == 0
+        assert service.stdout.count("stream ended") == 12
+
+
 def test_a_busy_port_and_a_log_in_use_each_get_one_message(synthetic, serve, tmp_path):
     arguments = ("serve", "--edf", synthetic, "--db", tmp_path / "log.db", "--port")
     with socket.create_server(("127.0.0.1", 0)) as busy:
