@@ -1,4 +1,4 @@
-"""The two stages of Chen et al.'s search, as small tasks whose results are cached."""
+"""The two stages of the wavelet search, as small tasks whose results are cached."""
 
 import itertools
 from collections.abc import Iterator, Sequence

@@ -1,4 +1,4 @@
-"""Chen et al. (2017): a search over wavelets, levels, bands and features, and its nested check."""
+"""The search paper (doi 10.1371/journal.pone.0173138): its protocol, and a nested check."""
 
 import hashlib
 import re
