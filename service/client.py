@@ -9,10 +9,10 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import httpx
 from websockets.exceptions import ConnectionClosed, InvalidStatus, InvalidURI, WebSocketException
-from websockets.sync.client import connect
 
 from detector.errors import IctalError
 from service.access import check_token
+from service.connection import receiving
 from service.messages import now
 
 __all__ = ["AlarmClient"]
@@ -103,22 +103,21 @@ class AlarmClient:
     def _session(self) -> Iterator[_Event]:
         query = {"after": self._after, "stream": self._stream}
         encoded = urlencode({key: value for key, value in query.items() if value is not None})
-        with connect(
+        with receiving(
             f"ws{self._address}/events?{encoded}",
+            self._timeout_s,
             additional_headers=self._headers,
             ssl=self._tls,
             proxy=None,
-            open_timeout=min(self._timeout_s, 3),
-            close_timeout=0.2,
             max_size=2**26,
-        ) as socket:
-            hello = json.loads(socket.recv(self._timeout_s))
+        ) as receive:
+            hello = json.loads(receive())
             asked, self._heard = self._after, time.monotonic()
             yield from self._greeted(hello)
             if asked is not None and asked != self._after:
                 return  # connect again, from the right place
             while True:
-                message = json.loads(socket.recv(self._timeout_s))
+                message = json.loads(receive())
                 self._heard = time.monotonic()
                 if "id" in message:
                     self._after = message["id"]

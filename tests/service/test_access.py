@@ -79,7 +79,14 @@ def test_binding_beyond_loopback_needs_a_token():
     assert [access.accepts_host(host) for host in hosts] == [True, True, True, False, False]
 
 
-def test_tls_and_the_limit_on_clients(synthetic, serve, tmp_path):
+def test_clients_past_the_limit_are_turned_away(synthetic, serve):
+    with serve("--edf", synthetic, "--max-clients", 1) as service, service.socket() as first:
+        receive(first, "hello")
+        with service.socket() as extra, pytest.raises(ConnectionClosed, match="1013"):
+            extra.recv(10)
+
+
+def test_a_client_comes_and_goes_over_tls_without_hanging(synthetic, serve, tmp_path):
     cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
     request = (
         "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=t -addext subjectAltName=IP:127.0.0.1"
@@ -88,15 +95,14 @@ def test_tls_and_the_limit_on_clients(synthetic, serve, tmp_path):
         [*request.split(), "-out", cert, "-keyout", key], check=True, capture_output=True
     )
     trust = ssl.create_default_context(cafile=cert)
-    options = ("--edf", synthetic, "--tls-cert", cert, "--tls-key", key, "--max-clients", 1)
+    options = ("--edf", synthetic, "--tls-cert", cert, "--tls-key", key)
     with serve(*options, verify=trust) as service:
         with pytest.raises(IctalError, match="not trusted"):
             next(iter(AlarmClient(service.url)))
-        events = iter(AlarmClient(service.url, ca_file=str(cert), after=0))
-        assert next(events)["type"] == "stream_started"
-        with service.socket(ssl=trust) as extra, pytest.raises(ConnectionClosed, match="1013"):
-            extra.recv(10)
-        events.close()
+        for _ in range(40):
+            events = iter(AlarmClient(service.url, ca_file=str(cert), after=0))
+            assert next(events)["type"] == "stream_started"
+            events.close()
     assert "PEM" in refusal(
         "serve", "--edf", synthetic, "--tls-cert", key, "--port", 0, cwd=tmp_path
     )
