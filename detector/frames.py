@@ -31,6 +31,11 @@ class Frames:
     faults: Sequence[Event]
 
 
+def after_gaps(end_s: Floats) -> Integers:
+    """Return the rows of joined frames that follow a gap."""
+    return np.flatnonzero(np.diff(end_s) > 1.001) + 1
+
+
 class _Lane:
     """One channel's way along the path."""
 

@@ -1,41 +1,19 @@
 """A record's scores, the alarms that they raise, and which of those were right."""
 
 import functools
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from detector.arrays import Flags, Floats, Integers
 from detector.episodes import EpisodeRule, Episodes
-from detector.events import Event
+from detector.frames import after_gaps
 from detector.model import Model
 from detector.montage import Montage
 from models.datasets import Record
 from models.tracks import Track
-from replay.annotations import GRACE_S, Seizure
-
-
-@dataclass(frozen=True)
-class Alarm:
-    """An episode: when it was raised and lowered, and the detector's estimate of its bounds."""
-
-    raised_s: float
-    lowered_s: float
-    estimate: Seizure
-    channel: str
-
-
-def alarms_of(events: Iterable[Event]) -> list[Alarm]:
-    """Pair each onset with its offset."""
-    alarms, raised_s = [], 0.0
-    for event in events:
-        if event.type == "seizure_onset":
-            raised_s = event.signal_time_s
-        elif event.type == "seizure_offset":
-            estimate = Seizure(event.estimated_onset_s or 0.0, event.estimated_offset_s or 0.0)
-            alarms.append(Alarm(raised_s, event.signal_time_s, estimate, event.channel or ""))
-    return alarms
+from replay.annotations import GRACE_S
+from replay.scan import Alarm, alarms_of
 
 
 @dataclass(frozen=True)
@@ -78,7 +56,7 @@ class Scored:
 
     @functools.cached_property
     def _stretches(self) -> list[slice]:
-        starts = [0, *(np.flatnonzero(np.diff(self.end_s) > 1.001) + 1).tolist()]
+        starts = [0, *after_gaps(self.end_s).tolist()]
         return [slice(a, b) for a, b in zip(starts, [*starts[1:], len(self.end_s)], strict=True)]
 
     def judge(self, rule: EpisodeRule) -> Verdict:

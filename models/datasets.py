@@ -46,6 +46,11 @@ class LeftOut:
     seizures: tuple[Seizure, ...] = ()
 
 
+def first_reason(left_out: Sequence[LeftOut]) -> str:
+    """Word one example, to follow a message that too little could be used."""
+    return f" {left_out[0].record}: {left_out[0].reason}" if left_out else ""
+
+
 @dataclass
 class Dataset:
     """What some folders hold. `notes` state each reading of the data that was a choice."""

@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 
 from detector.arrays import Floats
 from detector.events import Event
+from detector.frames import after_gaps
 from detector.pipeline import Step
-from models.alarms import alarms_of
 from replay.annotations import Seizure
+from replay.scan import alarms_of
 from replay.text import printable
 
 matplotlib.rcParams["text.parse_math"] = False  # a file's name may hold dollar signs
@@ -51,8 +52,7 @@ class Trace:
         start_s, stop_s = span_s or (0, self.duration_s)
         shown = (end_s > start_s) & (end_s <= stop_s)
         end_s, scores, signal = end_s[shown], scores[shown], signal[shown]
-        after_gap = np.flatnonzero(np.diff(end_s) > 1.001) + 1
-        signal[after_gap, :, 0] = np.nan
+        signal[after_gaps(end_s), :, 0] = np.nan
         figure = Figure(figsize=(11, 1.6 + 1.4 * len(self.channels)), layout="constrained")
         *upper, lower = figure.subplots(len(self.channels) + 1, 1, sharex=True)
         time_s = (end_s[:, None] + np.linspace(-1, 0, signal.shape[2], endpoint=False)).ravel()

@@ -18,7 +18,7 @@ from detector.frames import SignalPath
 from detector.montage import DEFAULT_CHANNEL, MissingChannelError, Montage
 from detector.quality import Status
 from models.cache import Cache, code_digest, file_digest, key_of, load_arrays
-from models.datasets import Dataset, LeftOut, Record
+from models.datasets import Dataset, LeftOut, Record, first_reason
 from models.recipes import Recipe
 from models.workers import Workers
 from replay.recording import Recording
@@ -172,7 +172,7 @@ def extract_all(
     tracks = [result for result in results if isinstance(result, Track)]
     left_out = dataset.left_out + [result for result in results if isinstance(result, LeftOut)]
     if not any(track.record.scored for track in tracks):
-        example = f" {left_out[0].record}: {left_out[0].reason}" if left_out else ""
+        example = first_reason(left_out)
         raise IctalError(f"None of the {len(left_out)} recordings can be used.{example}")
     _refuse_shared_recordings(tracks)
     return tracks, left_out

@@ -15,7 +15,7 @@ from detector.frames import SignalPath
 from detector.montage import Montage
 from detector.quality import Status
 from models.caveats import is_excerpt
-from models.datasets import LeftOut, Record, discover
+from models.datasets import LeftOut, Record, discover, first_reason
 from models.labels import overlap_s
 from models.studies.findings import Request
 from replay.recording import Recording
@@ -89,9 +89,7 @@ def usable_records(
         ]
         usable.append((record, montage, lanes))
     if not usable:
-        example = f" {dataset.left_out[0].record}: {dataset.left_out[0].reason}" * bool(
-            dataset.left_out
-        )
+        example = first_reason(dataset.left_out)
         raise IctalError(f"No recording can be used.{example} --channel chooses other channels.")
     return usable, dataset.left_out
 

@@ -8,7 +8,7 @@ import numpy as np
 from detector.arrays import RATE_HZ, Flags, Floats
 from detector.errors import IctalError
 from detector.montage import DEFAULT_CHANNEL, Montage
-from models.datasets import LeftOut, Record, find_records
+from models.datasets import LeftOut, Record, find_records, first_reason
 from models.studies.epochs import cut
 from models.studies.findings import Request
 from replay.annotations import find_table, marked_seizures, read_table
@@ -82,7 +82,7 @@ def spike_pieces(request: Request) -> Pieces:
         ]
         usable = [item for item in usable if item[2]]
     if len({record.subject for record, _, _ in usable}) < 2:
-        example = f" {left_out[0].record}: {left_out[0].reason}" if left_out else ""
+        example = first_reason(left_out)
         raise IctalError(f"This study needs usable recordings of two subjects or more.{example}")
     insert = synthetic * -(-_SYNTHETIC_PIECES // (2 * len(usable)))
     parts = request.workers.map(

@@ -18,10 +18,10 @@ from detector.pipeline import Step
 from models.progress import progress
 from models.subjects import warn_if_seen
 from models.tables import csv_text
-from replay.annotations import Seizure, marked_seizures
+from replay.annotations import marked_seizures
 from replay.atomic import replacing
 from replay.recording import Recording
-from replay.scan import scan
+from replay.scan import alarms_of, scan
 from replay.writing import write_szcore
 from service.messages import Message, now, to_message
 from service.wording import describe
@@ -97,11 +97,7 @@ class FileRun:
         if not scored_s:
             cause = next((event.detail for event in events if event.detail), "")
             raise IctalError(f"No window of {file} could be scored. {cause}")
-        found = [
-            Seizure(event.estimated_onset_s or 0.0, event.estimated_offset_s)
-            for event in events
-            if event.estimated_offset_s is not None
-        ]
+        found = [alarm.estimate for alarm in alarms_of(events)]
         totals = (len(found), scored_s, recording.duration_s)
         logger.info("%s: %d episode(s); %d of %g s were scored", file, *totals)
         if output:
