@@ -11,14 +11,14 @@ from itertools import takewhile
 from pathlib import Path
 
 from detector.extractor import FeatureSettings
-from models.cache import Cache
-from models.datasets import discover
-from models.evaluation import Evaluation, cross_validate, results, score_model
-from models.figures import Row, summarize
-from models.recipes import RECIPES, Recipe
-from models.tables import Table, number, strict_table
-from models.tracks import ChannelChoice
-from models.workers import Workers
+from models.corpus.datasets import discover
+from models.corpus.tracks import ChannelChoice
+from models.evaluation.tables import Table, number, strict_table
+from models.evaluation.validation import Evaluation, cross_validate, results, score_model
+from models.jobs.cache import Cache
+from models.jobs.workers import Workers
+from models.scoring.statistics import Row, summarize
+from models.training.recipes import RECIPES, Recipe
 
 SETS = ("chbmit-spliced", "siena-spliced", "seizure-free", "seizure-free-headband")
 _SHOWN = ("chbmit-spliced, the paper's subjects", *SETS, "splice controls")

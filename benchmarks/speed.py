@@ -12,8 +12,8 @@ from detector.arrays import Floats
 from detector.features import bands
 from detector.trees import Forest
 from models import load_model
-from models.classifiers import export_forest, fit_rusboost
-from models.recipes import RECIPES
+from models.training.classifiers import export_forest, fit_rusboost
+from models.training.recipes import RECIPES
 from replay.annotations import Seizure
 from replay.synthetic import synthesize
 

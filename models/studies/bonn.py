@@ -8,9 +8,9 @@ from sklearn.preprocessing import StandardScaler
 
 from detector.arrays import Floats, Integers
 from detector.features import bands, summarize
-from models.classifiers import paper_svm
 from models.studies.bonn_data import NO_SUBJECTS, read_bonn
 from models.studies.findings import Comparison, Finding, Request, draw_confusion
+from models.training.classifiers import paper_svm
 
 SETS = ["ZO", "NF", "S"]
 CLASSES = ("healthy", "seizure-free", "seizure")

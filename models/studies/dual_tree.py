@@ -11,11 +11,11 @@ from sklearn.svm import SVC
 
 from detector.arrays import Flags, Floats
 from detector.features import bands
-from models.plots import new_plot
+from models.evaluation.plots import new_plot
+from models.evaluation.tables import Table, number
 from models.studies import epochs
 from models.studies.findings import Comparison, Finding, Request, draw_bars
 from models.studies.transforms import dtcwt
-from models.tables import Table, number
 
 _PUBLISHED = {  # accuracy, sensitivity, specificity, latency in seconds
     "dual-tree": (0.783827, 0.867455, 0.674728, 0.99),

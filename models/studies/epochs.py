@@ -14,9 +14,9 @@ from detector.extractor import FeatureSettings
 from detector.frames import SignalPath
 from detector.montage import Montage
 from detector.quality import Status
-from models.caveats import is_excerpt
-from models.datasets import LeftOut, Record, discover, first_reason
-from models.labels import overlap_s
+from models.corpus.datasets import LeftOut, Record, discover, first_reason
+from models.evaluation.caveats import is_excerpt
+from models.scoring.windows import overlap_s
 from models.studies.findings import Request
 from replay.recording import Recording
 

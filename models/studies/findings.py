@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 from sklearn.metrics import ConfusionMatrixDisplay
 
 from detector.arrays import Integers
-from models.cache import Cache
-from models.datasets import LeftOut
-from models.evaluation import RESULTS_VERSION, plain
-from models.plots import new_plot
-from models.tables import Table, number
-from models.workers import Workers
+from models.corpus.datasets import LeftOut
+from models.evaluation.plots import new_plot
+from models.evaluation.tables import Table, number
+from models.evaluation.validation import RESULTS_VERSION, plain
+from models.jobs.cache import Cache
+from models.jobs.workers import Workers
 
 
 @dataclass(frozen=True)

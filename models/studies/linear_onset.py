@@ -9,9 +9,9 @@ from sklearn.preprocessing import StandardScaler
 
 from detector.arrays import Flags, Floats
 from detector.features import ENERGY_FLOOR, bands, summarize
+from models.evaluation.tables import Table, number
 from models.studies import bonn_data, epochs
 from models.studies.findings import Comparison, Finding, Request, draw_bars, draw_confusion
-from models.tables import Table, number
 
 _BANDS = ("d3", "d4", "a4")
 _STATISTICS = ("max", "min", "mean", "sd", "energy")

@@ -11,7 +11,7 @@ from sklearn.svm import SVC
 
 from detector.arrays import Floats, Integers
 from detector.features import STATISTICS, band_names
-from models.cache import Arrays, Cache, code_digest, key_of, load_arrays
+from models.jobs.cache import Arrays, Cache, code_digest, key_of, load_arrays
 
 NINE = ("max", "min", "mean", "sd", "skewness", "kurtosis", "energy", "nsd", "nenergy")
 

@@ -8,7 +8,7 @@ import numpy as np
 from detector.arrays import RATE_HZ, Flags, Floats
 from detector.errors import IctalError
 from detector.montage import DEFAULT_CHANNEL, Montage
-from models.datasets import LeftOut, Record, find_records, first_reason
+from models.corpus.datasets import LeftOut, Record, find_records, first_reason
 from models.studies.epochs import cut
 from models.studies.findings import Request
 from replay.annotations import find_table, marked_seizures, read_table

@@ -13,10 +13,10 @@ from sklearn.neural_network import MLPClassifier
 
 from detector.arrays import RATE_HZ, Floats
 from detector.features import bands
-from models.plots import new_plot
+from models.evaluation.plots import new_plot
+from models.evaluation.tables import Table, number
 from models.studies.findings import Comparison, Finding, Request, draw_bars
 from models.studies.spike_data import EPOCH, spike_pieces
-from models.tables import Table, number
 
 WAVELETS = (
     *(f"{family}{order}" for family in ("db", "sym") for order in range(1, 16)),

@@ -8,18 +8,18 @@ from matplotlib.figure import Figure
 from detector.arrays import RATE_HZ, Floats
 from detector.extractor import FeatureSettings
 from detector.features import SEVEN, bands, summarize
-from models.cache import Arrays, Cache, code_digest, key_of
-from models.caveats import caveats
-from models.datasets import discover
-from models.evaluation import validate_tracks
-from models.figures import summarize as figures_of
-from models.plots import new_plot
-from models.recipes import Recipe
+from models.corpus.datasets import discover
+from models.corpus.tracks import ChannelChoice, Track, extract_all
+from models.evaluation.caveats import caveats
+from models.evaluation.plots import new_plot
+from models.evaluation.tables import Table, number
+from models.evaluation.validation import validate_tracks
+from models.jobs.cache import Arrays, Cache, code_digest, key_of
+from models.scoring.statistics import summarize as figures_of
 from models.studies import bonn, bonn_data, transforms
 from models.studies.epochs import cut, featurize
 from models.studies.findings import Comparison, Finding, Request, draw_bars, draw_confusion
-from models.tables import Table, number
-from models.tracks import ChannelChoice, Track, extract_all
+from models.training.recipes import Recipe
 
 Q, REDUNDANCY = 2, 3
 _READING = (

@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from detector.arrays import Integers
 from detector.errors import IctalError, choices
 from detector.montage import DEFAULT_CHANNEL
-from models.datasets import LeftOut
-from models.plots import new_plot
+from models.corpus.datasets import LeftOut
+from models.evaluation.plots import new_plot
+from models.evaluation.tables import Table, number
 from models.studies import bonn_data, search
 from models.studies.epochs import seizure_epochs
 from models.studies.findings import Comparison, Finding, Request
 from models.studies.search import Choice, Problem, Scores
-from models.tables import Table, number
 
 WAVELETS = (
     *pywt.wavelist("bior"),

@@ -15,16 +15,16 @@ from detector.errors import IctalError
 from detector.events import Event
 from detector.model import Model
 from detector.pipeline import Step
-from models.progress import progress
-from models.subjects import warn_if_seen
-from models.tables import csv_text
+from models.corpus.subjects import warn_if_seen
+from models.evaluation.tables import csv_text
+from models.jobs.progress import progress
 from replay.annotations import marked_seizures
 from replay.atomic import replacing
 from replay.recording import Recording
 from replay.scan import alarms_of, scan
 from replay.writing import write_szcore
-from service.messages import Message, now, to_message
-from service.wording import describe
+from service.events.messages import Message, now, to_message
+from service.events.wording import describe
 
 logger = logging.getLogger("ictal")
 ScoreWriter = Callable[[Step, str, Sequence[str]], None]
@@ -78,7 +78,7 @@ class FileRun:
         marked, names = marked_seizures(recording), [channel.name for channel in montage.channels]
         trace = None
         if plot:
-            from models.plots import Trace
+            from models.evaluation.plots import Trace
 
             trace = Trace(recording.duration_s, names, self.model.rule.threshold, marked or ())
         events, scored_s = [], 0
@@ -103,7 +103,7 @@ class FileRun:
         if output:
             write_szcore(output, found, recording.duration_s, recording.header.start)
         if plot and trace:
-            from models.plots import to_png
+            from models.evaluation.plots import to_png
 
             with replacing(plot) as partial:
                 partial.write_bytes(to_png(trace.draw(file), dpi=130))

@@ -58,7 +58,7 @@ def listen(
 ) -> None:
     """Print a service's events, and raise an alarm if it falls silent."""
     from service.client import AlarmClient
-    from service.wording import describe
+    from service.events.wording import describe
 
     command = _command(program) if program else None
     client = AlarmClient(

@@ -34,7 +34,7 @@ def fetch(
     """Download CHB-MIT from PhysioNet."""
     import httpx
 
-    from models.fetch import PHYSIONET, Mirror
+    from models.corpus.fetch import PHYSIONET, Mirror
 
     with httpx.Client(follow_redirects=True, timeout=30) as client:
         mirror = Mirror(client, base_url or PHYSIONET, output, retries)
@@ -77,15 +77,15 @@ def train(
     cache: options.CacheFolder = None,
 ) -> None:
     """Train a model, and tune its threshold on out-of-fold scores."""
-    from models import training as trainer
-    from models.cache import Cache
-    from models.datasets import discover
+    from models.corpus.datasets import discover
+    from models.corpus.tracks import ChannelChoice, extract_all
+    from models.evaluation.tables import left_out_lines
     from models.files import save_model
-    from models.progress import progress
-    from models.recipes import make_recipe
-    from models.tables import left_out_lines
-    from models.tracks import ChannelChoice, extract_all
-    from models.workers import Workers
+    from models.jobs.cache import Cache
+    from models.jobs.progress import progress
+    from models.jobs.workers import Workers
+    from models.training import fitting
+    from models.training.recipes import make_recipe
 
     check_output(output)
     recipe = make_recipe(
@@ -102,9 +102,9 @@ def train(
     tracks, left_out = extract_all(dataset, recipe, choice, store, workers)
     for line in left_out_lines([asdict(item) for item in left_out]):
         logger.warning("Left out: %s", line)
-    with progress("Training and tuning", trainer.INNER_FOLDS + 1) as advance:
-        model = trainer.train(recipe, tracks, store, advance)
-    for warning in trainer.training_warnings(recipe, [model]):
+    with progress("Training and tuning", fitting.INNER_FOLDS + 1) as advance:
+        model = fitting.train(recipe, tracks, store, advance)
+    for warning in fitting.training_warnings(recipe, [model]):
         logger.warning("%s", warning)
     named = (name or output.stem)[:200]
     save_model(replace(model, name=named, credit=credit, channel=choice.channels[0]), output)
@@ -145,14 +145,14 @@ def evaluate(
 ) -> None:
     """Cross-validate by subject, or score a given model."""
     from detector.errors import IctalError
-    from models import evaluation
-    from models.cache import Cache
-    from models.datasets import discover
+    from models.corpus.datasets import discover
+    from models.corpus.tracks import ChannelChoice
+    from models.evaluation import validation
+    from models.evaluation.tables import evaluation_tables, left_out_lines
     from models.files import load_model, save_model
-    from models.recipes import make_recipe
-    from models.tables import evaluation_tables, left_out_lines
-    from models.tracks import ChannelChoice
-    from models.workers import Workers
+    from models.jobs.cache import Cache
+    from models.jobs.workers import Workers
+    from models.training.recipes import make_recipe
 
     design = (method, classifier, features, wavelet, level, window, training)
     sizes: dict[str, Any] = {"trees": trees, "depth": depth, "learning_rate": learning_rate}
@@ -164,19 +164,19 @@ def evaluate(
     if model:
         given = load_model(model).with_threshold(threshold)
         choice = ChannelChoice.of(channel or [given.channel], fallback_channel, unit)
-        done = evaluation.score_model(discover(folders, cases or ()), given, choice, store, workers)
+        done = validation.score_model(discover(folders, cases or ()), given, choice, store, workers)
     else:
         recipe = make_recipe(
             *design, **sizes, threshold=threshold, seed=seed, shuffle_labels=shuffle_labels
         )
         choice = ChannelChoice.of(channel, fallback_channel, unit)
         dataset = discover(folders, cases or (), also_train or ())
-        done = evaluation.cross_validate(dataset, recipe, choice, store, workers, folds)
-    results = evaluation.results(done)
+        done = validation.cross_validate(dataset, recipe, choice, store, workers, folds)
+    results = validation.results(done)
     for warning in done.warnings:
         logger.warning("%s", warning)
     if keep_models:
-        for subject, kept in evaluation.fold_models(done, choice.channels[0]).items():
+        for subject, kept in validation.fold_models(done, choice.channels[0]).items():
             save_model(kept, keep_models / f"{quote(subject, safe=' ')}.json")
     if as_json:
         print(json.dumps(results, allow_nan=False))
@@ -187,7 +187,7 @@ def evaluate(
         print_lines("Left out", left_out_lines(results["left_out"]))
         print_lines("What these figures cannot show", results["warnings"] + results["limits"])
     if report:
-        from models.report import write_report
+        from models.evaluation.report import write_report
 
         logger.info("Wrote %s", write_report(report, done, results, workers))
 
@@ -202,9 +202,9 @@ def calibrate(
     threshold: options.Threshold = None,
 ) -> None:
     """Fit a model's threshold to one person's seizure-free recordings."""
-    from models import calibration
+    from models.corpus.tracks import ChannelChoice
     from models.files import load_model, save_model
-    from models.tracks import ChannelChoice
+    from models.training import calibration
 
     paths = [Path(file) for file in files]
     check_output(output, paths)

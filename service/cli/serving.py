@@ -22,7 +22,7 @@ Port = Annotated[int | None, Option(help="0 takes a free one.  [default: 8765]")
 @contextlib.contextmanager
 def _printer() -> Iterator[Callable[[dict[str, Any]], None]]:
     """Print events from a thread of their own: a blocked terminal must not hold up an alarm."""
-    from service.wording import describe
+    from service.events.wording import describe
 
     events: queue.Queue[dict[str, Any] | None] = queue.Queue(10_000)
 
@@ -65,8 +65,8 @@ def demo(
 
     from replay.annotations import Seizure
     from replay.synthetic import write_synthetic
-    from service import server
-    from service.config import build_streams, validate
+    from service.ward.config import build_streams, validate
+    from service.web import server
 
     staying = sys.stdout.isatty() if stay is None else stay
     with tempfile.TemporaryDirectory(prefix="ictal-demo-") as folder, _printer() as show:
@@ -109,12 +109,12 @@ def serve(
 ) -> None:
     """Run the service: events, alarms and the dashboard."""
     from detector.errors import IctalError
-    from models.subjects import warn_if_seen
+    from models.corpus.subjects import warn_if_seen
     from replay.lsl import load_pylsl
-    from service import server
-    from service.config import build_streams, read_config, validate
-    from service.sources import ReplaySource
-    from service.ward import Ward
+    from service.sources.replay import ReplaySource
+    from service.ward.config import build_streams, read_config, validate
+    from service.ward.ward import Ward
+    from service.web import server
 
     if bool(config) == bool(edf or lsl):
         raise IctalError("Give --edf FILE or --lsl NAME, or else --config FILE.")
@@ -154,7 +154,7 @@ def play(
     wait: Annotated[bool, Option(help="Wait for a consumer, so that it misses nothing.")] = True,
 ) -> None:
     """Play a recording as an LSL outlet."""
-    from models.progress import progress
+    from models.jobs.progress import progress
     from replay import player
     from replay.recording import Recording
 
@@ -174,7 +174,7 @@ def streams(
     from detector.errors import IctalError
     from detector.montage import DEFAULT_CHANNEL
     from replay.text import printable
-    from service.discovery import name_of, open_inlet, visible
+    from service.sources.discovery import name_of, open_inlet, visible
 
     visible()
     time.sleep(wait)

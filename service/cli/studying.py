@@ -35,13 +35,13 @@ def study(
     cache: options.CacheFolder = None,
 ) -> None:
     """Run a published method beside its paper's figures."""
-    from models.cache import Cache
-    from models.plots import to_png
-    from models.report import write_page
+    from models.evaluation.plots import to_png
+    from models.evaluation.report import write_page
+    from models.evaluation.tables import left_out_lines
+    from models.jobs.cache import Cache
+    from models.jobs.workers import Workers
     from models.studies import run_study
     from models.studies.findings import Request
-    from models.tables import left_out_lines
-    from models.workers import Workers
 
     if report:
         report.mkdir(parents=True, exist_ok=True)

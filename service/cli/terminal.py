@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from models.tables import Table
+    from models.evaluation.tables import Table
 
 logger = logging.getLogger("ictal")
 

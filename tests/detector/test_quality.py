@@ -4,8 +4,8 @@ import pytest
 from detector import choose_montage
 from detector.extractor import FeatureSettings
 from detector.quality import Status
-from models.datasets import discover
-from models.tracks import compute_seconds
+from models.corpus.datasets import discover
+from models.corpus.tracks import compute_seconds
 from replay.recording import Recording
 from replay.synthetic import synthesize
 from tests.support.signals import onsets, run, scores_of, seizure_signal

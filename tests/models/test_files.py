@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from detector import IctalError
 from detector.model import Model
 from models import load_model
-from models.classifiers import export_forest, fit_classifier, fit_rusboost, paper_svm
 from models.files import BUNDLED, save_model
-from models.recipes import Recipe
+from models.training.classifiers import export_forest, fit_classifier, fit_rusboost, paper_svm
+from models.training.recipes import Recipe
 
 SOUND = (BUNDLED / "rusboost.json").read_text()
 
@@ -133,7 +133,7 @@ def test_bundled_models_name_their_subjects_and_credit(name):
 
 def test_serving_imports_neither_scikit_learn_nor_pylsl():
     code = (
-        "import sys, service.server, service.cli.file_run, models; models.load_model();"
+        "import sys, service.web.server, service.cli.file_run, models; models.load_model();"
         "print({'sklearn', 'imblearn', 'pylsl', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -3,6 +3,8 @@
 import os
 from pathlib import Path
 
+ROOT = Path(__file__).parents[2]
+
 # Set before anything imports pylsl, whose discovery would otherwise multicast.
 os.environ["LSLAPICFG"] = str(Path(__file__).with_name("lsl_loopback.cfg"))
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

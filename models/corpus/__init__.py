@@ -1,0 +1,1 @@
+"""Finds and fetches recordings, names their subjects, and caches their features."""

@@ -1,0 +1,158 @@
+"""Finds the recordings in folders, with their subjects and seizures, and lists the unusable."""
+
+import os
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from detector.errors import IctalError, choices
+from models.corpus.chbmit import PAPER_CASES, expand_cases
+from models.corpus.subjects import case_name, subject_of
+from replay.annotations import Seizure, find_seizures, read_summary
+from replay.recording import Recording
+
+_SUFFIXES = (".edf", ".bdf")
+_BIDS_EXTRAS = {"derivatives", "sourcedata"}
+
+
+@dataclass(frozen=True)
+class Record:
+    """An annotated recording. `name` is its path from the folder above its data set."""
+
+    path: Path
+    name: str
+    dataset: str
+    case: str
+    seizures: tuple[Seizure, ...]
+    scored: bool = True  # False for one that only serves training
+
+    @property
+    def subject(self) -> str:
+        return subject_of(self.case)
+
+    @property
+    def is_control(self) -> bool:
+        """Whether it joins two seizure-free pieces, to show a model's reaction to a join."""
+        return self.path.name.lower().startswith("control") and not self.seizures
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A recording that no figure includes, with the seizures that went with it."""
+
+    record: str
+    reason: str
+    seizures: tuple[Seizure, ...] = ()
+
+
+def first_reason(left_out: Sequence[LeftOut]) -> str:
+    """Word one example, to follow a message that too little could be used."""
+    return f" {left_out[0].record}: {left_out[0].reason}" if left_out else ""
+
+
+@dataclass
+class Dataset:
+    """What some folders hold. `notes` state each reading of the data that was a choice."""
+
+    records: list[Record] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def find_records(
+    folders: Sequence[Path], cases: Sequence[str] = (), unscored: Sequence[Path] = ()
+) -> list[Record]:
+    """Search CHB-MIT, BIDS and plain folders of subjects; keep only `cases` if any are named.
+
+    No recording is opened, so only the seizures of CHB-MIT's summaries are known.
+    """
+    records: dict[Path, Record] = {}
+    for folder in (*folders, *unscored):
+        if not folder.is_dir():
+            raise IctalError(f"{folder} is not a folder. Name one with a folder for each subject.")
+        root = Path(os.path.normpath(folder.absolute()))
+        for path, listed in _candidates(root):
+            name, case = path.relative_to(root.parent).as_posix(), case_name(path, root)
+            record = Record(path, name, root.name, case, listed, folder in folders)
+            records.setdefault(path.resolve(), record)
+    if not (present := {record.case for record in records.values()}):
+        raise IctalError(
+            f"There is no EDF or BDF file in {', '.join(map(str, folders))}. "
+            "Check the path, or download recordings with 'ictal fetch'."
+        )
+    wanted = set(expand_cases(cases)) or present
+    for case in wanted - present - set(PAPER_CASES):
+        raise IctalError(f"There is no case {case!r} here. {choices(case, sorted(present))}")
+    return [record for record in records.values() if record.case in wanted]
+
+
+def discover(
+    folders: Sequence[Path], cases: Sequence[str] = (), unscored: Sequence[Path] = ()
+) -> Dataset:
+    """Find records and read their annotations.
+
+    Records in the `unscored` folders train the models of other subjects, and give no figures.
+    """
+    dataset, records = Dataset(), find_records(folders, cases, unscored)
+    for record in records:
+        _add(dataset, record)
+    if absent := sorted(set(expand_cases(cases)) - {record.case for record in records}):
+        dataset.notes.append(f"These cases were asked for and are absent: {', '.join(absent)}.")
+    return dataset
+
+
+def _candidates(root: Path) -> Iterator[tuple[Path, tuple[Seizure, ...]]]:
+    """Yield each recording on disk, and each that only a summary names, with its seizures."""
+    walked = set()
+    for top, folders, files in os.walk(root, followlinks=True):
+        folder = Path(top)
+        if folder.resolve() in walked:
+            folders.clear()
+            continue
+        walked.add(folder.resolve())
+        folders[:] = sorted(f for f in folders if f[0] != "." and f not in _BIDS_EXTRAS)
+        names = {name.lower(): name for name in files if name[0] != "."}
+        listed: dict[str, tuple[Seizure, ...]] = {}
+        for name in sorted(names):
+            if name.endswith("summary.txt"):
+                listed |= read_summary(folder / names[name])
+        for name in sorted({*names, *listed}):
+            if name.endswith(_SUFFIXES) and Path(name).name == name:
+                yield folder / names.get(name, name), listed.get(name, ())
+
+
+def _add(dataset: Dataset, record: Record) -> None:
+    def leave_out(reason: str) -> None:
+        dataset.left_out.append(LeftOut(record.name, reason, record.seizures))
+
+    path = record.path
+    if not path.exists():
+        return leave_out("it is in the summary, but not on disk")
+    try:
+        recording = Recording(path)
+        seizures = find_seizures(recording)
+        duration_s = recording.duration_s
+    except IctalError as error:
+        return leave_out(str(error).replace(str(path), "it"))
+    if seizures is None and _is_unlisted_chb24(path):
+        seizures = []
+        dataset.notes.append(
+            f"{record.name} is taken as seizure-free: chb24's summary omits such records."
+        )
+    if seizures is None:
+        return leave_out("it has no annotation, so nothing says that it is seizure-free")
+    if path.name.lower() == "chb24_21.edf":
+        dataset.notes.append("chb24_21's summary and .seizures file disagree; the summary is used.")
+    if late := tuple(s for s in seizures if s.onset_s >= duration_s):
+        dataset.left_out.append(LeftOut(record.name, "a seizure lies past the file's end", late))
+    inside = tuple(s for s in seizures if s not in late)
+    dataset.records.append(replace(record, seizures=inside))
+
+
+def _is_unlisted_chb24(path: Path) -> bool:
+    return bool(
+        re.fullmatch(r"chb24_\d\d\.edf", path.name)
+        and path.with_name("chb24-summary.txt").exists()
+        and not path.with_name(f"{path.name}.seizures").exists()
+    )

@@ -1,0 +1,52 @@
+"""Whose recording is this? The answer decides its fold, so every doubt merges people."""
+
+import logging
+import re
+from pathlib import Path
+
+from detector.model import Model
+from models.corpus.chbmit import SAME_PERSON, case_of
+from replay.text import read_text
+
+logger = logging.getLogger("ictal")
+_BIDS_PREFIXES = {"chb-mit": "chb", "siena": "pn"}
+
+
+def case_name(path: Path, root: Path) -> str:
+    """Name the case: as CHB-MIT or BIDS name it, or else after the first folder below `root`."""
+    folders = path.relative_to(root).parts[:-1]
+    names = (path.name, *reversed(folders), root.name)
+    for name in names:
+        if case := case_of(name):
+            return case
+    for name in names:
+        if match := re.match(r"sub-([a-z0-9]+)", name.lower()):
+            return _bids_prefix(path) + match[1]
+    return (folders[0] if folders else root.name).lower()
+
+
+def _bids_prefix(path: Path) -> str:
+    """Recognize the BIDS copies of public sets, whose people the bundled models know."""
+    for folder in path.parents[:4]:
+        if (description := folder / "dataset_description.json").is_file():
+            text = read_text(description, "description", 5).lower()
+            name = re.search(r'"name"\s*:\s*"([^"]*)', text)
+            return next((p for key, p in _BIDS_PREFIXES.items() if name and key in name[1]), "sub-")
+    return "sub-"
+
+
+def subject_of(case: str) -> str:
+    """Return the person behind a case."""
+    return SAME_PERSON.get(case, case)
+
+
+def warn_if_seen(model: Model, path: Path) -> None:
+    """Warn when a recording's subject, as far as its path tells, trained the model."""
+    path = path.absolute()
+    names = {case_name(path, path.parent), re.split("[-_.]", path.name.lower())[0]}
+    if seen := sorted({subject_of(name) for name in names} & set(model.subjects)):
+        logger.warning(
+            "%s was in the training data of the model %r, so this result flatters it. "
+            "'ictal evaluate --keep-models' gives a model that never saw the subject.",
+            *(seen[0], model.name),
+        )

@@ -1,0 +1,198 @@
+"""A recording's features, second by second, from the signal path that runs live."""
+
+import contextlib
+import random
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Protocol, Self
+
+import numpy as np
+
+from detector import adaptive
+from detector.arrays import Floats, Integers
+from detector.errors import IctalError
+from detector.extractor import FeatureSettings
+from detector.frames import SignalPath
+from detector.montage import DEFAULT_CHANNEL, MissingChannelError, Montage
+from detector.quality import Status
+from models.corpus.datasets import Dataset, LeftOut, Record, first_reason
+from models.jobs.cache import Cache, code_digest, file_digest, key_of, load_arrays
+from models.jobs.workers import Workers
+from replay.recording import Recording
+
+_LEAD_IN_S = 40
+
+
+class Wanted(Protocol):
+    """The part of a recipe that decides what is extracted."""
+
+    @property
+    def features(self) -> FeatureSettings: ...
+
+    @property
+    def neighbours(self) -> tuple[str, ...]: ...
+
+
+@dataclass(frozen=True)
+class ChannelChoice:
+    """The channels to score. A recording needs at least one of them, or else the fallback."""
+
+    channels: tuple[str, ...] = (DEFAULT_CHANNEL,)
+    fallback: str | None = None
+    unit: str | None = None
+
+    @classmethod
+    def of(cls, channels: Sequence[str] | None, fallback: str | None, unit: str | None) -> Self:
+        return cls(tuple(channels or cls.channels), fallback, unit)
+
+    def montage(self, recording: Recording) -> Montage:
+        present = []
+        for channel in self.channels:
+            try:
+                recording.montage([channel], self.unit)
+            except MissingChannelError:
+                continue
+            present.append(channel)
+        fallback = [self.fallback] if self.fallback else self.channels
+        return recording.montage(present or fallback, self.unit)
+
+
+@dataclass(frozen=True)
+class Seconds:
+    """A row for each second, and a column for each channel."""
+
+    end_s: Floats
+    status: Integers
+    features: Floats
+
+
+@dataclass(frozen=True)
+class Track:
+    """Where a record's features are cached. It is light enough to send to any worker."""
+
+    record: Record
+    montage: Montage
+    duration_s: float
+    content: str
+    file: Path
+
+    def load(self) -> Seconds:
+        return Seconds(**load_arrays(self.file))
+
+
+def compute_seconds(
+    recordings: Sequence[Recording], settings: FeatureSettings, montages: Sequence[Montage]
+) -> Seconds:
+    """Run the last recording along the signal path, joined to the end of any that comes before."""
+    path = SignalPath(settings, montages[-1].narrowed())
+    for lead_in, montage in zip(recordings[:-1], montages, strict=False):
+        samples = deque(lead_in.blocks(montage.columns), maxlen=1)[0].samples
+        path.push(samples[-round(_LEAD_IN_S * montage.rate_hz) :])
+    began_s, parts = path.time_s, []
+    for block in recordings[-1].blocks(montages[-1].columns):
+        if block.gap_s:
+            path.skip(block.gap_s)
+        for frames in path.push(block.samples):
+            parts.append(
+                (frames.end_s - began_s, frames.status, frames.features.astype(np.float32))
+            )
+    if not parts:
+        raise IctalError(f"{recordings[-1].path} has no whole second between its gaps")
+    return Seconds(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _track(
+    records: Sequence[Record], settings: FeatureSettings, choice: ChannelChoice, cache: Cache
+) -> Track:
+    """Cache the features of the last record. One before it serves as its lead-in."""
+    recordings = [Recording(record.path) for record in records]
+    montages = [choice.montage(recording) for recording in recordings]
+    if len({montage.narrowed() for montage in montages}) > 1:
+        raise IctalError("its lead-in has another layout")
+    recordings[0].require_window(settings.window_s)
+    contents = [file_digest(record.path) for record in records]
+    key = key_of(
+        contents, settings, montages, code_digest("detector", "replay", "models/corpus/tracks.py")
+    )
+    stored = cache.arrays(
+        "features", key, lambda: vars(compute_seconds(recordings, settings, montages))
+    )
+    if stored["status"].min() > Status.DOUBTFUL:
+        cause = Status(stored["status"].max()).name.lower()
+        raise IctalError(f"it has no window of usable signal ({cause}); check --channel and --unit")
+    file = cache.path("features", key)
+    return Track(records[-1], montages[-1], recordings[-1].duration_s, contents[-1], file)
+
+
+def _extract(
+    record: Record, lead_in: Record | None, wanted: Wanted, choice: ChannelChoice, cache: Cache
+) -> list[Track | LeftOut]:
+    """Return a record's track, or why it has none, and its neighbouring channels for training."""
+    if not record.path.exists():
+        raise IctalError(f"{record.path} is not there. Dask workers must see the same files.")
+    before = [lead_in] if lead_in else []
+    try:
+        track = _track([*before, record], wanted.features, choice, cache)
+    except IctalError as error:
+        reason = str(error).replace(f"{record.path}: ", "").replace(str(record.path), "it")
+        return [LeftOut(record.name, reason, record.seizures if record.scored else ())]
+    if others := tuple(c for c in wanted.neighbours if c not in choice.channels):
+        with contextlib.suppress(IctalError):  # most recordings have none
+            records = [*before, replace(record, scored=False)]
+            neighbours = ChannelChoice(others, unit=choice.unit)
+            return [track, _track(records, wanted.features, neighbours, cache)]
+    return [track]
+
+
+def _lead_ins(records: Sequence[Record], wanted: Wanted) -> list[Record | None]:
+    """Give each unscored record another of its case, without seizures, to form a baseline on.
+
+    An excerpt may begin at the onset. Joining seizure-free ones too teaches that a join is nothing.
+    """
+    if set(wanted.features.names).isdisjoint(adaptive.NAMES):
+        return [None] * len(records)
+    quiet: dict[str, list[Record]] = {}
+    for record in records:
+        if not (record.scored or record.seizures):
+            long_enough = Recording(record.path).recorded_s >= wanted.features.window_s
+            quiet.setdefault(record.case, []).extend([record] * long_enough)
+    chosen: list[Record | None] = []
+    for record in records:
+        others = [other for other in quiet.get(record.case, ()) if other != record]
+        chosen.append(
+            random.Random(record.name).choice(others) if others and not record.scored else None
+        )
+    return chosen
+
+
+def extract_all(
+    dataset: Dataset, wanted: Wanted, choice: ChannelChoice, cache: Cache, workers: Workers
+) -> tuple[list[Track], list[LeftOut]]:
+    """Extract every record. Return the tracks, and all that is left out."""
+    pairs = zip(dataset.records, _lead_ins(dataset.records, wanted), strict=True)
+    tasks = [(record, lead_in, wanted, choice, cache) for record, lead_in in pairs]
+    results = [
+        item
+        for items in workers.map("Features of each recording", _extract, tasks)
+        for item in items
+    ]
+    tracks = [result for result in results if isinstance(result, Track)]
+    left_out = dataset.left_out + [result for result in results if isinstance(result, LeftOut)]
+    if not any(track.record.scored for track in tracks):
+        example = first_reason(left_out)
+        raise IctalError(f"None of the {len(left_out)} recordings can be used.{example}")
+    _refuse_shared_recordings(tracks)
+    return tracks, left_out
+
+
+def _refuse_shared_recordings(tracks: Sequence[Track]) -> None:
+    owners: dict[str, Record] = {}
+    for track in tracks:
+        first = owners.setdefault(track.content, track.record)
+        if first.subject != track.record.subject:
+            raise IctalError(
+                f"{first.name} and {track.record.name} are the same recording under two subjects, "
+                "which would put one person on both sides of a split. Remove one of them."
+            )

@@ -1,0 +1,1 @@
+"""Cross-validation, and its caveats, tables, plots and report."""

@@ -1,0 +1,1 @@
+"""Long work: the cache, the worker processes and progress."""

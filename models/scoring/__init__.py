@@ -1,0 +1,1 @@
+"""Matches alarms to marks, and gives the counts their intervals."""

@@ -1,0 +1,84 @@
+"""Everything that is counted in one record, ready to be summed over any group of records."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from timescoring.annotations import Annotation
+from timescoring.scoring import EventScoring, SampleScoring
+
+from detector.arrays import Floats
+from detector.model import Model
+from models.corpus.datasets import Record
+from models.corpus.tracks import Track
+from models.scoring.verdicts import THRESHOLDS, Scored, Verdict
+from models.scoring.windows import window_labels
+from replay.annotations import Seizure
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A record, judged by a model."""
+
+    track: Track
+    model: Model
+    verdict: Verdict
+    counts: Counter[str]
+    seizure_scores: Floats
+    background_scores: Floats
+    curve: list[tuple[list[float], int]]  # delays and false alarms at each of THRESHOLDS
+
+    @property
+    def record(self) -> Record:
+        return self.track.record
+
+
+def judge(model: Model, track: Track) -> Outcome:
+    """Score a track and count, strictly, as the paper does, and as SzCORE does."""
+    scored = Scored.by(model, track)
+    verdict, best = scored.judge(model.rule), scored.best
+    seen = ~np.isnan(best)
+    labels = window_labels(scored.end_s, track.record.seizures, model.features.window_s)
+    counts = _overlap_counts(
+        track, [alarm.estimate for alarm in verdict.alarms], scored.end_s[seen]
+    )
+    counts["scored_s"] = int(seen.sum())
+    counts["background_s"] = int(scored.background().sum())
+    counts["alarm_s"] = round(sum(alarm.lowered_s - alarm.raised_s for alarm in verdict.alarms))
+    sweep = (scored.judge(replace(model.rule, threshold=threshold)) for threshold in THRESHOLDS)
+    curve = [([d for d in v.delays_s if d is not None], len(v.false_alarms)) for v in sweep]
+    scores = (best[seen & (labels == label)] for label in (1, 0))
+    return Outcome(track, model, verdict, counts, next(scores), next(scores), curve)
+
+
+def _annotation(seizures: Iterable[Seizure], seconds: int) -> Annotation:
+    """Merge overlaps first: timescoring expects events in order and apart."""
+    spans: list[tuple[float, float]] = []
+    for seizure in sorted(seizures):
+        start_s, end_s = seizure.onset_s, min(seizure.offset_s, seconds)
+        if spans and start_s <= spans[-1][1]:
+            start_s, end_s = spans[-1][0], max(end_s, spans.pop()[1])
+        if end_s > start_s:
+            spans.append((start_s, end_s))
+    return Annotation(spans, 1, seconds)
+
+
+def _overlap_counts(track: Track, found: Sequence[Seizure], scored_s: Floats) -> Counter[str]:
+    seconds, marked = round(track.duration_s), track.record.seizures
+    reference, hypothesis = _annotation(marked, seconds), _annotation(found, seconds)
+    counts = Counter(duration_s=seconds)
+    for kind, scoring in (("event", EventScoring), ("sample", SampleScoring)):
+        result = scoring(reference, hypothesis)
+        for name, value in (("true", result.refTrue), ("tp", result.tp), ("fp", result.fp)):
+            counts[f"{kind}_{name}"] = int(value)
+    # The paper's shares of time are over scored seconds: warming up earns no true negatives.
+    rows = np.minimum(np.round(scored_s).astype(int), seconds) - 1
+    truth, claim = reference.mask[rows], hypothesis.mask[rows]
+    counts["paper_negative_s"] = int((~truth).sum())
+    counts["paper_false_s"] = int((~truth & claim).sum())
+    counts["paper_correct_s"] = int((truth == claim).sum())
+    counts["paper_detected"] = sum(
+        any(f.onset_s < s.offset_s and f.offset_s > s.onset_s for f in found) for s in marked
+    )
+    return counts

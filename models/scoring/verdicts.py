@@ -1,0 +1,85 @@
+"""A record's scores, the alarms that they raise, and which of those were right."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from detector.arrays import Flags, Floats, Integers
+from detector.episodes import EpisodeRule, Episodes
+from detector.frames import after_gaps
+from detector.model import Model
+from detector.montage import Montage
+from models.corpus.datasets import Record
+from models.corpus.tracks import Track
+from replay.annotations import GRACE_S
+from replay.scan import Alarm, alarms_of
+
+THRESHOLDS = tuple(step / 100 for step in range(86, 12, -2))
+"""The points of every sweep, from the highest down."""
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """Strict scoring: an alarm is right if raised from a seizure's onset to 30 s after its end."""
+
+    alarms: list[Alarm]
+    hits: list[Alarm | None]  # the first right alarm of each seizure
+    delays_s: list[float | None]
+    false_alarms: list[Alarm]
+
+
+@dataclass(frozen=True)
+class Scored:
+    """A record's scores: a row for each second, a column for each channel, NaN where blind."""
+
+    record: Record
+    montage: Montage
+    end_s: Floats
+    status: Integers
+    scores: Floats
+
+    @classmethod
+    def by(cls, model: Model, track: Track) -> "Scored":
+        seconds = track.load()
+        scores = model.score(seconds.features)
+        return cls(track.record, track.montage, seconds.end_s, seconds.status, scores)
+
+    @property
+    def best(self) -> Floats:
+        """Each second's highest score over the channels."""
+        return np.asarray(np.fmax.reduce(self.scores, axis=1))
+
+    def background(self) -> Flags:
+        """Mark the scored seconds in which an alarm would be a false one."""
+        marked = ~np.isnan(self.best)
+        for seizure in self.record.seizures:
+            marked &= (self.end_s < seizure.onset_s) | (self.end_s > seizure.offset_s + GRACE_S)
+        return marked
+
+    @functools.cached_property
+    def _stretches(self) -> list[slice]:
+        starts = [0, *after_gaps(self.end_s).tolist()]
+        return [slice(a, b) for a, b in zip(starts, [*starts[1:], len(self.end_s)], strict=True)]
+
+    def judge(self, rule: EpisodeRule) -> Verdict:
+        """Raise alarms with the service's own episode logic, and score them strictly."""
+        episodes = Episodes(rule, [channel.name for channel in self.montage.channels])
+        events = []
+        for part in self._stretches:
+            events += episodes.push(self.end_s[part], self.scores[part], self.status[part])
+            events += episodes.interrupt(float(self.end_s[part][-1]), "gap")
+        alarms, seizures = alarms_of(events), self.record.seizures
+        hits: list[Alarm | None] = [None] * len(seizures)
+        false_alarms = []
+        for alarm in alarms:
+            # An alarm belongs to one seizure only: the latest that has begun.
+            owners = [i for i, s in enumerate(seizures) if s.covers(alarm.raised_s)]
+            if not owners:
+                false_alarms.append(alarm)
+            elif hits[owners[-1]] is None:
+                hits[owners[-1]] = alarm
+        delays_s = [
+            h.raised_s - s.onset_s if h else None for h, s in zip(hits, seizures, strict=True)
+        ]
+        return Verdict(alarms, hits, delays_s, false_alarms)

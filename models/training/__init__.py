@@ -1,0 +1,1 @@
+"""From features to a model: recipes, classifiers, folds, tuning and calibration."""

@@ -1,0 +1,90 @@
+"""Sets a model's threshold from one person's seizure-free recordings."""
+
+import logging
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from detector.errors import IctalError
+from detector.model import Model
+from models.corpus.datasets import Record
+from models.corpus.tracks import ChannelChoice, compute_seconds
+from models.scoring.intervals import poisson_interval
+from models.scoring.verdicts import Scored
+from replay.annotations import find_seizures
+from replay.recording import Recording
+
+logger = logging.getLogger("ictal")
+_STEP = 0.01
+_HIGHEST = 0.87  # no window can score above 0.881
+_MOST_LOWERED = 0.1
+_EXPECTED_TO_SUPPORT = 3.0  # with none seen in a time that expects 3, the rate holds at 95%
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A calibrated model, and what its recordings do and do not support."""
+
+    model: Model
+    hours: float
+    false_alarms: int
+    hours_needed: float
+    upper_per_24h: float
+
+    @property
+    def supported(self) -> bool:
+        return self.hours >= self.hours_needed
+
+
+def _score(model: Model, path: Path, choice: ChannelChoice) -> Scored:
+    """Score a recording. Any seizures that are marked in it are kept out of the count."""
+    recording = Recording(path)
+    montage = recording.montage(choice.channels, choice.unit)
+    recording.require_window(model.features.window_s)
+    logger.info("%s: %s", path, "; ".join(map(str, montage.channels)))
+    record = Record(path, path.name, "", "", tuple(find_seizures(recording) or ()))
+    if record.seizures:
+        logger.warning("%s has marked seizures; their time is left out.", path)
+    seconds = compute_seconds([recording], model.features, [montage])
+    return Scored(record, montage, seconds.end_s, seconds.status, model.score(seconds.features))
+
+
+def calibrate(
+    model: Model, paths: Sequence[Path], choice: ChannelChoice, per_24h: float
+) -> Calibration:
+    """Take the lowest threshold at and above which the recordings keep within the rate.
+
+    Recordings too short to support the rate may raise the threshold and never lower it. Longer
+    ones lower it by at most 0.1, since a quiet day says little about the next.
+    """
+    if not 0 < per_24h < math.inf:
+        raise IctalError(f"A rate of {per_24h:g} per 24 h cannot be aimed for. Give one above 0.")
+    scored = [_score(model, path, choice) for path in dict.fromkeys(p.resolve() for p in paths)]
+    hours = sum(int(item.background().sum()) for item in scored) / 3600
+    if not hours:
+        raise IctalError(
+            "The recordings hold no usable seizure-free window. Check --channel and --unit."
+        )
+    hours_needed = 24 * _EXPECTED_TO_SUPPORT / per_24h
+    lowest = max(_STEP, model.rule.threshold - (_MOST_LOWERED if hours >= hours_needed else 0))
+    thresholds = [round(lowest + i * _STEP, 4) for i in range(int((_HIGHEST - lowest) / _STEP) + 1)]
+    best = None
+    for threshold in reversed(thresholds or [lowest]):
+        rule = replace(model.rule, threshold=threshold)
+        count = sum(len(item.judge(rule).false_alarms) for item in scored)
+        if count > per_24h * hours / 24:
+            break
+        best = rule, count
+    if best is None:
+        raise IctalError(
+            "Even the highest threshold raises more alarms than that in these recordings. Check "
+            "with 'ictal detect --plot' that they are seizure-free, or allow a higher rate."
+        )
+    rule, count = best
+    note = {"false_alarms_per_24h": per_24h, "hours": round(hours, 3), "from": model.rule.threshold}
+    name = f"{model.name.removesuffix('-calibrated')}-calibrated"[:200]
+    calibrated = replace(model, name=name, rule=rule, notes={**model.notes, "calibration": note})
+    return Calibration(
+        calibrated, hours, count, hours_needed, poisson_interval(count, hours / 24)[1]
+    )

@@ -1,0 +1,83 @@
+"""Fits classifiers with scikit-learn, and exports them to the detector's own form."""
+
+import contextlib
+from typing import Any
+
+from imblearn.ensemble import RUSBoostClassifier
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+from sklearn.tree import DecisionTreeClassifier
+
+from detector.arrays import Floats, Integers
+from detector.errors import IctalError
+from detector.model import Classifier
+from detector.svm import PolynomialSvm
+from detector.trees import LEAF, Forest, Tree
+from models.training.recipes import Recipe
+
+_ATTEMPTS = 20
+
+
+def paper_svm() -> Any:
+    """Return the paper's SVM. It gives no degree or constant; these are MATLAB's cubic kernel's."""
+    return SVC(kernel="poly", gamma=0.1, C=1, degree=3, coef0=1)
+
+
+def fit_rusboost(recipe: Recipe, features: Floats, labels: Integers) -> Any:
+    """Fit imbalanced-learn's classifier."""
+    tree = DecisionTreeClassifier(
+        max_depth=recipe.depth,
+        # Few seizure windows must still leave room for a split.
+        min_samples_leaf=max(1, min(recipe.min_leaf, int(labels.sum()) // 10)),
+        max_features=recipe.split_features,
+    )
+    positives = int(labels.sum())
+    negatives = min(len(labels) - positives, int(positives * recipe.negatives_per_positive))
+    booster = RUSBoostClassifier(
+        tree,
+        n_estimators=recipe.trees,
+        learning_rate=recipe.learning_rate,
+        sampling_strategy={0: negatives} if negatives > positives else "auto",
+    )
+    # It gives up if its first tree is no better than chance, which is a coin's toss on noise.
+    for attempt in range(_ATTEMPTS):
+        with contextlib.suppress(ValueError):
+            seed = (recipe.seed + attempt) % 2**32
+            return booster.set_params(random_state=seed).fit(features, labels)
+    raise IctalError(
+        "RUSBoost found nothing that tells the seizures from the rest. "
+        "Check the annotations and --channel."
+    )
+
+
+_Row = tuple[int, float, int, int, int]  # feature, threshold, left, right, vote
+
+
+def _rows(nodes: Any, node: int, place: int) -> list[_Row]:
+    """List a subtree from `place` on. A split whose sides vote alike is dropped."""
+    if nodes.children_left[node] == LEAF:
+        return [(LEAF, 0.0, LEAF, LEAF, int(nodes.value[node, 0].argmax()))]
+    left = _rows(nodes, nodes.children_left[node], place + 1)
+    right_place = place + 1 + len(left)
+    right = _rows(nodes, nodes.children_right[node], right_place)
+    if left == right:
+        return left
+    split = (int(nodes.feature[node]), float(nodes.threshold[node]), place + 1, right_place, 0)
+    return [split, *left, *right]
+
+
+def export_forest(booster: Any) -> Forest:
+    """Copy a fitted booster's trees."""
+    pairs = zip(booster.estimators_, booster.estimator_weights_, strict=False)
+    trees = (Tree(float(w), *zip(*_rows(tree.tree_, 0, 0), strict=True)) for tree, w in pairs)
+    return Forest(tuple(trees), int(booster.n_features_in_))
+
+
+def fit_classifier(recipe: Recipe, features: Floats, labels: Integers) -> Classifier:
+    """Fit the recipe's classifier."""
+    if recipe.classifier == "rusboost":
+        return export_forest(fit_rusboost(recipe, features, labels))
+    scaler = StandardScaler().fit(features.astype(float))
+    svm = paper_svm().fit(scaler.transform(features.astype(float)), labels)
+    arrays = (scaler.mean_, scaler.scale_, svm.support_vectors_, svm.dual_coef_[0])
+    return PolynomialSvm(*arrays, float(svm.intercept_[0]), svm.gamma, svm.coef0, svm.degree)

@@ -1,0 +1,183 @@
+"""An alarm client that reconnects, resumes, and says when it has lost the service."""
+
+import json
+import ssl
+import time
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import parse_qsl, urlencode, urlsplit
+
+import httpx
+from websockets.exceptions import ConnectionClosed, InvalidStatus, InvalidURI, WebSocketException
+
+from detector.errors import IctalError
+from service.client.connection import receiving
+from service.events.messages import now
+from service.tokens import check_token
+
+_RETRY_S = 0.5
+_UNKNOWN_STREAM = 4004
+_Event = dict[str, Any]
+
+
+class AlarmClient:
+    """Iterate over it for every event, once and in order, through any number of reconnections.
+
+    It adds events of its own, which have ``"local": true`` and no id: ``fault`` and
+    ``fault_cleared`` with the reason ``connection_lost``, and with ``log_replaced``. Without
+    `after`, it begins with the alarms and faults that already stand.
+
+    Parameters
+    ----------
+    url
+        The service, as ``http(s)://`` or ``ws(s)://``.
+    token
+        The service's token, if it has one.
+    after
+        The last id already handled; 0 gives the whole log.
+    stream
+        Only this stream's events.
+    timeout_s
+        How long without a heartbeat counts as a lost connection.
+    ca_file
+        The certificate to trust, for a service that signed its own.
+
+    Examples
+    --------
+    >>> for event in AlarmClient("ws://127.0.0.1:8765"):
+    ...     print(event["type"], event["stream"])
+    """
+
+    def __init__(
+        self,
+        url: str = "ws://127.0.0.1:8765",
+        *,
+        token: str | None = None,
+        after: int | None = None,
+        stream: str | None = None,
+        timeout_s: float = 5.0,
+        ca_file: str | None = None,
+    ) -> None:
+        check_token(token)
+        try:
+            parts = urlsplit(url if "://" in url else f"ws://{url}")
+            query = dict(parse_qsl(parts.query))
+            self._after = int(query["after"]) if after is None and "after" in query else after
+            if parts.scheme not in ("ws", "wss", "http", "https") or not parts.hostname:
+                raise ValueError
+            _ = parts.port
+        except ValueError:
+            raise IctalError(f"{url!r} is no address of a service. Write ws://HOST:PORT.") from None
+        secure = parts.scheme in ("wss", "https")
+        base = parts.path.rstrip("/").removesuffix("/v1/events")
+        self._address = f"{'s' if secure else ''}://{parts.netloc}{base}/v1"
+        self._tls = ssl.create_default_context(cafile=ca_file) if secure else None
+        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
+        self._stream = stream or query.get("stream")
+        self._timeout_s = timeout_s
+        self._stored_id = self._after  # the last id that a restart cannot give to another event
+        self._hello: _Event | None = None
+        self._lost = False
+        self._heard = time.monotonic()
+
+    def __iter__(self) -> Iterator[_Event]:
+        self._heard = time.monotonic()
+        while True:
+            try:
+                yield from self._session()
+                continue
+            except (OSError, WebSocketException, ValueError) as error:
+                refusal = _refusal(error, self._stream)
+                # Once it has worked, whatever the cause, an alarm client alarms and keeps trying.
+                if refusal and self._hello is None:
+                    raise IctalError(refusal) from None
+                cause = refusal or str(error) or "no heartbeat"
+            if not self._lost and time.monotonic() - self._heard >= self._timeout_s:
+                self._lost = True
+                detail = f"No word from ws{self._address} ({cause}). Seizures would go unnoticed."
+                yield _local("fault", "connection_lost", detail)
+            time.sleep(_RETRY_S)
+
+    def _session(self) -> Iterator[_Event]:
+        query = {"after": self._after, "stream": self._stream}
+        encoded = urlencode({key: value for key, value in query.items() if value is not None})
+        with receiving(
+            f"ws{self._address}/events?{encoded}",
+            self._timeout_s,
+            additional_headers=self._headers,
+            ssl=self._tls,
+            proxy=None,
+            max_size=2**26,
+        ) as receive:
+            hello = json.loads(receive())
+            asked, self._heard = self._after, time.monotonic()
+            yield from self._greeted(hello)
+            if asked is not None and asked != self._after:
+                return  # connect again, from the right place
+            while True:
+                message = json.loads(receive())
+                self._heard = time.monotonic()
+                if "id" in message:
+                    self._after = message["id"]
+                    self._stored_id = (
+                        self._after if message.get("stored", True) else self._stored_id
+                    )
+                    yield message
+
+    def _greeted(self, hello: _Event) -> Iterator[_Event]:
+        if not isinstance(hello, dict) or "log_id" not in hello:
+            raise ValueError("it does not answer as Ictal does")
+        previous, self._hello = self._hello or hello, hello
+        if self._lost:
+            self._lost = False
+            yield _local("fault_cleared", "connection_lost", "Connected again.")
+        if previous["run_id"] != hello["run_id"]:
+            self._after = self._stored_id
+        if self._after is None:
+            self._after = self._stored_id = hello["last_id"]
+            yield from sorted(hello["alarms"] + hello["faults"], key=lambda event: event["id"])
+        elif previous["log_id"] != hello["log_id"] or self._after > hello["last_id"]:
+            self._after = self._stored_id = 0
+            detail = (
+                "The service has another event log. Events may be lost; reading it from its start."
+            )
+            yield _local("fault", "log_replaced", detail)
+            yield _local("fault_cleared", "log_replaced", detail)
+
+    def acknowledge(self, alarm_id: int) -> None:
+        """Lower an alarm for every client. Raises `IctalError` if that did not work."""
+        url = f"http{self._address}/alarms/{int(alarm_id)}/acknowledge"
+        try:
+            response = httpx.post(
+                url, headers=self._headers, verify=self._tls or True, trust_env=False
+            )
+        except httpx.HTTPError as error:
+            raise IctalError(
+                f"Alarm {alarm_id} was not acknowledged: {error}. Try again."
+            ) from None
+        if not response.is_success:
+            raise IctalError(f"Alarm {alarm_id} was not acknowledged: {response.text}")
+
+
+def _local(kind: str, reason: str, detail: str) -> _Event:
+    return {
+        "type": kind,
+        "stream": None,
+        "time": now(),
+        "reason": reason,
+        "detail": detail,
+        "local": True,
+    }
+
+
+def _refusal(error: Exception, stream: str | None) -> str | None:
+    """Word an error that trying again will not mend."""
+    if isinstance(error, InvalidStatus) and error.response.status_code == 401:
+        return "The service refused the token. Set ICTAL_TOKEN or --token."
+    if isinstance(error, InvalidStatus) and error.response.status_code in (403, 404):
+        return "The service refused the connection. Check the address, and its --allow-host."
+    if isinstance(error, ConnectionClosed) and error.rcvd and error.rcvd.code == _UNKNOWN_STREAM:
+        return f"The service has no stream {stream!r}. /v1/streams lists them."
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"The service's certificate is not trusted ({error.verify_message}). Give --ca-file."
+    return str(error) if isinstance(error, InvalidURI) else None

@@ -1,0 +1,1 @@
+"""Where samples come from: a replayed file or an LSL stream."""

@@ -1,0 +1,67 @@
+"""What a source tells its monitor."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from detector.arrays import Floats
+from detector.montage import Montage
+from replay.annotations import Seizure
+
+
+@dataclass(frozen=True)
+class Connected:
+    """Samples will follow, with only the columns that the montage needs."""
+
+    montage: Montage
+    seizures: Sequence[Seizure] | None = None
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Rows that came at `arrived` (`time.perf_counter`), `behind_s` later than real time."""
+
+    rows: Floats
+    arrived: float
+    behind_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Signal that will never come."""
+
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Trouble:
+    """The source cannot deliver, until its next samples. `mistake` means that a user must act."""
+
+    reason: str
+    detail: str
+    mistake: bool = False
+
+
+@dataclass(frozen=True)
+class Rest:
+    """There is nothing to do before `until` (`time.perf_counter`). Other replays run meanwhile."""
+
+    until: float
+
+
+News = Connected | Samples | Gap | Trouble | Rest | None
+"""None says only that the source is alive. Except in a Rest, news comes every few seconds."""
+
+
+class Source(Protocol):
+    """Where a stream's samples come from."""
+
+    kind: str
+
+    def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
+        """Yield news until the source ends or `stop` is set.
+
+        `needed` gives the number of samples that complete the next second; waking for fewer would
+        only cost time.
+        """

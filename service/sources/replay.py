@@ -1,0 +1,54 @@
+"""The source that replays a file."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from detector.montage import Montage
+from detector.resample import delay_s
+from replay.annotations import Seizure, marked_seizures
+from replay.pacing import check_speed, pace
+from replay.recording import Recording
+from service.sources.news import Connected, Gap, News, Rest, Samples
+
+
+class ReplaySource:
+    """Plays a recording at `speed`. After a crash it goes on from where it was."""
+
+    kind = "edf"
+
+    def __init__(
+        self, path: Path, speed: float, channels: Sequence[str], unit: str | None, window_s: float
+    ) -> None:
+        self._path, self._speed = path, check_speed(speed)
+        self._channels, self._unit, self._window_s = channels, unit, window_s
+        self._played_s = 0.0
+        self._opened: tuple[Recording, Montage, list[Seizure] | None] | None = None
+
+    def open(self) -> tuple[Recording, Montage, list[Seizure] | None]:
+        """Check the file, once."""
+        if self._opened is None:
+            recording = Recording(self._path)
+            montage = recording.montage(self._channels, self._unit)
+            recording.require_window(self._window_s)
+            self._opened = recording, montage, marked_seizures(recording)
+        return self._opened
+
+    def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
+        recording, montage, seizures = self.open()
+        yield Connected(montage.narrowed(), seizures)
+        blocks = recording.blocks(montage.columns, block_s=60)
+        timing = {"from_s": self._played_s, "offset_s": delay_s(montage.rate_hz)}
+        for paced in pace(blocks, montage.rate_hz, self._speed, **timing):
+            yield Rest(paced.due)
+            if stop.is_set():
+                return
+            self._played_s, now = paced.end_s, time.perf_counter()
+            if paced.block.gap_s:
+                yield Gap(paced.block.gap_s)
+            elif self._speed <= 1:
+                yield Samples(paced.block.samples, paced.due, now - paced.due)
+            else:  # merely slower than a high --speed is not behind real time
+                lead_s = paced.end_s * (1 - 1 / self._speed)
+                yield Samples(paced.block.samples, now, now - paced.due - lead_s)

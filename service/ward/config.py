@@ -1,0 +1,164 @@
+"""The service's settings, from a TOML file or from the command line."""
+
+import functools
+import os
+import re
+import tomllib
+from collections import Counter
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from detector.errors import IctalError, choices
+from detector.units import microvolts_per
+from models.files import BUNDLED, load_model
+from replay.text import read_text
+from service.sources.inlet import LslSource
+from service.sources.news import Source
+from service.sources.replay import ReplaySource
+from service.ward.monitor import Stream
+
+MAX_STREAMS = 5000
+# Not 1,000, where the comma may group thousands.
+_DECIMAL_COMMA = re.compile(r"(?m)^([ \t\w-]+=[ \t]*(?:0|\d+(?!,\d{3}\b))),(\d+)")
+
+
+def _decimal(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("a number is needed")
+    return value.replace(",", ".") if isinstance(value, str) else value
+
+
+_Positive = Annotated[float, BeforeValidator(_decimal), Field(gt=0)]
+_Texts = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, str_strip_whitespace=True, frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        if not isinstance(table, dict):
+            return table
+        plurals = {"streams": "stream", "channels": "channel"}
+        tidy = {}
+        for written, value in table.items():
+            key = re.sub(r"[\s-]+", "_", written.strip().lower())
+            key = plurals.get(key, key)
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {written!r}. {choices(key, cls.model_fields)}")
+            if key in tidy:
+                raise ValueError(f"{key!r} is given twice; keep one")
+            tidy[key] = value
+        return tidy
+
+
+class StreamSettings(_Table):
+    """One ``[[stream]]``."""
+
+    name: str | None = Field(None, min_length=1, max_length=200)
+    edf: Path | None = None
+    speed: _Positive = 1.0
+    lsl: str | None = Field(None, min_length=1)
+    source_id: str | None = None
+    channel: _Texts = []
+    unit: str | None = None
+    model: str = "rusboost"
+    threshold: Annotated[_Positive, Field(lt=1)] | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.edf is None) == (self.lsl is None):
+            raise ValueError("give either edf or lsl")
+        if self.unit is not None:
+            microvolts_per(self.unit)
+        return self
+
+    @property
+    def title(self) -> str:
+        name = self.name or self.lsl or (self.edf.stem if self.edf else "")
+        return name.encode(errors="replace").decode()  # a file's name need not be valid Unicode
+
+
+class Settings(_Table):
+    """A whole configuration file. Each key is also an option of ``ictal serve``."""
+
+    version: Literal[1] = 1
+    host: str = "127.0.0.1"
+    port: int = Field(8765, ge=0, le=65535)
+    db: Path = Path("ictal.db")
+    token: str | None = Field(None, repr=False)
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    allow_host: _Texts = []
+    allow_origin: _Texts = []
+    max_clients: int = Field(256, ge=1)
+    clip_days: _Positive = 30.0
+    clip_mb: _Positive = 1000.0
+    stream: list[StreamSettings] = Field(min_length=1, max_length=MAX_STREAMS)
+
+    @model_validator(mode="after")
+    def _distinct_names(self) -> Self:
+        name, count = Counter(stream.title for stream in self.stream).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"{count} streams are named {name!r}; give each its own name")
+        return self
+
+
+def validate(table: dict[str, Any], origin: str) -> Settings:
+    """Check settings. The message names the place and never repeats a value: it may be a token."""
+    try:
+        return Settings.model_validate(table)
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = " ".join(str(p + 1) if isinstance(p, int) else p for p in first["loc"])
+        cause = first["msg"].removeprefix("Value error, ").rstrip(".")
+        if first["type"] == "missing":
+            cause = "add a [[stream]] table with edf or lsl"
+        raise IctalError(f"{origin}: {place + ': ' if place else ''}{cause}.") from None
+
+
+def read_config(path: Path) -> Settings:
+    """Read a configuration file. Its paths count from its own folder."""
+    text = _DECIMAL_COMMA.sub(r"\1.\2", read_text(path, "configuration file", 5))
+    try:
+        table = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise IctalError(
+            f"{path} is not valid TOML: {error}. Put text in straight quotes, Windows paths in "
+            "single quotes, and a point in decimal numbers."
+        ) from None
+    settings = validate(table, str(path))
+
+    def beside(file: Path | None) -> Path | None:
+        return file and path.parent / os.path.expanduser(file)  # noqa: PTH111  (never raises)
+
+    def model(name: str) -> str:
+        return name if (BUNDLED / f"{name}.json").is_file() else str(beside(Path(name)))
+
+    streams = [
+        s.model_copy(update={"edf": beside(s.edf), "model": model(s.model)})
+        for s in settings.stream
+    ]
+    paths = {key: beside(getattr(settings, key)) for key in ("db", "tls_cert", "tls_key")}
+    return settings.model_copy(update={"stream": streams, **paths})
+
+
+def build_streams(settings: Settings) -> list[Stream]:
+    """Load the models, each once, and set up the sources without opening them."""
+    load = functools.cache(load_model)
+    streams = []
+    for entry in settings.stream:
+        model = load(entry.model).with_threshold(entry.threshold)
+        channels = entry.channel or [model.channel]
+        source: Source
+        if entry.edf is not None:
+            source = ReplaySource(
+                entry.edf, entry.speed, channels, entry.unit, model.features.window_s
+            )
+        else:
+            source = LslSource(entry.lsl or "", channels, entry.unit, entry.source_id)
+        streams.append(Stream(entry.title, source, model))
+    return streams

@@ -1,0 +1,247 @@
+"""One stream: source to detector to hub, saying so whenever it cannot see."""
+
+import logging
+import math
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from detector.errors import IctalError
+from detector.events import Event
+from detector.model import Model
+from detector.pipeline import Detector, Step
+from detector.quality import Status
+from replay.annotations import Seizure
+from service.events.hub import Hub
+from service.events.messages import Message, to_message
+from service.sources.news import Connected, Gap, Rest, Samples, Source, Trouble
+from service.ward.clips import Recorder, Second
+
+logger = logging.getLogger("ictal")
+STALLED_S = 5.0
+_BACKLOG_S, _CAUGHT_UP_S = 3.0, 1.0
+_LONGEST_RETRY_S = 30.0
+# These end when samples flow again. The others end by a rule of their own.
+_UNTIL_SAMPLES = ("no_data", "source_lost", "unusable_source", "worker_crashed", "gap")
+
+
+@dataclass(frozen=True)
+class Stream:
+    """A named source and its model. `synthetic` is shown wherever the stream is."""
+
+    name: str
+    source: Source
+    model: Model
+    synthetic: bool = False
+
+
+class Monitor:
+    """Runs a stream. Only `status`, `check` and the plain attributes are for other threads."""
+
+    def __init__(self, stream: Stream, hub: Hub, recorder: Recorder, stop: threading.Event) -> None:
+        self.stream, self.recorder = stream, recorder
+        self.counts: Counter[str] = Counter()
+        self.behind_s = 0.0
+        self.mistake: str | None = None  # what the user must mend before it can ever start
+        self.ended = False
+        self._hub, self._stop = hub, stop
+        self._detector: Detector | None = None
+        self._seizures: Sequence[Seizure] | None = None
+        self._channels: list[Message] = []
+        self._faults: dict[tuple[str, str | None], Message] = {}
+        self._fault_lock = threading.Lock()
+        self._onset: Message | None = None
+        self._seeing = False
+        self._beat = math.inf
+
+    def run(self, start: float) -> Iterator[float]:
+        """Follow the source until it ends or the service stops, starting again after any crash.
+
+        It never sleeps. It yields the time, by `time.perf_counter`, at which to resume it.
+        """
+        retry_s = 1.0
+        yield self._resting(start)
+        while not self._stop.is_set():
+            began = time.perf_counter()
+            try:
+                yield from self._follow()
+                break
+            except IctalError as error:
+                self._troubled(Trouble("unusable_source", str(error), mistake=True))
+            except Exception as error:
+                logger.exception("The worker of %r crashed and will start again", self.stream.name)
+                self._troubled(Trouble("worker_crashed", f"{type(error).__name__}; restarting."))
+            retry_s = 1.0 if time.perf_counter() - began > 60 else retry_s
+            yield self._resting(time.perf_counter() + retry_s)
+            retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
+        self._end("service_stopped" if self._stop.is_set() else "stream_ended")
+
+    def _resting(self, until: float) -> float:
+        self._beat = max(until, time.perf_counter())
+        return until
+
+    def _follow(self) -> Iterator[float]:
+        for news in self.stream.source.read(self._stop, self._needed):
+            self._beat = time.perf_counter()
+            if isinstance(news, Samples):
+                self._take(news)
+            elif isinstance(news, Rest):
+                yield self._resting(news.until)
+            elif isinstance(news, Connected):
+                self._connect(news)
+            elif isinstance(news, Trouble):
+                self._troubled(news)
+            elif isinstance(news, Gap) and self._detector:
+                events = self._detector.skip(news.duration_s)
+                self._seeing &= not events
+                if not self._in_outage():  # the samples that end the gap will clear its fault
+                    self._publish(event for event in events if event.type != "fault_cleared")
+
+    def _in_outage(self) -> bool:
+        return any((reason, None) in self._faults for reason in _UNTIL_SAMPLES)
+
+    def _needed(self) -> int:
+        return self._detector.path.samples_needed if self._detector else 1
+
+    def _time_s(self) -> float:
+        return self._detector.path.time_s if self._detector else 0.0
+
+    def _connect(self, news: Connected) -> None:
+        montage, model = news.montage, self.stream.model
+        names = [channel.name for channel in montage.channels]
+        time_s, self._seizures, self._seeing = self._time_s(), news.seizures, False
+        if self._detector and names == self.recorder.channels:
+            self._detector.path.restart(0.0, montage)  # keeps the person's baseline
+        else:
+            self._detector = Detector(model, montage=montage)
+            self._detector.path.restart(time_s, montage)
+            self.recorder.flush()
+            self.recorder.recent.clear()
+            self.recorder.channels = names
+            for key in [key for key in self._faults if key[1] is not None]:
+                self._clear(*key)
+        self._channels = [
+            {"name": c.name, "origin": c.origin, "substitute_for": c.substitute_for}
+            for c in montage.channels
+        ]
+        detail = "; ".join(map(str, montage.channels)) + f", at {montage.rate_hz:g} Hz"
+        started = {"type": "stream_started", "stream": self.stream.name, "signal_time_s": time_s}
+        started |= {"channel": names[0], "channels": self._channels, "rate_hz": montage.rate_hz}
+        started |= {"model": model.name, "synthetic": self.stream.synthetic}
+        self._hub.publish(started | {"detail": ("SYNTHETIC " * self.stream.synthetic) + detail})
+
+    def _take(self, news: Samples) -> None:
+        assert self._detector
+        if self._faults:
+            for reason in _UNTIL_SAMPLES:
+                self._clear(reason)
+        self.counts["samples"] += len(news.rows)
+        self.behind_s = max(0.0, news.behind_s)
+        for step in self._detector.steps(news.rows):
+            self._record(step, news.arrived)
+        if self.behind_s > _BACKLOG_S:
+            self._raise("backlog", f"Scoring is {self.behind_s:.0f} s behind real time.")
+        elif self._faults and self.behind_s < _CAUGHT_UP_S:
+            self._clear("backlog")
+
+    def _record(self, step: Step, arrived: float) -> None:
+        frames, events = step.frames, step.events
+        best = np.fmax.reduce(step.scores, axis=1).tolist()
+        for end_s, signal, score in zip(frames.end_s.tolist(), frames.signal_uv, best, strict=True):
+            self.recorder.add(Second(end_s, signal.astype(np.float32), score))
+            if events:
+                self._publish((e for e in events if e.signal_time_s == end_s), arrived)
+        self.counts["windows"] += sum(not math.isnan(score) for score in best)
+        self._seeing = frames.status[-1].min() <= Status.DOUBTFUL
+
+    def _troubled(self, trouble: Trouble) -> None:
+        if trouble.mistake and self._detector is None:
+            self.mistake = trouble.detail
+        # One outage is one fault, unless it turns out to need a user's attention.
+        if trouble.reason != "no_data" or not self._in_outage():
+            self._raise(trouble.reason, trouble.detail)
+        self._seeing = False
+        if self._detector:
+            self._publish(self._detector.finish(trouble.reason))
+            self._detector.path.restart(0.0, self._detector.path.montage)
+
+    def _end(self, reason: str) -> None:
+        if self._detector:
+            self._publish(self._detector.finish(reason))
+        self.recorder.flush()
+        self.ended = True
+        ended = {"type": "stream_ended", "stream": self.stream.name, "reason": reason}
+        self._hub.publish(ended | {"signal_time_s": round(self._time_s(), 3)})
+
+    def _publish(self, events: Iterable[Event], arrived: float | None = None) -> None:
+        for event in events:
+            message = to_message(event, self.stream.name, self.stream.model.name, self._seizures)
+            key = (event.reason or "", event.channel)
+            if event.type == "fault":
+                with self._fault_lock:
+                    self._faults[key] = self._faults.get(key) or self._hub.publish(message)
+            elif event.type == "fault_cleared":
+                self._clear(*key, time_s=event.signal_time_s)
+            elif event.type == "seizure_onset":
+                self._onset = self._hub.publish(message, arrived)
+                self.recorder.note(self._onset)
+            elif self._onset:
+                self.recorder.note(self._hub.publish(message | {"alarm_id": self._onset["id"]}))
+                self._onset = None if event.type == "seizure_offset" else self._onset
+
+    def _raise(self, reason: str, detail: str) -> None:
+        self._publish([Event("fault", self._time_s(), reason=reason, detail=detail)])
+
+    def _clear(self, reason: str, channel: str | None = None, time_s: float | None = None) -> None:
+        with self._fault_lock:
+            if fault := self._faults.pop((reason, channel), None):
+                self._hub.clear_fault(fault, round(time_s or self._time_s(), 3))
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the thread has stopped reporting, though its stream has not ended."""
+        return not self.ended and time.perf_counter() - self._beat > STALLED_S
+
+    def check(self) -> None:
+        """Raise or clear the fault that a stalled thread cannot raise itself."""
+        if self.stalled:
+            self._raise("worker_stalled", f"The worker has not reported for {STALLED_S:g} s.")
+        elif self._faults:
+            self._clear("worker_stalled")
+
+    @property
+    def state(self) -> str:
+        """One word for the stream. Only ``monitoring`` means that all is well."""
+        if self.ended:
+            return "ended"
+        if self._onset:
+            return "seizure"
+        if self._detector is None and not self.mistake and not self.stalled:
+            return "waiting"
+        if self._faults:
+            return "fault"
+        return "monitoring" if self._seeing else "warming_up"
+
+    def status(self) -> Message:
+        """Describe the stream as it is now."""
+        last = self.recorder.recent.copy().pop() if self.recorder.recent else None
+        scored = last and self._seeing and not self.ended and not math.isnan(last.score)
+        return {
+            "name": self.stream.name,
+            "state": self.state,
+            "source": self.stream.source.kind,
+            "synthetic": self.stream.synthetic,
+            "model": self.stream.model.name,
+            "threshold": self.stream.model.rule.threshold,
+            "channel": self._channels[0]["name"] if self._channels else None,
+            "channels": self._channels,
+            "signal_time_s": last.end_s if last else 0.0,
+            "score": round(last.score, 4) if last and scored else None,
+            "samples": self.counts["samples"],
+            "behind_s": round(self.behind_s, 3),
+            "faults": list(self._faults.copy().values()),
+        }

@@ -1,0 +1,42 @@
+"""Gives streams their threads.
+
+A live stream blocks while it waits for samples, so it has a thread of its own. Replays only wait
+for the clock, and many of them share one thread. Hundreds of threads would spend an overloaded
+machine on fighting for the interpreter's lock, and starve the event loop that reports the backlog.
+"""
+
+import heapq
+import threading
+import time
+from collections.abc import Iterator, Sequence
+
+from service.ward.monitor import Monitor
+
+_OWN_THREADS = 8  # up to so many replays cannot hold one another up, even on a hung disk
+_STARTS_PER_S = 100
+
+
+def threads_for(monitors: Sequence[Monitor], stop: threading.Event) -> list[threading.Thread]:
+    """Return the threads, not yet started, that run `monitors` until they end or `stop` is set."""
+    # Replays that began together would all want the processor at the same instant each second.
+    count, now = len(monitors), time.perf_counter()
+    seconds = -(-count // _STARTS_PER_S)
+    lives = [monitor.run(now + i / count + i % seconds) for i, monitor in enumerate(monitors)]
+    replays = [
+        life for life, m in zip(lives, monitors, strict=True) if m.stream.source.kind == "edf"
+    ]
+    shared = replays if len(replays) > _OWN_THREADS else []
+    groups = [shared, *([life] for life in set(lives) - set(shared))]
+    return [threading.Thread(target=_drive, args=(group, stop), daemon=True) for group in groups]
+
+
+def _drive(lives: Sequence[Iterator[float]], stop: threading.Event) -> None:
+    """Resume each life at the time that it last asked for, or at once when stopping."""
+    queue = [(0.0, index) for index in range(len(lives))]
+    while queue:
+        due, index = heapq.heappop(queue)
+        if (wait_s := due - time.perf_counter()) > 0:
+            stop.wait(wait_s)
+        if (asked := next(lives[index], None)) is not None:
+            # One that has fallen behind goes to the back, so that it cannot starve the others.
+            heapq.heappush(queue, (max(asked, time.perf_counter()), index))

@@ -1,0 +1,1 @@
+"""What clients connect to: routes, the websocket, access and metrics."""

@@ -1,0 +1,162 @@
+"""The routes. Those that touch a disk are plain functions, which run off the event loop."""
+
+import asyncio
+import base64
+import contextlib
+import hashlib
+import re
+from collections.abc import AsyncIterator
+from pathlib import Path
+from typing import Annotated
+from urllib.parse import parse_qs
+
+from fastapi import APIRouter, FastAPI, HTTPException, Query, Request, WebSocket
+from fastapi import Path as PathParameter
+from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse, Response
+from fastapi.staticfiles import StaticFiles
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+
+from service.events.messages import Message
+from service.ward.monitor import Monitor
+from service.ward.ward import Ward
+from service.web.access import SIGN_IN, Access, Guard, cookie_name
+from service.web.feed import Feed
+from service.web.metrics import build_registry
+from service.web.traces import clip_trace, live_trace
+
+DASHBOARD = Path(__file__).parents[1] / "dashboard"
+MAX_MESSAGE_BYTES = 4096
+_LARGEST_ID = 2**63 - 1
+_After = Annotated[int | None, Query(ge=0, le=_LARGEST_ID)]
+_AlarmId = Annotated[int, PathParameter(ge=0, le=_LARGEST_ID)]
+
+
+def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
+    """Build the application. Its lifespan starts and stops the ward's streams."""
+    feed = Feed(ward, max_clients)
+    registry = build_registry(ward, feed)
+
+    @contextlib.asynccontextmanager
+    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
+        loop = asyncio.get_running_loop()
+
+        def wake(_: Message) -> None:
+            loop.call_soon_threadsafe(feed.wake)
+
+        ward.hub.listeners.append(wake)
+        await asyncio.to_thread(ward.start)
+        yield
+        ward.hub.listeners.remove(wake)
+
+    # The generated API pages load scripts from the internet.
+    app = FastAPI(title="Ictal", lifespan=lifespan, docs_url=None, redoc_url=None)
+    app.add_middleware(Guard, access=access)
+    app.include_router(_api(ward, feed), prefix="/v1")
+    app.include_router(_pages(access))
+    app.mount("/dashboard", StaticFiles(directory=DASHBOARD))
+
+    @app.get("/healthz")
+    async def health() -> Response:
+        stalled = sum(monitor.stalled for monitor in ward.monitors.values())
+        body = {"status": "stalled" if stalled else "ok", "stalled_workers": stalled}
+        return JSONResponse(body, 503 if stalled else 200)
+
+    @app.get("/metrics")
+    def metrics() -> Response:
+        return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+
+    return app
+
+
+def _api(ward: Ward, feed: Feed) -> APIRouter:
+    api = APIRouter()
+
+    def monitor_of(stream: str) -> Monitor:
+        if stream not in ward.monitors:
+            raise HTTPException(404, "There is no such stream. /v1/streams lists them.")
+        return ward.monitors[stream]
+
+    def clip_of(alarm_id: int) -> Path:
+        if not (path := ward.clips.path(alarm_id)).is_file():
+            raise HTTPException(404, "There is no clip of that id, or it is past the retention.")
+        return path
+
+    @api.websocket("/events")
+    async def follow(socket: WebSocket, after: _After = None, stream: str | None = None) -> None:
+        await feed.serve(socket, after, stream)
+
+    @api.get("/events")
+    def events(
+        after: _After = None,
+        stream: str | None = None,
+        limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+    ) -> Response:
+        bodies = (entry.body for entry in ward.hub.read(after or 0, stream, limit))
+        return Response(f"[{','.join(bodies)}]", media_type="application/json")
+
+    @api.get("/streams")
+    def streams() -> Response:
+        return JSONResponse([monitor.status() for monitor in ward.monitors.values()])
+
+    @api.get("/trace")
+    def trace(stream: str, after_s: float = 0.0) -> Response:
+        return JSONResponse(live_trace(monitor_of(stream).recorder, after_s))
+
+    @api.get("/alarms")
+    def alarms() -> Response:
+        return JSONResponse(ward.hub.state().alarms)
+
+    @api.post("/alarms/{alarm_id}/acknowledge")
+    def acknowledge(alarm_id: _AlarmId) -> Response:
+        if (event := ward.hub.acknowledge(alarm_id)) is None:
+            raise HTTPException(404, "That is not the id of a seizure alarm. See /v1/alarms.")
+        return JSONResponse(event)
+
+    @api.get("/alarms/{alarm_id}/clip")
+    def clip(alarm_id: _AlarmId) -> Response:
+        # Read in one go: the clip of a running episode is replaced as it grows.
+        headers = {"Content-Disposition": f'attachment; filename="episode-{alarm_id}.edf"'}
+        return Response(clip_of(alarm_id).read_bytes(), 200, headers, "application/octet-stream")
+
+    @api.get("/alarms/{alarm_id}/trace")
+    def episode_trace(alarm_id: _AlarmId) -> Response:
+        return JSONResponse(clip_trace(clip_of(alarm_id)))
+
+    return api
+
+
+def _pages(access: Access) -> APIRouter:
+    pages = APIRouter(include_in_schema=False)
+    form = (DASHBOARD / "sign-in.html").read_text(encoding="utf-8")
+    # The page carries its own style, since nothing else is served before signing in.
+    style = re.findall("<style>(.*?)</style>", form, re.DOTALL)[0]
+    digest = base64.b64encode(hashlib.sha256(style.encode()).digest()).decode()
+    policy = (
+        f"default-src 'none'; img-src data:; style-src 'sha256-{digest}'; frame-ancestors 'none'"
+    )
+    headers = {"Content-Security-Policy": policy}
+
+    @pages.get("/")
+    def dashboard() -> Response:
+        return FileResponse(DASHBOARD / "index.html")
+
+    @pages.get(SIGN_IN)
+    async def sign_in_form() -> Response:
+        return HTMLResponse(form, headers=headers)
+
+    @pages.post(SIGN_IN)
+    async def sign_in(request: Request) -> Response:
+        body = b""
+        async for chunk in request.stream():
+            if len(body := body + chunk) > MAX_MESSAGE_BYTES:
+                raise HTTPException(413, "That is too long for a token.")
+        if not access.accepts_token(parse_qs(body.decode("latin-1")).get("token", [""])[0].strip()):
+            return HTMLResponse(form.replace('role="alert" hidden', 'role="alert"'), 401, headers)
+        response = RedirectResponse("/", 303)
+        secure = request.url.scheme == "https"
+        response.set_cookie(
+            cookie_name(request), access.session, httponly=True, samesite="strict", secure=secure
+        )
+        return response
+
+    return pages

@@ -1,0 +1,138 @@
+"""The websocket: hello, the stored events after an id, then live events and heartbeats."""
+
+import asyncio
+import contextlib
+import json
+import time
+
+from starlette.websockets import WebSocket, WebSocketDisconnect
+
+from service.events.hub import concerns
+from service.events.messages import Message, now
+from service.ward.ward import Ward
+
+PROTOCOL = 1
+HEARTBEAT_S = 1.0
+SEND_TIMEOUT_S = 5.0
+TOO_SLOW, UNKNOWN_STREAM, TRY_LATER = 4008, 4004, 1013
+_CLOSE_TIMEOUT_S = 30.0
+
+
+def _snapshot(ward: Ward, stream: str | None) -> Message:
+    """Describe the present: the streams, the raised alarms, and what else is open."""
+    state = ward.hub.state()
+    parts = {"alarms": state.alarms, "episodes": state.episodes, "faults": state.faults}
+    return {
+        "time": now(),
+        "log_id": ward.hub.log_id,
+        "run_id": ward.hub.run_id,
+        "last_id": state.last_id,
+        "streams": [m.status() for name, m in ward.monitors.items() if stream in (None, name)],
+        **{
+            name: [event for event in events if stream is None or event["stream"] in (stream, None)]
+            for name, events in parts.items()
+        },
+    }
+
+
+class Feed:
+    """Serves every websocket client, on the event loop."""
+
+    def __init__(self, ward: Ward, max_clients: int) -> None:
+        self.dropped = 0
+        self._ward, self._max_clients = ward, max_clients
+        self._wakers: set[asyncio.Event] = set()
+        self._states: tuple[float, dict[str, str], str] = (0.0, {}, "")
+
+    @property
+    def clients(self) -> int:
+        return len(self._wakers)
+
+    def wake(self) -> None:
+        """Tell every client's task that there is a new event."""
+        for waker in self._wakers:
+            waker.set()
+
+    async def serve(self, socket: WebSocket, after: int | None, stream: str | None) -> None:
+        await socket.accept()
+        if stream is not None and stream not in self._ward.monitors:
+            # A misspelt name would otherwise give heartbeats and never an alarm.
+            return await socket.close(UNKNOWN_STREAM, "no such stream; see /v1/streams")
+        if self.clients >= self._max_clients:
+            return await socket.close(TRY_LATER, "too many clients")
+        self._wakers.add(waker := asyncio.Event())
+        tasks = [
+            asyncio.create_task(self._send_all(socket, waker, after, stream)),
+            asyncio.create_task(_until_closed(socket)),
+        ]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            # Sending on a socket that has just closed raises either of these.
+            with contextlib.suppress(WebSocketDisconnect, RuntimeError):
+                for task in done:
+                    task.result()
+        finally:
+            self._wakers.discard(waker)
+            for task in tasks:
+                task.cancel()
+
+    async def _send_all(
+        self, socket: WebSocket, waker: asyncio.Event, after: int | None, stream: str | None
+    ) -> None:
+        try:
+            await self._follow(socket, waker, after, stream)
+        except TimeoutError:
+            self.dropped += 1
+            self._wakers.discard(waker)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_CLOSE_TIMEOUT_S):
+                    await socket.close(TOO_SLOW, "not reading; reconnect with ?after=ID")
+
+    async def _follow(
+        self, socket: WebSocket, waker: asyncio.Event, after: int | None, stream: str | None
+    ) -> None:
+        hub, loop = self._ward.hub, asyncio.get_running_loop()
+        hello = {"type": "hello", "protocol": PROTOCOL, **_snapshot(self._ward, stream)}
+        # An id from beyond this log would hide every alarm until the log caught up with it.
+        cursor = hello["last_id"] if after is None else min(after, hello["last_id"])
+        await _send(socket, json.dumps(hello))
+        beat = time.monotonic() + HEARTBEAT_S
+        timer = loop.call_later(HEARTBEAT_S, waker.set)
+        try:
+            while True:
+                waker.clear()
+                entries = hub.recent(cursor)
+                if entries is None:
+                    entries = await asyncio.to_thread(hub.read, cursor, None)
+                for count, entry in enumerate(entries, 1):
+                    if concerns(entry, stream):
+                        await _send(socket, entry.body)
+                    cursor = entry.id
+                    if count % 20 == 0:  # one client's catching up must not hold the others
+                        await asyncio.sleep(0)
+                if time.monotonic() >= beat - 0.01:
+                    await _send(socket, self._heartbeat(cursor, stream))
+                    beat = time.monotonic() + HEARTBEAT_S
+                    timer = loop.call_later(HEARTBEAT_S, waker.set)
+                if cursor >= hub.last_id:
+                    await waker.wait()
+        finally:
+            timer.cancel()
+
+    def _heartbeat(self, cursor: int, stream: str | None) -> str:
+        if time.monotonic() - self._states[0] > HEARTBEAT_S / 4:  # shared by all clients
+            states = {name: monitor.state for name, monitor in self._ward.monitors.items()}
+            self._states = time.monotonic(), states, json.dumps(states)
+        _, states, text = self._states
+        shown = text if stream is None else json.dumps({stream: states[stream]})
+        return f'{{"type": "heartbeat", "time": "{now()}", "last_id": {cursor}, "states": {shown}}}'
+
+
+async def _send(socket: WebSocket, text: str) -> None:
+    async with asyncio.timeout(SEND_TIMEOUT_S):
+        await socket.send_text(text)
+
+
+async def _until_closed(socket: WebSocket) -> None:
+    while (await socket.receive())["type"] != "websocket.disconnect":
+        pass

@@ -1,0 +1,62 @@
+"""Prometheus metrics, read off the monitors at each scrape so that scoring pays nothing."""
+
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from service.events.messages import Message
+from service.ward.ward import Ward
+from service.web.feed import Feed
+
+_STATES = ("waiting", "warming_up", "monitoring", "seizure", "fault", "ended")
+_BUCKETS_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5, 1, 5)
+
+
+class _WardCollector(Collector):
+    def __init__(self, ward: Ward, feed: Feed) -> None:
+        self._ward, self._feed = ward, feed
+
+    def collect(self) -> Iterator[Metric]:
+        by = ["stream"]
+        state = GaugeMetricFamily("ictal_stream_state", "1 in this state", labels=[*by, "state"])
+        score = GaugeMetricFamily("ictal_score", "The latest score, while there is one", labels=by)
+        behind = GaugeMetricFamily("ictal_behind_seconds", "Lag behind real time", labels=by)
+        samples = CounterMetricFamily("ictal_samples", "Samples received", labels=by)
+        windows = CounterMetricFamily("ictal_windows", "Windows scored", labels=by)
+        for name, monitor in self._ward.monitors.items():
+            status = monitor.status()
+            for candidate in _STATES:
+                state.add_metric([name, candidate], candidate == status["state"])
+            if status["score"] is not None:
+                score.add_metric([name], status["score"])
+            behind.add_metric([name], monitor.behind_s)
+            samples.add_metric([name], monitor.counts["samples"])
+            windows.add_metric([name], monitor.counts["windows"])
+        events = CounterMetricFamily("ictal_events", "Events since the start", labels=["type"])
+        for kind, count in dict(self._ward.hub.counts).items():
+            events.add_metric([kind], count)
+        opened = self._ward.hub.state()
+        yield from (state, score, behind, samples, windows, events)
+        yield GaugeMetricFamily("ictal_alarms", "Alarms not acknowledged", len(opened.alarms))
+        yield GaugeMetricFamily("ictal_faults", "Faults not cleared", len(opened.faults))
+        yield GaugeMetricFamily("ictal_clients", "Websocket clients", self._feed.clients)
+        yield CounterMetricFamily("ictal_clients_dropped", "Too slow", self._feed.dropped)
+
+
+def build_registry(ward: Ward, feed: Feed) -> CollectorRegistry:
+    """Return the metrics of one service."""
+    registry = CollectorRegistry()
+    registry.register(_WardCollector(ward, feed))
+    ProcessCollector(registry=registry)
+    processing = Histogram(
+        "ictal_processing_seconds", "Last sample to onset", buckets=_BUCKETS_S, registry=registry
+    )
+
+    def observe(event: Message) -> None:
+        if (processing_ms := event.get("latency", {}).get("processing_ms")) is not None:
+            processing.observe(processing_ms / 1e3)
+
+    ward.hub.listeners.append(observe)
+    return registry

@@ -1,0 +1,104 @@
+"""Runs the service on uvicorn."""
+
+import asyncio
+import errno
+import gc
+import logging
+import socket
+import ssl
+from collections.abc import Callable, Sequence
+
+import uvicorn
+
+from detector.errors import IctalError
+from detector.pipeline import Detector
+from service.events.messages import Message
+from service.ward.config import Settings
+from service.ward.monitor import Stream
+from service.ward.ward import Ward
+from service.web.access import Access
+from service.web.app import MAX_MESSAGE_BYTES, create_app
+
+logger = logging.getLogger("ictal")
+
+
+def _bind(host: str, port: int) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family, backlog=1024)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise IctalError(
+                f"Port {port} is already in use. Stop what uses it, or choose another with --port."
+            ) from None
+        raise IctalError(
+            f"Cannot listen on {host}:{port} ({error}). Check --host and --port."
+        ) from None
+    # Connections inherit this. Without it an alarm can wait 40 ms behind a heartbeat.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    # Small kernel buffers show a client that has stopped reading sooner, and hold less for it.
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 128 * 1024)
+    return listener
+
+
+def _check_tls(settings: Settings) -> None:
+    if settings.tls_cert is None and settings.tls_key is None:
+        return
+    try:
+        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+        context.load_cert_chain(settings.tls_cert or "", settings.tls_key, password="")
+    except OSError as error:
+        raise IctalError(
+            f"The TLS certificate or key cannot be loaded ({error}). Give --tls-cert and --tls-key "
+            "as PEM files that belong together, the key without a password."
+        ) from None
+
+
+class _Server(uvicorn.Server):
+    """Ends the streams while clients are still connected, so that they hear of it."""
+
+    def __init__(self, config: uvicorn.Config, ward: Ward, done: Callable[[Ward], bool]) -> None:
+        super().__init__(config)
+        self._ward, self._done = ward, done
+
+    async def on_tick(self, counter: int) -> bool:
+        return await super().on_tick(counter) or self._done(self._ward)
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        await asyncio.to_thread(self._ward.stop)
+        await asyncio.sleep(0.1)
+        await super().shutdown(sockets)
+
+
+def serve(
+    settings: Settings,
+    streams: Sequence[Stream],
+    on_event: Callable[[Message], None],
+    done: Callable[[Ward], bool] = lambda ward: False,
+) -> None:
+    """Serve until a signal comes or `done` says so. `on_event` must not block."""
+    access = Access(settings.host, settings.token, settings.allow_host, settings.allow_origin)
+    _check_tls(settings)
+    for model in {stream.model.features: stream.model for stream in streams}.values():
+        Detector(model).push([0.0] * 256)  # builds the shared matrices before any stream needs them
+    with (
+        _bind(settings.host, settings.port) as listener,
+        Ward(streams, settings.db, settings.clip_days, settings.clip_mb) as ward,
+    ):
+        ward.hub.listeners.append(on_event)
+        config = uvicorn.Config(
+            create_app(ward, access, settings.max_clients),
+            log_config=None,
+            access_log=False,  # a client may put its token in the address by mistake
+            ssl_certfile=settings.tls_cert,
+            ssl_keyfile=settings.tls_key,
+            ws_max_size=MAX_MESSAGE_BYTES,
+            ws_per_message_deflate=False,
+            limit_concurrency=settings.max_clients + 256,
+            timeout_graceful_shutdown=2,
+        )
+        host = f"[{settings.host}]" if ":" in settings.host else settings.host
+        address = f"{'s' if settings.tls_cert else ''}://{host}:{listener.getsockname()[1]}"
+        logger.info("Dashboard: http%s/   Events: ws%s/v1/events", address, address)
+        gc.freeze()  # a full collection over the imported libraries would delay an alarm
+        _Server(config, ward, done).run([listener])

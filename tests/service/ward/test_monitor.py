@@ -1,0 +1,110 @@
+import os
+import queue
+import threading
+import time
+
+import httpx
+import pytest
+import uvicorn
+
+from detector import choose_montage
+from models import load_model
+from replay.annotations import Seizure
+from replay.synthetic import synthesize
+from service.sources.news import Connected, Samples
+from service.ward import monitor
+from service.ward.monitor import Stream
+from service.ward.ward import Ward
+from service.web.access import Access
+from service.web.app import create_app
+from service.web.server import _bind
+from tests.support.processes import until
+
+
+class Scripted:
+    """A source that delivers, raises or calls whatever the test hands it."""
+
+    kind = "edf"
+
+    def __init__(self):
+        self.script = queue.Queue()
+
+    def read(self, stop, needed):
+        yield Connected(choose_montage(["FT10-T8"], 256))
+        while not stop.wait(0.01):
+            step = None if self.script.empty() else self.script.get()
+            if isinstance(step, Exception):
+                raise step
+            yield step() if callable(step) else step
+
+    def send(self, samples, behind_s=0.0):
+        self.script.put(Samples(samples, time.perf_counter(), behind_s))
+
+
+@pytest.fixture
+def ward(tmp_path):
+    with Ward([Stream("a", Scripted(), load_model())], tmp_path / "log.db", keep_mb=1) as ward:
+        ward.source, ward.seen = ward.monitors["a"].stream.source, []
+        ward.hub.listeners.append(
+            lambda event: ward.seen.append((event["type"], event.get("reason")))
+        )
+        yield ward
+
+
+def test_a_crash_interrupts_the_episode_and_the_worker_starts_again(ward):
+    ward.start()
+    ward.source.send(synthesize(80, [Seizure(35, 80)]))
+    ward.source.script.put(ZeroDivisionError())
+    ward.source.send(synthesize(5))
+    until(lambda: ("fault_cleared", "worker_crashed") in ward.seen)
+    assert ward.seen[2:4] == [("fault", "worker_crashed"), ("seizure_offset", "worker_crashed")]
+    assert ward.monitors["a"].state == "warming_up"
+
+
+def test_a_backlog_is_a_fault_until_it_is_caught_up(ward):
+    ward.start()
+    ward.source.send(synthesize(40), behind_s=10)
+    until(lambda: ward.monitors["a"].state == "fault")
+    ward.source.send(synthesize(1))
+    until(lambda: len(ward.seen) == 3 and ward.monitors["a"].state == "monitoring")
+    assert ward.seen[1:] == [("fault", "backlog"), ("fault_cleared", "backlog")]
+
+
+def test_a_long_seizure_is_prolonged_even_if_acknowledged(ward):
+    ward.start()
+    signal = synthesize(420, [Seizure(35, 1000)])
+    ward.source.send(signal[: 100 * 256])
+    ward.hub.acknowledge(until(lambda: ward.hub.state().alarms)[0]["id"])
+    ward.source.send(signal[100 * 256 :])
+    assert until(lambda: ward.hub.state().alarms)[0]["prolonged"]
+
+
+def test_a_stalled_worker_fails_the_health_check_and_blocks_no_request(ward, monkeypatch):
+    monkeypatch.setattr(monitor, "STALLED_S", 0.5)
+    server = uvicorn.Server(uvicorn.Config(create_app(ward, Access(), 1), log_config=None))
+    with _bind("127.0.0.1", 0) as listener:
+        url, release = f"http://127.0.0.1:{listener.getsockname()[1]}/healthz", threading.Event()
+        (thread := threading.Thread(target=server.run, args=([listener],))).start()
+        try:
+            ward.source.script.put(lambda: release.wait() and None)
+            until(lambda: ("fault", "worker_stalled") in ward.seen)
+            assert httpx.get(url).status_code == 503
+            release.set()
+            until(lambda: ("fault_cleared", "worker_stalled") in ward.seen)
+            until(lambda: httpx.get(url).status_code == 200)
+        finally:
+            release.set()
+            server.should_exit = True
+            thread.join()
+
+
+def test_clips_are_kept_within_their_age_and_size(ward):
+    ward.clips.path(0).parent.mkdir()
+    for alarm_id, (days, size) in enumerate([(31, 1), (3, 400_000), (2, 400_000), (1, 400_000)]):
+        ward.clips.path(alarm_id).write_bytes(bytes(size))
+        os.utime(ward.clips.path(alarm_id), (time.time() - days * 86_400,) * 2)
+    ward.clips.prune()
+    assert [ward.clips.path(i).exists() for i in range(4)] == [False, False, True, True]
+    os.utime(ward.clips.path(2), (0, 0))
+    ward.clips.prune()
+    assert not ward.clips.path(2).exists()
