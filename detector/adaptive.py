@@ -15,6 +15,8 @@ past, which cancels a fixed filter, and none reaches above 40 Hz, which leaves o
 A band is named by its lower edge.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from detector.arrays import RATE_HZ, Flags, Floats, Recent
@@ -33,6 +35,9 @@ NAMES = (
     *(f"{kind}{s}" for kind in ("peak", "peak_clear", "peak_hz") for s in (2, 8)),
     *(f"{kind}{weight}" for kind in _OF_WAVE for weight in ("", "_fast")),
 )
+
+SPAN_S = 4
+"""How much of a window these features read."""
 
 _FLOOR = 1e-6
 _HISTORY_S = 12
@@ -57,73 +62,85 @@ def _taper(seconds: int, edge_s: float) -> Floats:
 _TAPERS = {2: _taper(2, 0.5), 4: _taper(4, 0.35)}
 
 
+@dataclass(frozen=True)
+class Spectra:
+    """The features, and what they were made from. The first axes are channel and second."""
+
+    features: Floats
+    bands: Floats  # log power in each band, for each of the last 12 s
+    fine: Floats  # the last 2 s in bins of 0.5 Hz, from 2 to 20.5 Hz
+    wave: Floats  # the last 4 s, from 1 to 24 Hz, at 64 Hz and four times their size
+
+
 def _spectrum(windows: Floats, seconds: int) -> np.typing.NDArray[np.complex128]:
-    recent = windows[:, -seconds * RATE_HZ :]
-    centred = recent - recent.sum(axis=1, keepdims=True) / recent.shape[1]
+    recent = windows[..., -seconds * RATE_HZ :]
+    centred = recent - recent.sum(axis=-1, keepdims=True) / recent.shape[-1]
     centred *= _TAPERS[seconds]
     return np.fft.rfft(centred)
 
 
-def _wave_features(windows: Floats) -> list[Floats]:
-    spectra = _spectrum(windows, 4)[:, None, : len(_WAVE_HZ)] * _WEIGHTINGS
+def _wave_features(windows: Floats) -> tuple[Floats, list[Floats]]:
+    spectra = _spectrum(windows, 4)[..., None, : len(_WAVE_HZ)] * _WEIGHTINGS
     power = spectra.real**2 + spectra.imag**2 + _FLOOR
-    correlation = (power.reshape(-1, power.shape[2]) @ _COSINES).reshape(len(power), 2, _LAGS)
-    correlation /= correlation[:, :, :1]
+    correlation = (power.reshape(-1, len(_WAVE_HZ)) @ _COSINES).reshape(*power.shape[:-1], _LAGS)
+    correlation /= correlation[..., :1].copy()
     # Only a peak after the first dip below zero shows a period.
-    periodic = correlation * (np.minimum.accumulate(correlation, axis=2) < 0)
-    far = correlation[:, :, 24:]
+    periodic = correlation * np.logical_or.accumulate(correlation < 0, axis=-1)
+    far = correlation[..., 24:]
     wave = np.fft.irfft(spectra)
     square = wave * wave
-    energy = square.sum(axis=2) + _FLOOR
-    return [
-        periodic.max(axis=2),
-        periodic.argmax(axis=2) / 64,
+    energy = square.sum(axis=-1) + _FLOOR
+    return wave[..., 0, :], [
+        periodic.max(axis=-1),
+        periodic.argmax(axis=-1) / 64,
         np.vecdot(far, far),
-        np.vecdot(square, square) * wave.shape[2] / energy**2,
-        np.abs(np.vecdot(square, wave)) * wave.shape[2] ** 0.5 / energy**1.5,
+        np.vecdot(square, square) * wave.shape[-1] / energy**2,
+        np.abs(np.vecdot(square, wave)) * wave.shape[-1] ** 0.5 / energy**1.5,
     ]
 
 
 class AdaptiveFeatures:
-    """Computes NAMES for each new hop."""
+    """Computes NAMES for each new hop of each channel."""
 
-    def __init__(self) -> None:
-        self._history = Recent(_HISTORY_S, _WIDTH)
-        self._baseline = Baseline(_WIDTH, gated=_COUNT)
+    def __init__(self, channels: int) -> None:
+        self._history = Recent(_HISTORY_S)
+        self._baseline = Baseline(_WIDTH, _COUNT, channels)
 
-    def push(self, windows: Floats, trusted: Flags) -> Floats:
+    def push(self, windows: Floats, trusted: Flags) -> Spectra:
         """Take consecutive windows. The baseline learns only from those that end `trusted`."""
-        spectrum = _spectrum(windows, 2)[:, : int(2 * _EDGES_HZ[-1])]
+        spectrum = _spectrum(windows, 2)[..., : int(2 * _EDGES_HZ[-1])]
         power = spectrum.real**2 + spectrum.imag**2 + _FLOOR
-        fine = power[:, _FINE] + power[:, _FINE.start + 1 : _FINE.stop + 1]
-        logs = np.log(np.concatenate((np.add.reduceat(power, _STARTS, axis=1), fine), axis=1))
+        fine = power[..., _FINE] + power[..., _FINE.start + 1 : _FINE.stop + 1]
+        logs = np.log(np.concatenate((np.add.reduceat(power, _STARTS, axis=-1), fine), axis=-1))
         history = self._history.push(logs)
+        bands = history[..., :_COUNT]
         levels = self._baseline.push(logs, trusted)
         means = _MEANS @ history  # over 2, 5, 8 and 12 s
-        rises = means - levels[:, :1]
-        rise, last = rises[:, 1, :_COUNT], means[:, 1]
-        rise_mean = rise[:, _SHARED].sum(axis=1, keepdims=True) / (_COUNT - 2)
-        deviation = history[:, -8:, :_COUNT] - means[:, 2:3, :_COUNT]
-        shared = last[:, :_COUNT][:, _SHARED]
-        shares = np.exp(last[:, _COUNT:])
-        shares /= shares.sum(axis=1, keepdims=True)
-        peaks = rises[:, 0:3:2, _COUNT:]
-        peak = peaks.max(axis=2)
+        rises = means - levels[..., :1, :]
+        rise, last = rises[..., 1, :_COUNT], means[..., 1, :]
+        rise_mean = rise[..., _SHARED].sum(axis=-1, keepdims=True) / (_COUNT - 2)
+        deviation = bands[..., -8:, :] - means[..., 2:3, :_COUNT]
+        shared = last[..., :_COUNT][..., _SHARED]
+        shares = np.exp(last[..., _COUNT:])
+        shares /= shares.sum(axis=-1, keepdims=True)
+        peaks = rises[..., 0:3:2, _COUNT:]
+        peak = peaks.max(axis=-1)
+        wave, of_wave = _wave_features(windows)
         parts = [
-            *(rises[:, span, :_COUNT] for span in (0, 1, 3)),
-            history[:, -5:, :_COUNT].min(axis=1) - levels[:, 0, :_COUNT],
-            last[:, :_COUNT] - levels[:, 1, :_COUNT],
-            np.sqrt((deviation * deviation).sum(axis=1) / 8),
+            *(rises[..., span, :_COUNT] for span in (0, 1, 3)),
+            bands[..., -5:, :].min(axis=-2) - levels[..., 0, :_COUNT],
+            last[..., :_COUNT] - levels[..., 1, :_COUNT],
+            np.sqrt((deviation * deviation).sum(axis=-2) / 8),
             rise - rise_mean,
-            shared - np.log(np.exp(shared).sum(axis=1, keepdims=True)),
+            shared - np.log(np.exp(shared).sum(axis=-1, keepdims=True)),
             rise_mean,
-            rise[:, _SHARED].max(axis=1, keepdims=True),
-            rise[:, _SHARED].min(axis=1, keepdims=True),
-            -np.vecdot(shares, np.log(shares))[:, None],
-            shares.argmax(axis=1)[:, None] / 2 + 2.25,
+            rise[..., _SHARED].max(axis=-1, keepdims=True),
+            rise[..., _SHARED].min(axis=-1, keepdims=True),
+            -np.vecdot(shares, np.log(shares))[..., None],
+            shares.argmax(axis=-1)[..., None] / 2 + 2.25,
             peak,
-            peak - peaks.sum(axis=2) / peaks.shape[2],
-            peaks.argmax(axis=2) / 2 + 2.25,
-            *_wave_features(windows),
+            peak - peaks.sum(axis=-1) / peaks.shape[-1],
+            peaks.argmax(axis=-1) / 2 + 2.25,
+            *of_wave,
         ]
-        return np.concatenate(parts, axis=1)
+        return Spectra(np.concatenate(parts, axis=-1), bands, fine, wave)

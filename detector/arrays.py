@@ -14,18 +14,30 @@ RATE_HZ = 256
 
 
 class Recent:
-    """Gives each new row together with the rows before it, whatever the size of the pushes."""
+    """Gives each new row together with the rows before it, whatever the size of the pushes.
 
-    def __init__(self, length: int, width: int) -> None:
+    Any axes before the last two, such as the channel, are carried along.
+    """
+
+    def __init__(self, length: int) -> None:
         self._length = length
-        self._kept: Floats = np.zeros((length - 1, width))
+        self._kept: Floats | None = None
 
     def push(self, rows: Floats) -> Floats:
-        """Return a view of shape (rows, length, width), oldest first. Zeros precede the start."""
-        joined = np.concatenate((self._kept, rows))
+        """Return a view of shape (..., rows, length, width), oldest first, after zeros."""
+        *lanes, count, width = rows.shape
+        if self._kept is None:
+            self._kept = np.zeros((*lanes, self._length - 1, width), rows.dtype)
+        # Out of order in memory, as a transposed input would leave it, it could not be viewed.
+        joined = np.ascontiguousarray(np.concatenate((self._kept, rows), axis=-2))
         # A copy lets a large push be freed; a view saves time on the live path.
-        self._kept = joined[len(rows) :].copy() if len(rows) > 1 else joined[len(rows) :]
-        row, item = joined.shape[1] * joined.itemsize, joined.itemsize
-        shape = (len(rows), self._length, joined.shape[1])
+        self._kept = joined[..., count:, :].copy() if count > 1 else joined[..., count:, :]
+        shape = (*lanes, count, self._length, width)
+        strides = (
+            *joined.strides[:-2],
+            width * rows.itemsize,
+            width * rows.itemsize,
+            rows.itemsize,
+        )
         # sliding_window_view gives the same view at ten times the cost of the call.
-        return np.ndarray(shape, joined.dtype, joined, strides=(row, row, item))
+        return np.ndarray(shape, joined.dtype, joined, strides=strides)

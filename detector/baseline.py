@@ -13,6 +13,7 @@ _FIRST_BLOCKS = 4  # taken as they come: there is nothing yet to compare them wi
 _RAISED = math.log(4)
 _HELD_BLOCKS = 120  # 10 minutes: twice the time that makes a seizure "prolonged"
 _UPPER = 0.85
+_PLACES = np.array([(count // 2, int(_UPPER * count)) for count in range(_MEMORY_BLOCKS + 1)])
 
 
 class Baseline:
@@ -23,45 +24,79 @@ class Baseline:
     When raised power outlasts any ordinary seizure it is a change of gain, and is adopted.
     """
 
-    def __init__(self, width: int, gated: int) -> None:
+    def __init__(self, width: int, gated: int, channels: int = 1) -> None:
         self._gated = gated
-        self._blocks = np.empty((_MEMORY_BLOCKS, width))
-        self._count = 0
-        self._held: deque[Floats] = deque()
-        self._pending: Floats = np.empty((0, width))
-        self._levels: Floats = np.zeros((2, width))
+        self._lanes = np.arange(channels)
+        # Places not yet filled sort to the end, so that channels of any age sort together.
+        self._blocks = np.full((channels, width, _MEMORY_BLOCKS), np.inf)
+        self._counts = np.zeros(channels, np.intp)
+        self._held: dict[int, deque[Floats]] = {}
+        self._pending = np.zeros((channels, _BLOCK_S, width))
+        self._waiting = np.zeros(channels, np.intp)
+        self._levels: Floats = np.zeros((channels, 2, width))
 
     def push(self, rows: Floats, trusted: Flags) -> Floats:
-        """Return for each row the median and the upper quantile of the blocks before it."""
-        levels = np.empty((len(rows), *self._levels.shape))
-        waiting = len(self._pending)
-        joined = np.concatenate((self._pending, rows[trusted]))
-        whole = len(joined) // _BLOCK_S * _BLOCK_S
-        start = 0
-        if whole:
-            ends = np.flatnonzero(trusted)[_BLOCK_S - 1 - waiting :: _BLOCK_S] + 1
-            blocks = joined[:whole].reshape(len(ends), _BLOCK_S, -1).mean(axis=1)
-            for end, block in zip(ends.tolist(), blocks, strict=True):
-                levels[start:end], start = self._levels, end
-                self._learn(block)
-        levels[start:] = self._levels
-        self._pending = joined[whole:].copy()
+        """Return for each row the median and the upper quantile of the blocks before it.
+
+        The axes are channel, second and column; one channel may come without its axis.
+        """
+        if rows.ndim == 2:
+            return np.asarray(self.push(rows[None], trusted[None])[0])
+        return (
+            self._push_one(rows, trusted) if rows.shape[1] == 1 else self._push_many(rows, trusted)
+        )
+
+    def _push_one(self, rows: Floats, trusted: Flags) -> Floats:
+        """Do as `_push_many` in a third of the calls, which are what a live hop costs."""
+        levels = self._levels[:, None]
+        self._pending[self._lanes, self._waiting] = rows[:, 0]
+        self._waiting += trusted[:, 0]
+        if (whole := self._waiting == _BLOCK_S).any():
+            self._learn(self._pending.sum(axis=1) / _BLOCK_S, whole)
+            self._waiting[whole] = 0
         return levels
 
-    def _learn(self, block: Floats) -> None:
-        rise = (block - self._levels[0])[: self._gated].max()
-        if self._count < _FIRST_BLOCKS or rise < _RAISED:
-            self._blocks[self._count % _MEMORY_BLOCKS] = block
-            self._count += 1
+    def _push_many(self, rows: Floats, trusted: Flags) -> Floats:
+        channels, _, width = rows.shape
+        # Each channel's trusted rows close ranks, behind those that it had waiting.
+        taken = self._waiting[:, None] + trusted.cumsum(axis=1)
+        places = taken - trusted
+        whole, self._waiting = np.divmod(taken[:, -1], _BLOCK_S)
+        ranks = np.zeros((channels, (int(whole.max()) + 1) * _BLOCK_S, width))
+        ranks[:, :_BLOCK_S] = self._pending
+        ranks[np.nonzero(trusted)[0], places[trusted]] = rows[trusted]
+        blocks = ranks.reshape(channels, -1, _BLOCK_S, width)
+        self._pending = blocks[self._lanes, whole]
+        means, history = blocks.sum(axis=2) / _BLOCK_S, [self._levels]
+        for index in range(blocks.shape[1] - 1):
+            self._learn(means[:, index], whole > index)
+            history.append(self._levels)
+        return np.asarray(np.array(history)[places // _BLOCK_S, self._lanes[:, None]])
+
+    def _learn(self, blocks: Floats, whole: Flags) -> None:
+        rise = (blocks - self._levels[:, 0])[:, : self._gated].max(axis=1)
+        ordinary = whole & ((self._counts < _FIRST_BLOCKS) | (rise < _RAISED))
+        lanes = ordinary.nonzero()[0]
+        self._blocks[lanes, :, self._counts[lanes] % _MEMORY_BLOCKS] = blocks[lanes]
+        self._counts += ordinary
+        if self._held or len(lanes) < len(whole):
+            for lane in whole.nonzero()[0].tolist():
+                self._hold(lane, None if ordinary[lane] else blocks[lane])
+        ordered = np.sort(self._blocks, axis=2)
+        self._levels = ordered[self._lanes[:, None], :, _PLACES.take(self._counts, 0, mode="clip")]
+        if len(lanes) < len(whole):
+            self._levels[self._counts == 0] = 0
+
+    def _hold(self, lane: int, raised: Floats | None) -> None:
+        held = self._held.pop(lane, None) or deque()
+        if raised is None:
             # Forgetting gradually lets a change be adopted even if it dips now and then.
-            for _ in range(min(2, len(self._held))):
-                self._held.popleft()
+            for _ in range(min(2, len(held))):
+                held.popleft()
         else:
-            self._held.append(block.copy())
-            if len(self._held) < _HELD_BLOCKS:
-                return
-            self._blocks[:] = list(self._held)[-_MEMORY_BLOCKS:]
-            self._count = _MEMORY_BLOCKS
-            self._held.clear()
-        ordered = np.sort(self._blocks[: self._count], axis=0)
-        self._levels = ordered[[len(ordered) // 2, int(_UPPER * len(ordered))]]
+            held.append(raised.copy())
+        if len(held) == _HELD_BLOCKS:
+            self._blocks[lane] = np.transpose(list(held)[-_MEMORY_BLOCKS:])
+            self._counts[lane] = _MEMORY_BLOCKS
+        elif held:
+            self._held[lane] = held

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pywt
 
-from detector import adaptive
-from detector.arrays import RATE_HZ, Flags, Floats, Recent
+from detector import adaptive, morphology
+from detector.arrays import Flags, Floats, Recent
 from detector.errors import IctalError, choices
 from detector.features import EIGHT, STATISTICS, band_names, plain_features
 from detector.sliding import SlidingFeatures
+
+_OF_SPECTRA = frozenset(adaptive.NAMES + morphology.NAMES)
 
 
 @dataclass(frozen=True)
@@ -30,40 +32,54 @@ class FeatureSettings:
                 f"Level {self.level} with a window of {self.window_s} s is out of range. "
                 "Choose a level from 1 to 14 and a window from 5 to 120 s."
             )
-        if not 0 < len(self.names) == len(set(self.names)) <= 256:
+        if not 0 < len(self.names) == len(set(self.names)) <= 512:
             raise IctalError("Choose 1 to 256 features, each of them once.")
         for name in self.names:
             statistic, _, band = name.partition("_")
             of_wavelet = statistic in STATISTICS and band in band_names(self.level)
-            if not of_wavelet and name not in adaptive.NAMES:
+            if not of_wavelet and name not in _OF_SPECTRA:
                 raise IctalError(
                     f"Unknown feature {name!r}. Write STATISTIC_BAND, with a statistic from "
                     f"{', '.join(STATISTICS)} and a band from {', '.join(band_names(self.level))}."
                 )
 
+    @property
+    def has_baseline(self) -> bool:
+        """Whether some features depend on signal from before the window."""
+        return not _OF_SPECTRA.isdisjoint(self.names)
+
 
 class Extractor:
-    """Computes one channel's features, the wavelet ones by the fast path where it applies."""
+    """Computes every channel's features, the wavelet ones by the fast path where it applies."""
 
-    def __init__(self, settings: FeatureSettings) -> None:
+    def __init__(self, settings: FeatureSettings, channels: int) -> None:
         self._settings = settings
-        self._hops = Recent(settings.window_s, RATE_HZ)
-        self._plain = tuple(name for name in settings.names if name not in adaptive.NAMES)
-        self._adaptive = adaptive.AdaptiveFeatures() if self._plain != settings.names else None
+        self._plain = tuple(name for name in settings.names if name not in _OF_SPECTRA)
+        self._hops = Recent(settings.window_s if self._plain else adaptive.SPAN_S)
+        self._adaptive = adaptive.AdaptiveFeatures(channels) if settings.has_baseline else None
+        shapes = not set(settings.names).isdisjoint(morphology.NAMES)
+        self._morphology = morphology.MorphologyFeatures() if shapes else None
         fast = self._plain and settings.wavelet == "db16" and set(self._plain) <= set(EIGHT)
         self._sliding = SlidingFeatures(settings.window_s) if fast else None
-        computed = (EIGHT if fast else self._plain) + adaptive.NAMES
+        computed = (EIGHT if fast else self._plain) + adaptive.NAMES + morphology.NAMES
         self._order = np.array([computed.index(name) for name in settings.names])
 
     def push(self, hops: Floats, trusted: Flags) -> Floats:
-        """Return a row for each hop. It means nothing until a whole window of EEG has come."""
+        """Take hops by channel and second, and return their features by second and channel.
+
+        They mean nothing until a whole window of EEG has come.
+        """
         settings = self._settings
-        windows = self._hops.push(hops).reshape(len(hops), -1)
+        windows = self._hops.push(hops).reshape(*hops.shape[:2], -1)
         parts = []
         if self._sliding:
             parts.append(self._sliding.push(windows))
         elif self._plain:
             parts.append(plain_features(windows, self._plain, settings.wavelet, settings.level))
         if self._adaptive:
-            parts.append(self._adaptive.push(windows, trusted))
-        return np.concatenate(parts, axis=1).take(self._order, axis=1)
+            spectra = self._adaptive.push(windows, trusted)
+            parts.append(spectra.features)
+            if self._morphology:
+                parts.append(self._morphology.push(spectra))
+        joined = np.concatenate(parts, axis=2) if len(parts) > 1 else parts[0]
+        return joined.take(self._order, axis=2).swapaxes(0, 1)

@@ -7,17 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detector.arrays import RATE_HZ, Floats, Integers
+from detector.arrays import Floats, Integers
 from detector.errors import IctalError
 from detector.events import Event
 from detector.extractor import Extractor, FeatureSettings
-from detector.montage import Channel, Montage
+from detector.faults import ChannelFaults
+from detector.montage import Montage
 from detector.quality import Quality, Status
+from detector.readiness import Readiness
 from detector.resample import Resampler, delay_s
+from detector.wiring import Wiring
 
 BRIDGED_GAP_S = 0.25
 _BATCH_S = 256  # keeps the working arrays in the processor's cache
-_LARGEST_UV = 1e12
+_SMALLEST_BATCH_S = 32
 
 
 @dataclass(frozen=True)
@@ -36,72 +39,26 @@ def after_gaps(end_s: Floats) -> Integers:
     return np.flatnonzero(np.diff(end_s) > 1.001) + 1
 
 
-class _Lane:
-    """One channel's way along the path."""
-
-    def __init__(self, channel: Channel, rate_hz: float, settings: FeatureSettings) -> None:
-        self._quality = Quality()
-        self._window_s = settings.window_s
-        self._extractor = Extractor(settings)
-        self._fault = Status.GOOD
-        self.restart(channel, rate_hz)
-
-    def restart(self, channel: Channel, rate_hz: float) -> None:
-        self._name = channel.name
-        self._columns = np.array(channel.columns)
-        self._weights = np.array(channel.weights)[:, None]
-        self._resampler = Resampler(rate_hz)
-        self._filled_s = 0
-        self._was_good = False
-        self._quality.resume()
-
-    def push(self, samples: Floats, bounds: Integers, frames: Frames, lane: int) -> list[Event]:
-        """Fill this lane's part of `frames`, and return its changes of fault."""
-        electrodes = samples.T[self._columns] * self._weights
-        finite = np.abs(electrodes).max() < _LARGEST_UV
-        if not finite:  # all junk becomes NaN, which passes through arithmetic without a warning
-            electrodes[~(np.abs(electrodes) < _LARGEST_UV)] = np.nan
-        channel = electrodes[0] if len(electrodes) == 1 else electrodes.sum(axis=0)
-        status, trusted, events = [], [], []
-        for row, judged in enumerate(self._quality.push(electrodes, channel, bounds)):
-            fault = judged if judged >= Status.FLAT else Status.GOOD
-            if fault != self._fault:
-                events.append(self._change_fault(fault, float(frames.end_s[row])))
-            self._filled_s = 0 if fault else self._filled_s + 1
-            status.append(
-                judged if fault or self._filled_s >= self._window_s else Status.WARMING_UP
-            )
-            # A spectrum spans two seconds, so the one before must have been good too.
-            trusted.append(self._was_good and not judged)
-            self._was_good = not judged
-        hops = self._resampler.push(channel if finite else np.nan_to_num(channel), len(status))
-        frames.status[:, lane] = status
-        frames.signal_uv[:, lane] = hops
-        frames.features[:, lane] = self._extractor.push(hops, np.array(trusted))
-        if max(status) > Status.DOUBTFUL:
-            frames.features[frames.status[:, lane] > Status.DOUBTFUL, lane] = np.nan
-        return events
-
-    def _change_fault(self, fault: Status, time_s: float) -> Event:
-        previous, self._fault = self._fault, fault
-        if not fault:
-            return Event("fault_cleared", time_s, self._name, reason=previous.name.lower())
-        detail = self._quality.details.popleft()
-        return Event("fault", time_s, self._name, reason=fault.name.lower(), detail=detail)
-
-
 class SignalPath:
-    """Takes samples in chunks of any size and gives a frame for each whole second."""
+    """Takes samples in chunks of any size and gives a frame for each whole second.
+
+    The channels travel together, as an axis of every array.
+    """
 
     def __init__(self, settings: FeatureSettings, montage: Montage) -> None:
-        self._settings = settings
-        self._lanes = [_Lane(channel, montage.rate_hz, settings) for channel in montage.channels]
-        self._begin(0.0, montage)
+        count = len(montage.channels)
+        self._quality = Quality(count)
+        self._readiness = Readiness(settings.window_s, count)
+        self._faults = ChannelFaults(count)
+        self._extractor = Extractor(settings, count)
+        self._batch_s = max(_BATCH_S // count, _SMALLEST_BATCH_S)
+        self.montage, self._wiring = montage, Wiring(montage)
+        self._begin(0.0)
 
-    def _begin(self, origin_s: float, montage: Montage) -> None:
-        self.montage = montage
+    def _begin(self, origin_s: float) -> None:
         self._origin_s = origin_s
-        self._delay_s = delay_s(montage.rate_hz)
+        self._delay_s = delay_s(self.montage.rate_hz)
+        self._resampler = Resampler(self.montage.rate_hz)
         self._seconds = 0
         self._received = 0
         self._waiting: list[Floats] = []
@@ -141,7 +98,7 @@ class SignalPath:
         while self.samples_needed <= 0:
             ends: list[int] = []
             first = self._bound(self._seconds)
-            while len(ends) < _BATCH_S and self.samples_needed <= 0:
+            while len(ends) < self._batch_s and self.samples_needed <= 0:
                 self._seconds += 1
                 ends.append(self._bound(self._seconds) - first)
             end_s = np.arange(self._seconds - len(ends), self._seconds) + (self._origin_s + 1)
@@ -163,9 +120,13 @@ class SignalPath:
 
     def restart(self, gap_s: float, montage: Montage) -> None:
         """Refill the window after a gap, from a source whose rate and layout may have changed."""
-        self._begin(self.time_s + gap_s, montage)
-        for lane, channel in zip(self._lanes, montage.channels, strict=True):
-            lane.restart(channel, montage.rate_hz)
+        origin_s = self.time_s + gap_s
+        if montage != self.montage:
+            self.montage, self._wiring = montage, Wiring(montage)
+            self._quality.rewire()
+        self._begin(origin_s)
+        self._quality.resume()
+        self._readiness.restart()
 
     def _checked(self, samples: ArrayLike) -> Floats:
         rows = np.asarray(samples, dtype=np.float64)
@@ -180,15 +141,13 @@ class SignalPath:
         return rows
 
     def _frames(self, samples: Floats, bounds: Integers, end_s: Floats) -> Frames:
-        shape = (len(end_s), len(self._lanes))
-        faults: list[Event] = []
-        frames = Frames(
-            end_s,
-            np.empty((*shape, RATE_HZ)),
-            np.empty(shape, np.int8),
-            np.empty((*shape, len(self._settings.names))),
-            faults,
-        )
-        for index, lane in enumerate(self._lanes):
-            faults += lane.push(samples, bounds, frames, index)
-        return frames
+        electrodes, finite = self._wiring.electrodes(samples)
+        signal = self._wiring.channels(electrodes)
+        judged = self._quality.push(self._wiring, electrodes, signal, bounds)
+        faults = self._faults.push(judged, self._quality.details, end_s, self.montage)
+        status, trusted = self._readiness.push(judged)
+        hops = self._resampler.push(signal if finite else np.nan_to_num(signal), len(end_s))
+        features = self._extractor.push(hops, trusted)
+        if status.any():
+            features[status.T > Status.DOUBTFUL] = np.nan
+        return Frames(end_s, hops.swapaxes(0, 1), status.T, features, faults)

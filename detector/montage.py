@@ -1,19 +1,23 @@
 """Which columns of a recording or stream make the channels to be scored."""
 
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from detector.caps import pairs_of, place
 from detector.errors import IctalError
 from detector.labels import REFERENCE, are_pin_names, electrodes
-from detector.units import is_unstated, microvolts_per
+from detector.units import is_unstated, is_voltage, microvolts_per
 
 DEFAULT_CHANNEL = "FT10-T8"
+ALL_PAIRS = "all"
 MAX_COLUMNS = 4096
 MAX_CHANNELS = 32
 RATE_RANGE_HZ = (99.0, 65_536.0)  # 99 admits a 100 Hz amplifier that reports its true rate
 _NEARBY = {"FT10": ("T2", "F10", "F8"), "FT9": ("T1", "F9", "F7")}
+_PLAIN_EEG = re.compile(r"EEG[ _#]?\d*|FOREHEAD")
+_REFERENCES = re.compile(r"REF|AVG|CAR|LE|RE|AR|[AM][12]|A12|A1\+A2|CS2|CMS|G[12]|GND")
 _POSITIONS = re.compile(r"#?(\d{1,9})(?:\s*-\s*#?(\d{1,9}))?")
 
 _Terms = list[tuple[int, int]]  # (column, sign)
@@ -86,7 +90,8 @@ def choose_montage(
         One value for the source, or one for each column.
     channels
         Labels, electrode pairs (``F8-T4``) or positions counted from 1 (``3``, ``3-5``).
-        FT10 and FT9 give way to a nearby electrode where they are absent.
+        FT10 and FT9 give way to a nearby electrode where they are absent. ``all`` takes
+        every standard pair that the source can give, as the `scalp` model does.
     """
     wanted = [channels] if isinstance(channels, str) else list(channels)
     if len(labels) > MAX_COLUMNS:
@@ -95,7 +100,13 @@ def choose_montage(
         raise IctalError(f"Choose 1 to {MAX_CHANNELS} channels to score, not {len(wanted)}.")
     rates = list(rate_hz) if isinstance(rate_hz, Sequence) else [float(rate_hz)] * len(labels)
     units = [unit] * len(labels) if isinstance(unit, str) else list(unit)
-    found = {c.name: c for c in (_channel(name.strip(), labels, units) for name in wanted)}
+    found: dict[str, Channel] = {}
+    for name in map(str.strip, wanted):
+        if name.lower() == ALL_PAIRS:
+            found |= {c.name: c for c in _whole_head(labels, rates, units)}
+        else:
+            channel = _channel(name, labels, units)
+            found[channel.name] = channel
     used = {rates[column] for channel in found.values() for column in channel.columns}
     if len(used) > 1:
         raise IctalError(
@@ -104,6 +115,31 @@ def choose_montage(
             "Choose signals of one rate with --channel."
         )
     return Montage(tuple(found.values()), used.pop(), len(labels))
+
+
+def _whole_head(
+    labels: Sequence[str], rates: Sequence[float], units: Sequence[str]
+) -> list[Channel]:
+    usable = [] if are_pin_names(labels) else [i for i, text in enumerate(labels) if _is_eeg(text)]
+    # A pulse oximeter's O2 is in percent. If no unit is a voltage, the error should say that.
+    usable = [i for i in usable if is_voltage(units[i])] or usable
+    counts = Counter(rates[column] for column in usable)
+    rate_hz = max(counts, key=lambda rate: (rate >= RATE_RANGE_HZ[0], counts[rate]), default=0)
+    kept = {column for column in usable if rates[column] == rate_hz}
+    eeg = [label if column in kept else "-" for column, label in enumerate(labels)]
+    recorded = [pair for label in eeg if (pair := electrodes(label))]
+    pairs = pairs_of(recorded, lambda first, second: bool(_chain(first, second, eeg)))
+    names = ["-".join(pair) for pair in pairs] or [eeg[column] for column in sorted(kept)]
+    if not names:
+        raise MissingChannelError(f"No label names a scalp electrode. {_remedy(labels)}")
+    return [_channel(name, eeg, units) for name in names[:MAX_CHANNELS]]
+
+
+def _is_eeg(label: str) -> bool:
+    """Tell a scalp electrode, against another or a reference, or a label that says only EEG."""
+    pair = electrodes(label) or ()
+    known = all(place(name) or _REFERENCES.fullmatch(name) for name in pair)
+    return bool((known and any(map(place, pair))) or _PLAIN_EEG.fullmatch(label.strip().upper()))
 
 
 def _channel(wanted: str, labels: Sequence[str], units: Sequence[str]) -> Channel:

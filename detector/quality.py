@@ -9,11 +9,14 @@ Siena has swings of 17 mV. A few doubtful seconds are therefore still scored, bu
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from detector.arrays import Flags, Floats, Integers
+from detector.wiring import Wiring
 
 _SMALLEST_SWING_UV = 2.0  # peak to peak; the quietest second of real EEG measured had 12
 _LASTING_SWING_UV = 8_000.0
@@ -37,108 +40,162 @@ class Status(IntEnum):
     AMPLITUDE_TOO_HIGH = 7
 
 
+class _Second(NamedTuple):
+    """What is measured of one second of one channel, in microvolts."""
+
+    swing: float  # peak to peak
+    level: float  # the middle of the swing
+    least: float  # the smallest swing of the channel or of any of its electrodes
+    clipped: float  # the share of an electrode's samples that sit at its extremes
+    step: float  # from the last sample before it: a jump exactly between two seconds
+
+
 class Quality:
-    """Follows one channel. `details` words each new fault, for the caller to take."""
+    """Follows all channels. Seconds that are plainly good cost no Python."""
 
-    def __init__(self) -> None:
-        self.details: deque[str] = deque()
-        self._fault = Status.GOOD
-        self._doubts: deque[int] = deque(maxlen=_DOUBTS_FOR_FAULT)
-        self._second = 0
-        self._level_uv = math.nan  # the middle of the last good second, while it is recent
-        self._last_uv = math.nan
-        self._seen_eeg = False
-        self._always_zero: list[bool] | None = None
-
-    def push(self, electrodes: Floats, channel: Floats, bounds: Integers) -> list[Status]:
-        """Judge the seconds between `bounds`. `electrodes` has a row for each term of `channel`."""
-        starts, lengths = bounds[:-1], bounds[1:] - bounds[:-1]
-        high = np.maximum.reduceat(electrodes, starts, axis=1)
-        low = np.minimum.reduceat(electrodes, starts, axis=1)
-        extreme = electrodes == high.repeat(lengths, axis=1)
-        extreme |= electrodes == low.repeat(lengths, axis=1)
-        clipped = np.add.reduceat(extreme, starts, axis=1, dtype=np.int32) / lengths
-        if len(electrodes) == 1:
-            top, bottom, least, clipped = high[0], low[0], high[0] - low[0], clipped[0]
-        else:
-            top, bottom = np.maximum.reduceat(channel, starts), np.minimum.reduceat(channel, starts)
-            live = ~self._stored_references(high, low)
-            least = np.minimum(top - bottom, np.where(live, high - low, np.inf).min(axis=0))
-            clipped = (clipped * live).max(axis=0)
-        rows = (top, bottom, least, clipped, channel[bounds[1:] - 1])
-        return [self._judge(*row) for row in zip(*(row.tolist() for row in rows), strict=True)]
+    def __init__(self, channels: int) -> None:
+        self._watches: dict[int, _Watch] = {}  # of the channels that have been in doubt lately
+        self._seconds = 0
+        self._seen_eeg = np.zeros(channels, bool)
+        self._level_uv = np.full(channels, np.nan)  # of the last good second, while it is recent
+        self._last_uv = np.full((channels, 1), np.nan)
+        self._always_zero: Flags | bool = True
+        self.details: dict[tuple[int, int], str] = {}
+        """The words for each fault that began in the last push, by channel and second."""
 
     def resume(self) -> None:
         """Forget the signal's level: after a gap it may rightly be anywhere."""
-        self._level_uv = self._last_uv = math.nan
+        self._level_uv[:] = self._last_uv[:] = np.nan
+
+    def rewire(self) -> None:
+        """Forget the electrodes, for a source that makes its channels from others."""
+        self._always_zero = True
+
+    def push(
+        self, wiring: Wiring, electrodes: Floats, signal: Floats, bounds: Integers
+    ) -> Integers:
+        """Judge the seconds between `bounds`, and return a row of `Status` for each channel."""
+        measures = self._measure(wiring, electrodes, signal, bounds)
+        swing, level, least, clipped, step = measures
+        good = (least >= _SMALLEST_SWING_UV) & (swing <= _LASTING_SWING_UV)
+        good &= (clipped <= _CLIPPED_SHARE) & ~(step > _IMPOSSIBLE_SWING_UV)
+        status, self.details = np.zeros(good.shape, np.int8), {}
+        if self._watches or not good.all():
+            troubled = {*self._watches, *np.flatnonzero(~good.all(axis=1)).tolist()}
+            for channel in troubled:
+                seconds = map(_Second, *(measure[channel].tolist() for measure in measures))
+                status[channel] = self._follow(channel, seconds, good[channel].tolist())
+            calm = np.array([channel not in troubled for channel in range(len(good))])
+            self._seen_eeg |= calm
+            self._level_uv[calm] = level[calm, -1]
+        else:
+            self._seen_eeg[:], self._level_uv[:] = True, level[:, -1]
+        self._seconds += good.shape[1]
+        return status
+
+    def _measure(
+        self, wiring: Wiring, electrodes: Floats, signal: Floats, bounds: Integers
+    ) -> tuple[Floats, ...]:
+        """Return the fields of `_Second`, each by channel and second."""
+        starts, lengths = bounds[:-1], bounds[1:] - bounds[:-1]
+        top = high = np.maximum.reduceat(electrodes, starts, axis=1)
+        bottom = low = np.minimum.reduceat(electrodes, starts, axis=1)
+        extreme = electrodes == high.repeat(lengths, axis=1)
+        extreme |= electrodes == low.repeat(lengths, axis=1)
+        clipped = np.add.reduceat(extreme, starts, axis=1, dtype=np.int32) / lengths
+        least = swing = high - low
+        if not wiring.direct:
+            top = np.maximum.reduceat(signal, starts, axis=1)
+            bottom = np.minimum.reduceat(signal, starts, axis=1)
+            live = ~self._stored_references(high, low)
+            least = np.where(live, swing, np.inf)[wiring.terms].min(axis=1)
+            least = np.minimum(swing := top - bottom, least)
+            clipped = (clipped * live)[wiring.terms].max(axis=1)
+        level = (top + bottom) / 2
+        lasts = np.concatenate((self._last_uv, signal.take(bounds[1:] - 1, axis=1)), axis=1)
+        self._last_uv = lasts[:, -1:]
+        return swing, level, least, clipped, np.abs(level - lasts[:, :-1])
 
     def _stored_references(self, high: Floats, low: Floats) -> Flags:
         """Mark electrodes that have been zero from the start: files store the reference so."""
-        zero = np.logical_and.accumulate((high == low) & (np.abs(high) < 1), axis=1)
-        if self._always_zero is not None:
-            zero &= np.array(self._always_zero)[:, None]
-        self._always_zero = zero[:, -1].tolist()
-        return np.asarray(zero)
+        zero: Flags = np.logical_and.accumulate((high == low) & (np.abs(high) < 1), axis=1)
+        zero &= self._always_zero
+        self._always_zero = zero[:, -1:]
+        return zero
 
-    def _judge(
-        self, top: float, bottom: float, least: float, clipped: float, last: float
-    ) -> Status:
-        self._second += 1
-        swing = top - bottom
-        step = abs((top + bottom) / 2 - self._last_uv)  # a jump exactly between two seconds
-        self._last_uv = last
-        if (
-            least >= _SMALLEST_SWING_UV
-            and swing <= _LASTING_SWING_UV
-            and clipped <= _CLIPPED_SHARE
-            and not step > _IMPOSSIBLE_SWING_UV
-        ):
-            self._seen_eeg = True
-            self._level_uv = (top + bottom) / 2
-            if self._fault and self._second - self._doubts[-1] >= _GOOD_S_TO_CLEAR:
-                self._fault = Status.GOOD
-                self._doubts.clear()
-            return self._fault
-        self._doubts.append(self._second)
-        if self._fault:
-            return self._fault
-        status, certain, detail = self._diagnose(top, bottom, least, clipped, step)
-        lasting = len(self._doubts) == _DOUBTS_FOR_FAULT
-        if not certain and not (lasting and self._second - self._doubts[0] < _DOUBT_MEMORY_S):
-            return Status.DOUBTFUL
-        self._fault = status
-        self.details.append(detail)
-        return status
+    def _follow(self, channel: int, seconds: Iterable[_Second], good: list[bool]) -> list[Status]:
+        watch = self._watches.pop(channel, None) or _Watch()
+        seen_eeg, level_uv = bool(self._seen_eeg[channel]), float(self._level_uv[channel])
+        statuses = []
+        for row, second in enumerate(seconds):
+            now = self._seconds + row
+            if good[row]:
+                seen_eeg, level_uv = True, second.level
+                statuses.append(watch.trust(now))
+            elif watch.fault:
+                statuses.append(watch.doubt(now, watch.fault, True))
+            else:
+                cause, certain, detail = _diagnose(second, level_uv, seen_eeg)
+                statuses.append(watch.doubt(now, cause, certain))
+                if watch.fault:
+                    self.details[channel, row] = detail
+        self._seen_eeg[channel], self._level_uv[channel] = seen_eeg, level_uv
+        if watch.matters(self._seconds + len(good)):
+            self._watches[channel] = watch
+        return statuses
 
-    def _diagnose(
-        self, top: float, bottom: float, least: float, clipped: float, step: float
-    ) -> tuple[Status, bool, str]:
-        """Return the fault that a bad second points to, whether it is certain, and its words."""
-        swing, level = top - bottom, (top + bottom) / 2
-        check = "Check the electrodes and the amplifier."
-        if not math.isfinite(swing):
-            return Status.NON_FINITE, True, "The signal holds NaN or infinity. Check the source."
-        jumped = swing > _IMPOSSIBLE_SWING_UV or step > _IMPOSSIBLE_SWING_UV
-        far = abs(level - self._level_uv) > _RAIL_STEP_UV
-        if least == 0 and not far and abs(level) < _LASTING_SWING_UV:
-            return Status.FLAT, False, f"The signal, or one of its electrodes, is flat. {check}"
-        if 0 < swing < _SMALLEST_SWING_UV and not self._seen_eeg:
-            unit = "V" if swing < 2e-3 else "mV"
-            return (
-                Status.AMPLITUDE_TOO_LOW,
-                False,
-                f"The signal swings by {swing:.2g} µV, too little for scalp EEG. "
-                f"If its values are in {unit}, set --unit {unit}. Otherwise check the electrodes.",
-            )
-        if clipped > _CLIPPED_SHARE or (jumped and self._seen_eeg):
-            certain = jumped or (least == 0 and far)
-            return Status.RAILED, certain, f"The signal is at the amplifier's limit. {check}"
-        if least < _SMALLEST_SWING_UV:
-            return Status.FLAT, False, f"The signal is all but flat. {check}"
+
+class _Watch:
+    """Turns one channel's doubtful seconds into a fault, and good ones into its end."""
+
+    def __init__(self) -> None:
+        self.fault = Status.GOOD
+        self._doubts: deque[int] = deque(maxlen=_DOUBTS_FOR_FAULT)
+
+    def trust(self, now: int) -> Status:
+        if self.fault and now - self._doubts[-1] >= _GOOD_S_TO_CLEAR:
+            self.fault = Status.GOOD
+            self._doubts.clear()
+        return self.fault
+
+    def doubt(self, now: int, cause: Status, certain: bool) -> Status:
+        self._doubts.append(now)
+        lasting = len(self._doubts) == _DOUBTS_FOR_FAULT and now - self._doubts[0] < _DOUBT_MEMORY_S
+        if certain or lasting:
+            self.fault = cause
+        return self.fault or Status.DOUBTFUL
+
+    def matters(self, now: int) -> bool:
+        return bool(self.fault or (self._doubts and now - self._doubts[-1] < _DOUBT_MEMORY_S))
+
+
+def _diagnose(second: _Second, level_uv: float, seen_eeg: bool) -> tuple[Status, bool, str]:
+    """Return the fault that a bad second points to, whether it is certain, and its words."""
+    swing, level, least, clipped, step = second
+    check = "Check the electrodes and the amplifier."
+    if not math.isfinite(swing):
+        return Status.NON_FINITE, True, "The signal holds NaN or infinity. Check the source."
+    jumped = swing > _IMPOSSIBLE_SWING_UV or step > _IMPOSSIBLE_SWING_UV
+    far = abs(level - level_uv) > _RAIL_STEP_UV
+    if least == 0 and not far and abs(level) < _LASTING_SWING_UV:
+        return Status.FLAT, False, f"The signal, or one of its electrodes, is flat. {check}"
+    if 0 < swing < _SMALLEST_SWING_UV and not seen_eeg:
+        unit = "V" if swing < 2e-3 else "mV"
         return (
-            Status.AMPLITUDE_TOO_HIGH,
-            jumped,
-            f"The signal swings by {swing:,.0f} µV, too much for scalp EEG. If the stated unit is "
-            "wrong, set --unit: most likely uV where it says mV or V, and nV or the size of a "
-            "count where it says µV. Otherwise check the electrodes.",
+            Status.AMPLITUDE_TOO_LOW,
+            False,
+            f"The signal swings by {swing:.2g} µV, too little for scalp EEG. "
+            f"If its values are in {unit}, set --unit {unit}. Otherwise check the electrodes.",
         )
+    if clipped > _CLIPPED_SHARE or (jumped and seen_eeg):
+        certain = jumped or (least == 0 and far)
+        return Status.RAILED, certain, f"The signal is at the amplifier's limit. {check}"
+    if least < _SMALLEST_SWING_UV:
+        return Status.FLAT, False, f"The signal is all but flat. {check}"
+    return (
+        Status.AMPLITUDE_TOO_HIGH,
+        jumped,
+        f"The signal swings by {swing:,.0f} µV, too much for scalp EEG. If the stated unit is "
+        "wrong, set --unit: most likely uV where it says mV or V, and nV or the size of a "
+        "count where it says µV. Otherwise check the electrodes.",
+    )

@@ -11,7 +11,6 @@ import functools
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from detector.arrays import RATE_HZ, Floats
 
@@ -53,26 +52,31 @@ class Resampler:
         self._outputs = 0
 
     def push(self, samples: Floats, seconds: int) -> Floats:
-        """Take the input up to `delay_s` past the end of the next `seconds`."""
+        """Take the input, along the last axis, up to `delay_s` past the next `seconds`."""
+        shape = (*samples.shape[:-1], seconds, RATE_HZ)
         if self._rate_hz == RATE_HZ:
-            return samples.reshape(seconds, RATE_HZ)
+            return samples.reshape(shape)
         filters = _filters(self._rate_hz)
         phases, taps = filters.shape
+        rows = samples.reshape(-1, samples.shape[-1]).T
         if self._history is None:  # as if the first value had always been there: no step
-            self._history = np.full(taps, samples[0])
-        joined = np.concatenate((self._history, samples))
-        spans = sliding_window_view(joined, taps)
+            self._history = rows[:1].repeat(taps, axis=0)
+        joined = np.ascontiguousarray(np.concatenate((self._history, rows)))
         time_s = (self._outputs + np.arange(seconds * RATE_HZ)) / RATE_HZ
         position = (time_s + delay_s(self._rate_hz)) * self._rate_hz
         newest, phase = np.divmod(np.rint(position * phases).astype(np.int64), phases)
         # At a rate that is not whole, a second's first output precedes its first input.
         newest -= self._inputs - 1
-        output = np.empty(len(position))
-        batch = max(1, _BATCH_VALUES // taps)
+        # With the channels last, a span of all of them is one piece of memory.
+        channels, size = joined.shape[1], joined.itemsize
+        strides = (channels * size, channels * size, size)
+        spans = np.ndarray((len(rows) + 1, taps, channels), joined.dtype, joined, strides=strides)
+        output = np.empty((len(position), 1, channels))
+        batch = max(1, _BATCH_VALUES // (taps * channels))
         for start in range(0, len(output), batch):
             part = slice(start, start + batch)
-            output[part] = np.einsum("ij,ij->i", spans[newest[part]], filters[phase[part]])
-        self._history = joined[len(samples) :].copy()
-        self._inputs += len(samples)
+            np.matmul(filters[phase[part], None], spans[newest[part]], out=output[part])
+        self._history = joined[len(rows) :].copy()
+        self._inputs += len(rows)
         self._outputs += len(output)
-        return output.reshape(seconds, RATE_HZ)
+        return np.ascontiguousarray(output[:, 0].T).reshape(shape)

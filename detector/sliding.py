@@ -72,21 +72,23 @@ class SlidingFeatures:
     """Computes the eight features for each new hop."""
 
     def __init__(self, window_s: int) -> None:
-        self._sums = Recent(window_s - _SPAN_S + 1, 30)
+        self._sums = Recent(window_s - _SPAN_S + 1)
         self._count = window_s * _PER_SECOND + _OVERHANG.astype(float)
         self._floor = self._count * ENERGY_FLOOR
 
     def push(self, windows: Floats) -> Floats:
-        """Take the consecutive windows that follow the last push; return a row for each."""
-        sums = self._sums.push(_group_sums(np.ascontiguousarray(windows[:, -_SPAN:])))
-        total = sums[:, 0, 0::3] + sums[:, :, 1::3].sum(axis=1) + sums[:, -1, 2::3]
+        """Take the windows that follow the last push, of one channel or several; a row for each."""
+        shape = windows.shape[:-1]
+        spans = np.ascontiguousarray(windows[..., -_SPAN:]).reshape(-1, _SPAN)
+        sums = self._sums.push(_group_sums(spans).reshape(*shape, 30))
+        total = sums[..., 0, 0::3] + sums[..., 1::3].sum(axis=-2) + sums[..., -1, 2::3]
         c, square, weighted, log, log_square = total.reshape(-1, 5, 2).transpose(1, 0, 2)
         energy = square + self._floor
         log_energy = np.log2(energy)
         power = square / self._count
         variance = power - (c / self._count) ** 2
         entropy = log_energy - weighted / energy
-        features = np.empty((len(windows), 8))
+        features = np.empty((len(spans), 8))
         features[:, 0::4] = power
         features[:, 1::4] = np.sqrt(np.abs(variance))
         features[:, 2::4] = entropy
@@ -94,5 +96,5 @@ class SlidingFeatures:
         cancelled = (variance < _CANCELLATION * power) | (entropy < _CANCELLATION)
         if cancelled.any():
             rows = cancelled.any(axis=1)
-            features[rows] = plain_features(windows[rows])
-        return features
+            features[rows] = plain_features(windows[rows.reshape(shape)])
+        return features.reshape(*shape, 8)

@@ -18,6 +18,14 @@ def is_unstated(unit: str) -> bool:
     return unit.strip().lower() in _UNSTATED
 
 
+def is_voltage(unit: str) -> bool:
+    """Tell whether a signal in `unit` could be EEG."""
+    try:
+        return is_unstated(unit) or microvolts_per(unit) > 0
+    except IctalError:
+        return False
+
+
 def microvolts_per(unit: str) -> float:
     """Return the microvolts in one `unit`, such as ``mV``, ``-6`` or ``0.02235uV`` (a count)."""
     text = _MICRO.sub("u", unit.strip()).lower().replace(",", ".")

@@ -10,7 +10,6 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from detector import adaptive
 from detector.arrays import Floats, Integers
 from detector.errors import IctalError
 from detector.extractor import FeatureSettings
@@ -151,7 +150,7 @@ def _lead_ins(records: Sequence[Record], wanted: Wanted) -> list[Record | None]:
 
     An excerpt may begin at the onset. Joining seizure-free ones too teaches that a join is nothing.
     """
-    if set(wanted.features.names).isdisjoint(adaptive.NAMES):
+    if not wanted.features.has_baseline:
         return [None] * len(records)
     quiet: dict[str, list[Record]] = {}
     for record in records:
