@@ -80,7 +80,9 @@ def demo(
             settings,
             streams,
             show,
-            done=lambda ward: not staying and all(m.ended for m in ward.monitors.values()),
+            done=lambda ward: (
+                not staying and all(m.condition.ended for m in ward.monitors.values())
+            ),
         )
 
 
@@ -137,7 +139,11 @@ def serve(
     mistakes: list[str] = []
 
     def hopeless(ward: Ward) -> bool:
-        found = [monitor.mistake for monitor in ward.monitors.values() if monitor.mistake]
+        found = [
+            monitor.condition.mistake
+            for monitor in ward.monitors.values()
+            if monitor.condition.mistake
+        ]
         mistakes.extend(found if not config and len(found) == len(streams) else ())
         return bool(mistakes)
 

@@ -20,13 +20,11 @@ from service.events.hub import Hub
 from service.events.messages import Message, to_message
 from service.sources.news import Connected, Gap, Rest, Samples, Source, Trouble
 from service.ward.clips import Recorder, Second
+from service.ward.condition import Condition
 
 logger = logging.getLogger("ictal")
-STALLED_S = 5.0
 _BACKLOG_S, _CAUGHT_UP_S = 3.0, 1.0
 _LONGEST_RETRY_S = 30.0
-# These end when samples flow again. The others end by a rule of their own.
-_UNTIL_SAMPLES = ("no_data", "source_lost", "unusable_source", "worker_crashed", "gap")
 
 
 @dataclass(frozen=True)
@@ -46,17 +44,13 @@ class Monitor:
         self.stream, self.recorder = stream, recorder
         self.counts: Counter[str] = Counter()
         self.behind_s = 0.0
-        self.mistake: str | None = None  # what the user must mend before it can ever start
-        self.ended = False
+        self.condition = Condition(stream.name, hub, time.perf_counter)
         self._hub, self._stop = hub, stop
         self._detector: Detector | None = None
         self._seizures: Sequence[Seizure] | None = None
         self._channels: list[Message] = []
-        self._faults: dict[tuple[str, str | None], Message] = {}
         self._fault_lock = threading.Lock()
         self._onset: Message | None = None
-        self._seeing = False
-        self._beat = math.inf
 
     def run(self, start: float) -> Iterator[float]:
         """Follow the source until it ends or the service stops, starting again after any crash.
@@ -81,12 +75,12 @@ class Monitor:
         self._end("service_stopped" if self._stop.is_set() else "stream_ended")
 
     def _resting(self, until: float) -> float:
-        self._beat = max(until, time.perf_counter())
+        self.condition.alive(until)
         return until
 
     def _follow(self) -> Iterator[float]:
         for news in self.stream.source.read(self._stop, self._needed):
-            self._beat = time.perf_counter()
+            self.condition.alive()
             if isinstance(news, Samples):
                 self._take(news)
             elif isinstance(news, Rest):
@@ -97,12 +91,11 @@ class Monitor:
                 self._troubled(news)
             elif isinstance(news, Gap) and self._detector:
                 events = self._detector.skip(news.duration_s)
-                self._seeing &= not events
-                if not self._in_outage():  # the samples that end the gap will clear its fault
+                self.condition.seeing &= not events
+                if (
+                    not self.condition.in_outage
+                ):  # the samples that end the gap will clear its fault
                     self._publish(event for event in events if event.type != "fault_cleared")
-
-    def _in_outage(self) -> bool:
-        return any((reason, None) in self._faults for reason in _UNTIL_SAMPLES)
 
     def _needed(self) -> int:
         return self._detector.path.samples_needed if self._detector else 1
@@ -113,7 +106,8 @@ class Monitor:
     def _connect(self, news: Connected) -> None:
         montage, model = news.montage, self.stream.model
         names = [channel.name for channel in montage.channels]
-        time_s, self._seizures, self._seeing = self._time_s(), news.seizures, False
+        time_s, self._seizures = self._time_s(), news.seizures
+        self.condition.connected, self.condition.seeing = True, False
         if self._detector and names == self.recorder.channels:
             self._detector.path.restart(0.0, montage)  # keeps the person's baseline
         else:
@@ -122,8 +116,8 @@ class Monitor:
             self.recorder.flush()
             self.recorder.recent.clear()
             self.recorder.channels = names
-            for key in [key for key in self._faults if key[1] is not None]:
-                self._clear(*key)
+            with self._fault_lock:
+                self.condition.forget_channels(time_s)
         self._channels = [
             {"name": c.name, "origin": c.origin, "substitute_for": c.substitute_for}
             for c in montage.channels
@@ -136,17 +130,16 @@ class Monitor:
 
     def _take(self, news: Samples) -> None:
         assert self._detector
-        if self._faults:
-            for reason in _UNTIL_SAMPLES:
-                self._clear(reason)
+        with self._fault_lock:
+            self.condition.end_outage(self._time_s())
         self.counts["samples"] += len(news.rows)
         self.behind_s = max(0.0, news.behind_s)
         for step in self._detector.steps(news.rows):
             self._record(step, news.arrived)
         if self.behind_s > _BACKLOG_S:
             self._raise("backlog", f"Scoring is {self.behind_s:.0f} s behind real time.")
-        elif self._faults and self.behind_s < _CAUGHT_UP_S:
-            self._clear("backlog")
+        elif self.behind_s < _CAUGHT_UP_S:
+            self._publish([Event("fault_cleared", self._time_s(), reason="backlog")])
 
     def _record(self, step: Step, arrived: float) -> None:
         frames, events = step.frames, step.events
@@ -156,15 +149,15 @@ class Monitor:
             if events:
                 self._publish((e for e in events if e.signal_time_s == end_s), arrived)
         self.counts["windows"] += sum(not math.isnan(score) for score in best)
-        self._seeing = frames.status[-1].min() <= Status.DOUBTFUL
+        self.condition.seeing = frames.status[-1].min() <= Status.DOUBTFUL
 
     def _troubled(self, trouble: Trouble) -> None:
         if trouble.mistake and self._detector is None:
-            self.mistake = trouble.detail
+            self.condition.mistake = trouble.detail
         # One outage is one fault, unless it turns out to need a user's attention.
-        if trouble.reason != "no_data" or not self._in_outage():
+        if trouble.reason != "no_data" or not self.condition.in_outage:
             self._raise(trouble.reason, trouble.detail)
-        self._seeing = False
+        self.condition.seeing = False
         if self._detector:
             self._publish(self._detector.finish(trouble.reason))
             self._detector.path.restart(0.0, self._detector.path.montage)
@@ -173,63 +166,53 @@ class Monitor:
         if self._detector:
             self._publish(self._detector.finish(reason))
         self.recorder.flush()
-        self.ended = True
+        self.condition.ended = True
         ended = {"type": "stream_ended", "stream": self.stream.name, "reason": reason}
         self._hub.publish(ended | {"signal_time_s": round(self._time_s(), 3)})
 
     def _publish(self, events: Iterable[Event], arrived: float | None = None) -> None:
         for event in events:
+            if event.type.startswith("fault"):
+                self._book(event)
+                continue
             message = to_message(event, self.stream.name, self.stream.model.name, self._seizures)
-            key = (event.reason or "", event.channel)
-            if event.type == "fault":
-                with self._fault_lock:
-                    self._faults[key] = self._faults.get(key) or self._hub.publish(message)
-            elif event.type == "fault_cleared":
-                self._clear(*key, time_s=event.signal_time_s)
-            elif event.type == "seizure_onset":
+            if event.type == "seizure_onset":
                 self._onset = self._hub.publish(message, arrived)
                 self.recorder.note(self._onset)
             elif self._onset:
                 self.recorder.note(self._hub.publish(message | {"alarm_id": self._onset["id"]}))
                 self._onset = None if event.type == "seizure_offset" else self._onset
+            self.condition.in_seizure = self._onset is not None
+
+    def _book(self, event: Event) -> None:
+        reason, time_s = event.reason or "", event.signal_time_s
+        with self._fault_lock:
+            if event.type == "fault":
+                self.condition.raise_fault(reason, event.detail or "", time_s, event.channel)
+            else:
+                self.condition.clear_fault(reason, time_s, event.channel)
 
     def _raise(self, reason: str, detail: str) -> None:
-        self._publish([Event("fault", self._time_s(), reason=reason, detail=detail)])
-
-    def _clear(self, reason: str, channel: str | None = None, time_s: float | None = None) -> None:
-        with self._fault_lock:
-            if fault := self._faults.pop((reason, channel), None):
-                self._hub.clear_fault(fault, round(time_s or self._time_s(), 3))
-
-    @property
-    def stalled(self) -> bool:
-        """Whether the thread has stopped reporting, though its stream has not ended."""
-        return not self.ended and time.perf_counter() - self._beat > STALLED_S
+        self._book(Event("fault", self._time_s(), reason=reason, detail=detail))
 
     def check(self) -> None:
-        """Raise or clear the fault that a stalled thread cannot raise itself."""
-        if self.stalled:
-            self._raise("worker_stalled", f"The worker has not reported for {STALLED_S:g} s.")
-        elif self._faults:
-            self._clear("worker_stalled")
+        """Let the watchdog do what a stalled thread cannot."""
+        with self._fault_lock:
+            self.condition.check(self._time_s())
 
     @property
     def state(self) -> str:
-        """One word for the stream. Only ``monitoring`` means that all is well."""
-        if self.ended:
-            return "ended"
-        if self._onset:
-            return "seizure"
-        if self._detector is None and not self.mistake and not self.stalled:
-            return "waiting"
-        if self._faults:
-            return "fault"
-        return "monitoring" if self._seeing else "warming_up"
+        return self.condition.state
 
     def status(self) -> Message:
         """Describe the stream as it is now."""
         last = self.recorder.recent.copy().pop() if self.recorder.recent else None
-        scored = last and self._seeing and not self.ended and not math.isnan(last.score)
+        scored = (
+            last
+            and self.condition.seeing
+            and not self.condition.ended
+            and not math.isnan(last.score)
+        )
         return {
             "name": self.stream.name,
             "state": self.state,
@@ -243,5 +226,5 @@ class Monitor:
             "score": round(last.score, 4) if last and scored else None,
             "samples": self.counts["samples"],
             "behind_s": round(self.behind_s, 3),
-            "faults": list(self._faults.copy().values()),
+            "faults": self.condition.faults,
         }

@@ -57,7 +57,7 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
 
     @app.get("/healthz")
     async def health() -> Response:
-        stalled = sum(monitor.stalled for monitor in ward.monitors.values())
+        stalled = sum(monitor.condition.stalled for monitor in ward.monitors.values())
         body = {"status": "stalled" if stalled else "ok", "stalled_workers": stalled}
         return JSONResponse(body, 503 if stalled else 200)
 

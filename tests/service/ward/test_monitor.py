@@ -12,7 +12,7 @@ from models import load_model
 from replay.annotations import Seizure
 from replay.synthetic import synthesize
 from service.sources.news import Connected, Samples
-from service.ward import monitor
+from service.ward import condition as monitor
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
 from service.web.access import Access
