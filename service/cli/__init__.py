@@ -3,10 +3,12 @@
 import os
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
 from service.cli import detecting, listening, modelling, serving, studying
+from service.cli.command import Command, spread_groups
 
 app = typer.Typer(
     help="Real-time EEG seizure detection. Start with 'ictal demo'.",
@@ -28,7 +30,27 @@ for command in (
     modelling.calibrate,
     studying.study,
 ):
-    app.command()(command)
+    app.command(cls=Command)(spread_groups(command))
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"ictal {version('ictal')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

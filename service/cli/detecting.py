@@ -13,10 +13,14 @@ def detect(
     files: options.Files,
     as_json: Annotated[bool, Option("--json", help="Print events as JSON Lines.")] = False,
     scores: Annotated[
-        Path | None, Option(help="Write each window's score and features as CSV.")
+        Path | None, Option(metavar="FILE", help="Write each window's score and features as CSV.")
     ] = None,
-    output: Annotated[Path | None, Option(help="Write the seizures as a SzCORE TSV.")] = None,
-    plot: Annotated[Path | None, Option(help="Draw the recording as a PNG.")] = None,
+    output: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the seizures as a SzCORE TSV.")
+    ] = None,
+    plot: Annotated[
+        Path | None, Option(metavar="FILE", help="Draw the recording as a PNG.")
+    ] = None,
     model: options.Model = None,
     channel: options.Channels = None,
     unit: options.Unit = None,

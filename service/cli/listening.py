@@ -44,17 +44,25 @@ def _run(command: list[str], event: dict[str, Any]) -> None:
 
 
 def listen(
-    url: Annotated[str, Argument(help="The service.")] = "ws://127.0.0.1:8765",
-    after: Annotated[int | None, Option(min=0, help="Start after this id; 0 for all.")] = None,
-    stream: Annotated[str | None, Option(help="Only this stream.")] = None,
+    url: Annotated[str, Argument(metavar="URL", help="The service.")] = "ws://127.0.0.1:8765",
+    after: Annotated[
+        int | None, Option(metavar="ID", min=0, help="Start after this id; 0 for all.")
+    ] = None,
+    stream: Annotated[str | None, Option(metavar="NAME", help="Only this stream.")] = None,
     as_json: options.Json = False,
     program: Annotated[
         str | None,
-        Option("--exec", help="Run this for each event, with its JSON on standard input."),
+        Option(
+            "--exec",
+            metavar="PROGRAM",
+            help="Run this for each event, with its JSON on standard input.",
+        ),
     ] = None,
     token: options.Token = None,
-    timeout: Annotated[float, Option(min=2, max=3600, help="Silent seconds before a fault.")] = 5.0,
-    ca_file: Annotated[str | None, Option(help="Trust this certificate.")] = None,
+    timeout: Annotated[
+        float, Option(metavar="SECONDS", min=2, max=3600, help="Silent seconds before a fault.")
+    ] = 5.0,
+    ca_file: Annotated[str | None, Option(metavar="FILE", help="Trust this certificate.")] = None,
 ) -> None:
     """Print a service's events, and raise an alarm if it falls silent."""
     from service.client import AlarmClient

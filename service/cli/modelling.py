@@ -5,29 +5,34 @@ import logging
 import sys
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 from urllib.parse import quote
 
 from typer import Argument, Option, confirm
 
 from service.cli import options
 from service.cli.terminal import check_output, print_lines, print_table
+from service.cli.training_options import Design, Run
 
 logger = logging.getLogger("ictal")
 _ASK_ABOVE_BYTES = 1e9
-ModelOutput = Annotated[Path, Option(help="The model file to write.")]
+ModelOutput = Annotated[Path, Option(metavar="FILE", help="The model file to write.")]
 
 
 def fetch(
     names: Annotated[
         list[str] | None,
-        Argument(metavar="[CASE or RECORD]...", help="chb01, chb01_03 or paper.  [default: all]"),
+        Argument(metavar="CASE or RECORD...", help="chb01, chb01_03 or paper.  [default: all]"),
     ] = None,
     output: Annotated[Path, Option(metavar="DIR", help="Where to put it.")] = Path("chbmit"),
     seizures_only: Annotated[bool, Option("--seizures-only", help="Skip the others.")] = False,
     paper: Annotated[bool, Option("--paper", help="The paper's 16 cases.")] = False,
-    base_url: Annotated[str | None, Option(help="A mirror to use in place of PhysioNet.")] = None,
-    retries: Annotated[int, Option(min=0, max=100, help="Further tries for each file.")] = 5,
+    base_url: Annotated[
+        str | None, Option(metavar="URL", help="A mirror to use in place of PhysioNet.")
+    ] = None,
+    retries: Annotated[
+        int, Option(metavar="N", min=0, max=100, help="Further tries for each file.")
+    ] = 5,
     dry_run: Annotated[bool, Option("--dry-run", help="Only state the size.")] = False,
     yes: Annotated[bool, Option("--yes", "-y", help="Do not ask before a large download.")] = False,
 ) -> None:
@@ -53,53 +58,28 @@ def fetch(
 def train(
     folders: options.Folders,
     output: ModelOutput,
-    name: Annotated[str | None, Option(help="Its name in events.  [default: the file's]")] = None,
-    credit: Annotated[str, Option(help="Whose data this is; kept in the file.")] = "",
-    method: options.Method = None,
-    classifier: options.Classifier = None,
-    features: options.Features = None,
-    wavelet: options.Wavelet = None,
-    level: options.Level = None,
-    window: options.Window = None,
-    training: options.Training = None,
-    trees: options.Trees = None,
-    depth: options.Depth = None,
-    learning_rate: options.LearningRate = None,
-    threshold: options.Threshold = None,
-    seed: options.Seed = 0,
-    cases: options.Cases = None,
-    also_train: options.AlsoTrain = None,
-    channel: options.Channels = None,
-    fallback_channel: options.Fallback = None,
-    unit: options.Unit = None,
-    jobs: options.Jobs = -1,
-    scheduler: options.Scheduler = None,
-    cache: options.CacheFolder = None,
+    name: Annotated[
+        str | None, Option(metavar="NAME", help="Its name in events.  [default: the file's]")
+    ] = None,
+    credit: Annotated[
+        str, Option(metavar="TEXT", help="Whose data this is; kept in the file.")
+    ] = "",
+    *,
+    design: Design,
+    run: Run,
 ) -> None:
     """Train a model, and tune its threshold on out-of-fold scores."""
-    from models.corpus.datasets import discover
-    from models.corpus.tracks import ChannelChoice, extract_all
+    from detector.montage import DEFAULT_CHANNEL
+    from models.corpus.tracks import extract_all
     from models.evaluation.tables import left_out_lines
     from models.files import save_model
-    from models.jobs.cache import Cache
     from models.jobs.progress import progress
-    from models.jobs.workers import Workers
     from models.training import fitting
-    from models.training.recipes import make_recipe
 
     check_output(output)
-    recipe = make_recipe(
-        *(method, classifier, features, wavelet, level, window, training),
-        trees=trees,
-        depth=depth,
-        learning_rate=learning_rate,
-        threshold=threshold,
-        seed=seed,
-    )
-    choice = ChannelChoice.of(channel, fallback_channel, unit)
-    store, workers = Cache.at(cache), Workers(jobs, scheduler)
-    dataset = discover(folders, cases or (), also_train or ())
-    tracks, left_out = extract_all(dataset, recipe, choice, store, workers)
+    recipe = design.recipe(threshold=run.threshold, seed=run.seed)
+    choice, (store, workers) = run.choice(DEFAULT_CHANNEL), run.machinery()
+    tracks, left_out = extract_all(run.dataset(folders), recipe, choice, store, workers)
     for line in left_out_lines([asdict(item) for item in left_out]):
         logger.warning("Left out: %s", line)
     with progress("Training and tuning", fitting.INNER_FOLDS + 1) as advance:
@@ -115,63 +95,45 @@ def evaluate(
     folders: options.Folders,
     as_json: options.Json = False,
     report: options.Report = None,
-    model: Annotated[str | None, Option(help="Score this model; do not cross-validate.")] = None,
-    folds: Annotated[int | None, Option(min=2, help="[default: one for each subject]")] = None,
+    model: Annotated[
+        str | None, Option(metavar="NAME_OR_FILE", help="Score this model; do not cross-validate.")
+    ] = None,
+    folds: Annotated[
+        int | None, Option(metavar="N", min=2, help="[default: one for each subject]")
+    ] = None,
     keep_models: Annotated[
         Path | None,
         Option(metavar="DIR", help="Keep, as SUBJECT.json, the model that never saw it."),
     ] = None,
     shuffle_labels: Annotated[bool, Option("--shuffle-labels", help="Measure chance.")] = False,
-    method: options.Method = None,
-    classifier: options.Classifier = None,
-    features: options.Features = None,
-    wavelet: options.Wavelet = None,
-    level: options.Level = None,
-    window: options.Window = None,
-    training: options.Training = None,
-    trees: options.Trees = None,
-    depth: options.Depth = None,
-    learning_rate: options.LearningRate = None,
-    threshold: options.Threshold = None,
-    seed: options.Seed = 0,
-    cases: options.Cases = None,
-    also_train: options.AlsoTrain = None,
-    channel: options.Channels = None,
-    fallback_channel: options.Fallback = None,
-    unit: options.Unit = None,
-    jobs: options.Jobs = -1,
-    scheduler: options.Scheduler = None,
-    cache: options.CacheFolder = None,
+    *,
+    design: Design,
+    run: Run,
 ) -> None:
     """Cross-validate by subject, or score a given model."""
     from detector.errors import IctalError
-    from models.corpus.datasets import discover
-    from models.corpus.tracks import ChannelChoice
+    from detector.montage import DEFAULT_CHANNEL
     from models.evaluation import validation
     from models.evaluation.tables import evaluation_tables, left_out_lines
     from models.files import load_model, save_model
-    from models.jobs.cache import Cache
-    from models.jobs.workers import Workers
-    from models.training.recipes import make_recipe
 
-    design = (method, classifier, features, wavelet, level, window, training)
-    sizes: dict[str, Any] = {"trees": trees, "depth": depth, "learning_rate": learning_rate}
-    if model and any((*design, *sizes.values(), folds, keep_models, shuffle_labels, also_train)):
+    if model and (design != Design() or any((folds, keep_models, shuffle_labels, run.also_train))):
         raise IctalError("--model scores a trained model as it is. Leave out the training options.")
     for folder in filter(None, (report, keep_models)):
         folder.mkdir(parents=True, exist_ok=True)
-    store, workers = Cache.at(cache), Workers(jobs, scheduler)
+    store, workers = run.machinery()
     if model:
-        given = load_model(model).with_threshold(threshold)
-        choice = ChannelChoice.of(channel or [given.channel], fallback_channel, unit)
-        done = validation.score_model(discover(folders, cases or ()), given, choice, store, workers)
+        given = load_model(model).with_threshold(run.threshold)
+        choice = run.choice(given.channel)
+        done = validation.score_model(run.dataset(folders), given, choice, store, workers)
     else:
-        recipe = make_recipe(
-            *design, **sizes, threshold=threshold, seed=seed, shuffle_labels=shuffle_labels
+        recipe = design.recipe(
+            threshold=run.threshold, seed=run.seed, shuffle_labels=shuffle_labels
         )
-        choice = ChannelChoice.of(channel, fallback_channel, unit)
-        dataset = discover(folders, cases or (), also_train or ())
-        done = validation.cross_validate(dataset, recipe, choice, store, workers, folds)
+        choice = run.choice(DEFAULT_CHANNEL)
+        done = validation.cross_validate(
+            run.dataset(folders), recipe, choice, store, workers, folds
+        )
     results = validation.results(done)
     for warning in done.warnings:
         logger.warning("%s", warning)
@@ -195,7 +157,9 @@ def evaluate(
 def calibrate(
     files: options.Files,
     output: ModelOutput,
-    false_alarms_per_day: Annotated[float, Option(help="The rate to keep within.")] = 2.0,
+    false_alarms_per_day: Annotated[
+        float, Option(metavar="N", help="The rate to keep within.")
+    ] = 2.0,
     model: options.Model = None,
     channel: options.Channels = None,
     unit: options.Unit = None,

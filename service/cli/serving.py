@@ -15,8 +15,8 @@ from typer import Argument, Option
 from service.cli import options
 
 logger = logging.getLogger("ictal")
-Speed = Annotated[float | None, Option(help="A multiple of real time.")]
-Port = Annotated[int | None, Option(help="0 takes a free one.  [default: 8765]")]
+Speed = Annotated[float | None, Option(metavar="X", help="A multiple of real time.")]
+Port = Annotated[int | None, Option(metavar="N", help="0 takes a free one.  [default: 8765]")]
 
 
 @contextlib.contextmanager
@@ -87,27 +87,49 @@ def demo(
 
 
 def serve(
-    edf: Annotated[list[Path] | None, Option(help="Replay this recording. Repeatable.")] = None,
-    lsl: Annotated[list[str] | None, Option(help="Read this LSL stream. Repeatable.")] = None,
-    config: Annotated[Path | None, Option(help="A TOML file of streams and settings.")] = None,
+    edf: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="Replay this recording. Repeatable.")
+    ] = None,
+    lsl: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Read this LSL stream. Repeatable.")
+    ] = None,
+    config: Annotated[
+        Path | None, Option(metavar="FILE", help="A TOML file of streams and settings.")
+    ] = None,
     speed: Speed = None,
-    name: Annotated[str | None, Option(help="The stream's name in events.")] = None,
-    source_id: Annotated[str | None, Option(help="Chooses among LSL streams of one name.")] = None,
+    name: Annotated[str | None, Option(metavar="NAME", help="The stream's name in events.")] = None,
+    source_id: Annotated[
+        str | None, Option(metavar="ID", help="Chooses among LSL streams of one name.")
+    ] = None,
     model: options.Model = None,
     channel: options.Channels = None,
     unit: options.Unit = None,
     threshold: options.Threshold = None,
-    host: Annotated[str | None, Option(help="Beyond 127.0.0.1 it needs a token.")] = None,
+    host: Annotated[
+        str | None, Option(metavar="HOST", help="Beyond 127.0.0.1 it needs a token.")
+    ] = None,
     port: Port = None,
-    db: Annotated[Path | None, Option(help="The event log.  [default: ictal.db]")] = None,
+    db: Annotated[
+        Path | None, Option(metavar="FILE", help="The event log.  [default: ictal.db]")
+    ] = None,
     token: options.Token = None,
-    tls_cert: Annotated[Path | None, Option(help="A PEM certificate.")] = None,
-    tls_key: Annotated[Path | None, Option(help="Its PEM key.")] = None,
-    allow_host: Annotated[list[str] | None, Option(help="Another name of this service.")] = None,
-    allow_origin: Annotated[list[str] | None, Option(help="A web page that may connect.")] = None,
-    max_clients: Annotated[int | None, Option(help="Websockets at once.  [default: 256]")] = None,
-    clip_days: Annotated[float | None, Option(help="How long clips stay.  [default: 30]")] = None,
-    clip_mb: Annotated[float | None, Option(help="Room for clips.  [default: 1000]")] = None,
+    tls_cert: Annotated[Path | None, Option(metavar="FILE", help="A PEM certificate.")] = None,
+    tls_key: Annotated[Path | None, Option(metavar="FILE", help="Its PEM key.")] = None,
+    allow_host: Annotated[
+        list[str] | None, Option(metavar="HOST", help="Another name of this service.")
+    ] = None,
+    allow_origin: Annotated[
+        list[str] | None, Option(metavar="URL", help="A web page that may connect.")
+    ] = None,
+    max_clients: Annotated[
+        int | None, Option(metavar="N", help="Websockets at once.  [default: 256]")
+    ] = None,
+    clip_days: Annotated[
+        float | None, Option(metavar="DAYS", help="How long clips stay.  [default: 30]")
+    ] = None,
+    clip_mb: Annotated[
+        float | None, Option(metavar="MB", help="Room for clips.  [default: 1000]")
+    ] = None,
 ) -> None:
     """Run the service: events, alarms and the dashboard."""
     from detector.errors import IctalError
@@ -139,11 +161,7 @@ def serve(
     mistakes: list[str] = []
 
     def hopeless(ward: Ward) -> bool:
-        found = [
-            monitor.condition.mistake
-            for monitor in ward.monitors.values()
-            if monitor.condition.mistake
-        ]
+        found = [m.condition.mistake for m in ward.monitors.values() if m.condition.mistake]
         mistakes.extend(found if not config and len(found) == len(streams) else ())
         return bool(mistakes)
 
@@ -154,9 +172,11 @@ def serve(
 
 
 def play(
-    file: Annotated[Path, Argument(help="An EDF or BDF recording.")],
-    name: Annotated[str | None, Option(help="The stream's name.  [default: the file's]")] = None,
-    speed: Annotated[float, Option(help="A multiple of real time.")] = 1.0,
+    file: Annotated[Path, Argument(metavar="FILE", help="An EDF or BDF recording.")],
+    name: Annotated[
+        str | None, Option(metavar="NAME", help="The stream's name.  [default: the file's]")
+    ] = None,
+    speed: Annotated[float, Option(metavar="X", help="A multiple of real time.")] = 1.0,
     wait: Annotated[bool, Option(help="Wait for a consumer, so that it misses nothing.")] = True,
 ) -> None:
     """Play a recording as an LSL outlet."""
@@ -174,7 +194,9 @@ def play(
 def streams(
     channel: options.Channels = None,
     unit: options.Unit = None,
-    wait: Annotated[float, Option(min=0, max=60, help="Seconds to listen.")] = 1.5,
+    wait: Annotated[
+        float, Option(metavar="SECONDS", min=0, max=60, help="Seconds to listen.")
+    ] = 1.5,
 ) -> None:
     """List LSL streams and the channel that each would give."""
     from detector.errors import IctalError

@@ -15,7 +15,10 @@ logger = logging.getLogger("ictal")
 
 def study(
     name: Annotated[
-        str, Argument(help="bonn, tqwt, wavelet-search, linear-onset, dual-tree or spikes.")
+        str,
+        Argument(
+            metavar="NAME", help="bonn, tqwt, wavelet-search, linear-onset, dual-tree or spikes."
+        ),
     ],
     folder: Annotated[Path, Argument(metavar="DIR", help="The Bonn set, or folders of subjects.")],
     as_json: options.Json = False,
@@ -24,7 +27,7 @@ def study(
         bool, Option("--greedy/--exhaustive", help="How wavelet-search picks bands and features.")
     ] = True,
     wavelets: Annotated[
-        str, Option(help="Only these, with commas, in wavelet-search and tqwt.")
+        str, Option(metavar="NAMES", help="Only these, with commas, in wavelet-search and tqwt.")
     ] = "",
     seed: options.Seed = 0,
     cases: options.Cases = None,

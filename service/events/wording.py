@@ -5,6 +5,8 @@ from typing import Any
 
 from replay.text import printable
 
+_ENDINGS = {"stream_ended": "the recording is over", "service_stopped": "the service was stopped"}
+
 
 def _what(event: Mapping[str, Any]) -> str:
     kind, channel = event.get("type"), event.get("channel")
@@ -22,12 +24,13 @@ def _what(event: Mapping[str, Any]) -> str:
     if kind == "fault":
         place = f" on {channel}" if channel else ""
         return f"FAULT {event.get('reason')}{place}: {event.get('detail')}"
+    reason = str(event.get("reason"))
     words = {
         "seizure_prolonged": "SEIZURE PROLONGED: 5 minutes and still going",
-        "fault_cleared": f"fault cleared: {event.get('reason')}",
+        "fault_cleared": f"fault cleared: {reason}",
         "acknowledged": f"alarm {event.get('alarm_id')} acknowledged",
         "stream_started": f"stream started: {event.get('detail')}",
-        "stream_ended": f"stream ended: {event.get('reason')}",
+        "stream_ended": f"stream ended: {_ENDINGS.get(reason, reason)}",
     }
     return words.get(str(kind), str(kind))
 

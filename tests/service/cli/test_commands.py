@@ -1,15 +1,20 @@
 import csv
 import json
 import os
+import re
 import subprocess
 import sys
 import zipfile
+from importlib.metadata import version
 
 import pytest
+from typer.testing import CliRunner
 
 from detector.features import EIGHT
 from replay.annotations import read_table
 from replay.synthetic import synthesize, write_synthetic
+from service.cli import app
+from tests.released import interface
 from tests.support import ROOT
 from tests.support.processes import ictal, refusal, succeed
 from tests.support.signals import edf
@@ -69,6 +74,16 @@ def test_a_mistake_gets_one_message(arguments, message, tmp_path):
     assert message in refusal(*arguments.split(), cwd=tmp_path)
 
 
+def test_the_version_is_printed():
+    assert succeed("--version").stdout == f"ictal {version('ictal')}\n"
+
+
+@pytest.mark.parametrize("command", interface.commands())
+def test_help_names_values_and_not_python_types(command):
+    result = CliRunner().invoke(app, [command, "--help"])
+    assert "Options:" in result.output and not re.search(r"<\w|[{}]", result.output)
+
+
 def test_one_bad_file_does_not_stop_the_others(synthetic):
     result = ictal("detect", "missing.edf", synthetic)
     assert result.returncode == 1 and "SEIZURE ONSET" in result.stdout
@@ -92,8 +107,10 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
         "models/report.html",
         "models/bundled/adaptive.json",
     } <= names
+    assert {f"{top}/py.typed" for top in ("detector", "replay", "models", "service")} <= names
     code = "import service.cli, models; assert 'site' in models.__file__; service.cli.main()"
     demo = [sys.executable, "-c", code, "demo", "--speed", "200", "--port", "0"]
     result = subprocess.run(demo, cwd=tmp_path / "site", capture_output=True, text=True, check=True)
     assert "SYNTHETIC" in result.stdout and "SEIZURE ONSET" in result.stdout
+    assert "stream ended: the recording is over" in result.stdout
     assert "Dashboard: http://127.0.0.1:" in result.stderr

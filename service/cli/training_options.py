@@ -1,0 +1,102 @@
+"""The options that ``train`` and ``evaluate`` share, and what each group of them makes."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from service.cli import options
+
+if TYPE_CHECKING:
+    from models.corpus.datasets import Dataset
+    from models.corpus.tracks import ChannelChoice
+    from models.jobs.cache import Cache
+    from models.jobs.workers import Workers
+    from models.training.recipes import Recipe
+
+Method = Annotated[
+    str | None, Option(metavar="NAME", help="How to train: rusboost (the default) or adaptive.")
+]
+Classifier = Annotated[
+    str | None, Option(metavar="NAME", help="rusboost, or svm for the paper's comparison.")
+]
+Features = Annotated[
+    str | None,
+    Option(metavar="NAMES", help="'paper' for its seven, or names such as sd_d4,max_a6."),
+]
+Wavelet = Annotated[str | None, Option(metavar="NAME", help="A PyWavelets name.  [default: db16]")]
+Level = Annotated[int | None, Option(metavar="N", help="Levels of the transform.  [default: 6]")]
+Window = Annotated[
+    int | None, Option(metavar="SECONDS", help="The window in seconds.  [default: 30]")
+]
+Training = Annotated[
+    str | None,
+    Option(metavar="KIND", help="windows, or the paper's epochs within 30 minutes of a seizure."),
+]
+Trees = Annotated[int | None, Option(metavar="N", min=1, max=1000, help="Rounds of boosting.")]
+Depth = Annotated[int | None, Option(metavar="N", min=1, max=32, help="The depth of each tree.")]
+LearningRate = Annotated[
+    float | None, Option(metavar="RATE", min=1e-6, max=2, help="RUSBoost's learning rate.")
+]
+AlsoTrain = Annotated[
+    list[Path] | None, Option(metavar="DIR", help="More to train on, which gives no figures.")
+]
+Fallback = Annotated[
+    str | None, Option(metavar="CHANNEL", help="The channel for recordings that lack --channel.")
+]
+
+
+@dataclass(frozen=True)
+class Design:
+    """What kind of model to fit. None leaves a choice to the method."""
+
+    method: Method = None
+    classifier: Classifier = None
+    features: Features = None
+    wavelet: Wavelet = None
+    level: Level = None
+    window: Window = None
+    training: Training = None
+    trees: Trees = None
+    depth: Depth = None
+    learning_rate: LearningRate = None
+
+    def recipe(self, **others: Any) -> "Recipe":
+        from models.training.recipes import make_recipe
+
+        given = asdict(self)
+        return make_recipe(window_s=given.pop("window"), **given, **others)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Which recordings and channels to use, and where the work is done."""
+
+    threshold: options.Threshold = None
+    seed: options.Seed = 0
+    cases: options.Cases = None
+    also_train: AlsoTrain = None
+    channel: options.Channels = None
+    fallback_channel: Fallback = None
+    unit: options.Unit = None
+    jobs: options.Jobs = -1
+    scheduler: options.Scheduler = None
+    cache: options.CacheFolder = None
+
+    def dataset(self, folders: Sequence[Path]) -> "Dataset":
+        from models.corpus.datasets import discover
+
+        return discover(folders, self.cases or (), self.also_train or ())
+
+    def choice(self, usual: str) -> "ChannelChoice":
+        from models.corpus.tracks import ChannelChoice
+
+        return ChannelChoice.of(self.channel or [usual], self.fallback_channel, self.unit)
+
+    def machinery(self) -> tuple["Cache", "Workers"]:
+        from models.jobs.cache import Cache
+        from models.jobs.workers import Workers
+
+        return Cache.at(self.cache), Workers(self.jobs, self.scheduler)
