@@ -6,14 +6,21 @@ CREDIT := CHB-MIT Scalp EEG Database (Children's Hospital Boston and MIT, Shoeb 
 Siena Scalp EEG Database (Detti 2020, CC BY 4.0); EEG During Mental Arithmetic Tasks (Zyma et al. \
 2019, ODC-By 1.0); Guinea-Bissau EEG (van Hees et al. 2018, CC BY 4.0); Muse recordings \
 (NeuroTechX eeg-notebooks, BSD-3-Clause). Seizure marks are those of the data sets' authors.
+QUICK := released or test_recording or test_files or help or version or detect_writes or \
+every_amplifier or after_and_stream or writes_a_report or python_example
 
-.PHONY: demo test lint models figures benchmark
+.PHONY: demo test lowest lint models figures benchmark
 
 demo: .venv/run
 	$(BIN)/ictal demo
 
 test: .venv/dev
 	$(BIN)/pytest -n 3 --dist worksteal
+
+# Each kind of work that leans on a library: reading, training, evaluating, serving and LSL.
+lowest: .venv/lowest/ready
+	.venv/lowest/bin/pytest -n 2 -q -W ignore::DeprecationWarning tests/released tests/replay \
+	  tests/models/test_files.py tests/service tests/models/evaluation -k "$(QUICK)"
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -43,3 +50,10 @@ $(BIN)/python:
 .venv/dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/run
+
+.venv/lowest/ready: pyproject.toml
+	$(PYTHON) -m venv .venv/lowest
+	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > .venv/lowest/pins.txt
+	.venv/lowest/bin/python -m pip install --quiet --editable . --requirement .venv/lowest/pins.txt \
+	  hypothesis jsonschema playwright pytest pytest-timeout pytest-xdist
+	touch $@

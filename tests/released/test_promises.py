@@ -1,0 +1,110 @@
+"""What worked with a release, and what was stored with it, goes on working."""
+
+import csv
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.released import interface
+from tests.released.write import MODELS, live_messages, write_people
+from tests.support.outlets import unique_name
+from tests.support.processes import Service, detect, succeed
+
+
+@pytest.fixture(params=["6eda95e"])
+def stored(request, tmp_path):
+    with zipfile.ZipFile(Path(__file__).with_name(f"{request.param}.zip")) as archive:
+        archive.extractall(tmp_path / "stored")
+    return tmp_path / "stored"
+
+
+@pytest.fixture
+def offered(stored):
+    return json.loads((stored / "offered.json").read_text())
+
+
+def broken(then, now):
+    """List each name that is gone, and each parameter that is gone or newly required."""
+    problems = [name for name in then if name not in now]
+    for name in then.keys() & now.keys():
+        problems += [f"{name}: {p} is gone" for p in then[name] if p not in now[name]]
+        problems += [
+            f"{name}: {p} is required"
+            for p, needed in now[name].items()
+            if needed and not then[name].get(p)
+        ]
+    return problems
+
+
+def test_the_comparison_notices_each_kind_of_break():
+    then = {"f": {"a": True, "b": False}}
+    assert not broken(then, {"f": {"a": False, "b": False, "c": False}, "g": {}})
+    for now in (
+        {},
+        {"f": {"a": True}},
+        {"f": {"a": True, "b": True}},
+        {"f": then["f"] | {"c": True}},
+    ):
+        assert broken(then, now)
+
+
+def test_python_names_commands_and_options_stay(offered):
+    assert not broken(offered["python"], interface.python_names())
+    assert not broken(offered["commands"], interface.commands())
+
+
+def without_times(event):
+    return {key: value for key, value in event.items() if key not in ("time", "latency", "detail")}
+
+
+def test_a_configuration_serves_the_same_routes_and_events(stored, offered):
+    (stored / "log.db").unlink()
+    greetings, events, routes = live_messages(stored)
+    assert not broken(offered["routes"], routes)
+    for then, now in zip(offered["greetings"], greetings, strict=True):
+        assert then.keys() <= now.keys()
+    assert offered["greetings"][0]["streams"][0].keys() <= greetings[0]["streams"][0].keys()
+    for then, now in zip(offered["events"], events, strict=True):
+        assert interface.fields(then) <= interface.fields(now)
+        assert without_times(then).items() <= now.items()
+
+
+def test_an_event_log_opens_whole_with_its_alarm_and_clip(stored, offered):
+    (onset,) = [event for event in offered["events"] if event["type"] == "seizure_onset"]
+    (clip,) = [path.read_bytes() for path in (stored / "log.db.clips").iterdir()]
+    with Service(stored / "log.db", "--lsl", unique_name()) as service:
+        assert service.events()[: len(offered["events"])] == offered["events"]
+        assert service.http.get("/v1/alarms").json() == [onset]
+        route = f"/v1/alarms/{onset['id']}"
+        assert service.http.get(f"{route}/clip").content == clip
+        assert service.http.get(f"{route}/trace").json()["channels"] == ["FT10-T8"]
+        assert service.http.post(f"{route}/acknowledge").json()["id"] > offered["events"][-1]["id"]
+        assert service.http.get("/v1/alarms").json() == []
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_model_file_scores_as_it_did(name, stored, monkeypatch):
+    monkeypatch.chdir(stored)
+    channels = ("--channel", "FT10-T8", "--channel", "T7-FT9")
+    events = detect("signal.edf", "--model", f"{name}.json", "--scores", "now.csv", *channels)
+    then, now = (
+        np.array(list(csv.reader(Path(file).read_text().splitlines())))
+        for file in (f"{name}.csv", "now.csv")
+    )
+    assert (then[0] == now[0]).all() and (then[:, -1] == now[:, -1]).all()
+    np.testing.assert_allclose(*(t[1:, :-2].astype(float) for t in (now, then)), 1e-6, 1e-9)
+    lines = Path(f"{name}.jsonl").read_text().splitlines()
+    for line, event in zip(lines, events, strict=True):
+        assert without_times(json.loads(line)).items() <= event.items()
+
+
+def test_evaluation_json_keeps_its_version_and_fields(offered, tmp_path):
+    people = write_people(tmp_path / "people")
+    now = json.loads(succeed("evaluate", people, "--json", "--trees", 2, "--jobs", 1).stdout)
+    assert now["version"] == offered["evaluation"]["version"]
+    raised = {"false_alarms"} - {key for key in now if now[key]}  # an empty list has no fields
+    expected = {key: value for key, value in offered["evaluation"].items() if key not in raised}
+    assert interface.fields(expected) <= interface.fields(now)
