@@ -36,9 +36,8 @@ class Detector:
     Examples
     --------
     >>> detector = Detector(load_model("rusboost"), rate_hz=256)
-    >>> for chunk in chunks:
-    ...     for event in detector.push(chunk):
-    ...         print(event.type, event.signal_time_s)
+    >>> detector.push(numpy.zeros(10 * 256))[0].reason
+    'flat'
     """
 
     def __init__(

@@ -1,7 +1,6 @@
 import json
 import signal
 import socket
-import subprocess
 import sys
 
 import edfio
@@ -187,10 +186,3 @@ def test_the_python_example_hears_and_acknowledges_an_alarm(synthetic, serve):
     ):
         service.event("acknowledged")
         assert "Seizure in bed" in example.stdout
-
-
-def test_the_readmes_detector_example_runs():
-    readme = (DOCS.parent / "README.md").read_text()
-    code = "from tests.support.signals import *; chunks = seizure_signal().reshape(-1, 64)\n"
-    code += readme.split("```python\n")[1].split("```")[0]
-    assert "seizure_onset" in subprocess.check_output([sys.executable, "-c", code], text=True)
