@@ -1,129 +1,144 @@
-"""Both models side by side on real EEG, as Markdown: ``python -m benchmarks.quality DATA``.
+"""The bundled recipes on real EEG, as Markdown: ``python -m benchmarks.quality DATA [MODEL...]``.
 
-Every figure is cross-validated by subject, with the threshold tuned inside each fold, except in the
-tables that say they sweep one threshold over all folds.
+Every figure is by subject, with the threshold chosen inside each fold, except in the plot, which
+sweeps one threshold over all folds.
 """
 
+import json
 import logging
 import sys
-from dataclasses import replace
-from itertools import takewhile
+from collections.abc import Sequence
 from pathlib import Path
 
-from detector.extractor import FeatureSettings
+from matplotlib.figure import Figure
+
+from detector.model import Model
+from models import load_model
 from models.corpus.datasets import discover
-from models.corpus.tracks import ChannelChoice
-from models.evaluation.tables import Table, number, strict_table
-from models.evaluation.validation import Evaluation, cross_validate, results, score_model
+from models.corpus.tracks import ChannelChoice, Track, extract_all
+from models.evaluation.plots import to_png
+from models.evaluation.tables import number
+from models.evaluation.validation import Evaluation, plain, validate_tracks
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
-from models.scoring.statistics import Row, summarize
+from models.scoring.outcomes import Outcome, judge
+from models.scoring.statistics import Row, curve, summarize
+from models.training.fitting import train
+from models.training.folds import split
 from models.training.recipes import RECIPES, Recipe
 
-SETS = ("chbmit-spliced", "siena-spliced", "seizure-free", "seizure-free-headband")
-_SHOWN = ("chbmit-spliced, the paper's subjects", *SETS, "splice controls")
-_BRIEF = [
-    "paper's cases",
-    "delay s",
-    "all CHB-MIT",
-    "Siena",
-    "seizure-free",
-    "headband",
-    "controls",
-]
-_ALLOWED = 12
-_CACHE, _WORKERS = Cache.at(None), Workers()
+FOLDS = 5
+# The two sets from Guinea-Bissau share an amplifier, so they are left out together.
+AMPLIFIERS = (
+    ("anaesthesia",),
+    ("daytime",),
+    ("rest",),
+    ("seizure-free-headband",),
+    ("epilepsy-awake", "seizure-free"),
+)
+BACKGROUND = tuple(name for names in AMPLIFIERS for name in names)
+_ONE_CHANNEL = {"CHB-MIT": "chbmit-spliced", "Siena": "siena-spliced"}
+_HEAD = {"CHB-MIT": "chbmit-head", "Siena": "siena-head", "true onsets": "chbmit-onsets"}
+SEIZURES = {"scalp": _HEAD, "adaptive": _ONE_CHANNEL, "rusboost": _ONE_CHANNEL}
+EXTRAS = {"scalp": (), "adaptive": ("chbmit",), "rusboost": ("chbmit",)}
+CACHE, WORKERS = Cache.at(None), Workers()
+_PLOT = Path(__file__).parents[1] / "docs" / "curves.png"
 
 
-def _validate(data: Path, recipe: Recipe) -> Evaluation:
-    dataset = discover([data / name for name in SETS], unscored=[data / "chbmit"])
-    return cross_validate(dataset, recipe, ChannelChoice(fallback="AF8-TP10"), _CACHE, _WORKERS, 6)
+def tracks_of(data: Path, name: str) -> list[Track]:
+    """Extract what ``make models`` trains this model on."""
+    scored = [data / folder for folder in (*SEIZURES[name].values(), *BACKGROUND)]
+    dataset = discover(scored, unscored=[data / folder for folder in EXTRAS[name]])
+    choice = ChannelChoice((RECIPES[name].channel,), ("AF8-TP10", "1"))
+    return extract_all(dataset, RECIPES[name], choice, CACHE, WORKERS)[0]
 
 
-def _sets(done: Evaluation) -> list[Row]:
-    rows = {row["set"]: row for row in results(done)["sets"]}
-    return [rows[name] for name in _SHOWN]
+def _as_stranger(recipe: Recipe, tracks: Sequence[Track], sets: Sequence[str]) -> list[Outcome]:
+    people = frozenset(track.record.subject for track in tracks if track.record.dataset in sets)
+    training, test = split(tracks, people)
+    model = train(recipe, training, CACHE)
+    return [judge(model, track) for track in test]
 
 
-def _sweep(rows: list[Row]) -> list[list[Row]]:
-    """Regroup the sets' curves by threshold, from the highest down."""
-    return [list(point) for point in zip(*(row["curve"] for row in rows), strict=True)]
+def _of(outcomes: Sequence[Outcome], *sets: str) -> list[Outcome]:
+    return [o for o in outcomes if o.record.dataset in sets and not o.record.is_control]
 
 
-def _brief(name: str, rows: list[Row]) -> list[str]:
-    detected = [str(row["detected"]) for row in rows[:3]]
-    false = [str(row["false_alarms"]) for row in rows[3:]]
-    return [name, detected[0], number(rows[0]["median_delay_s"]), *detected[1:], *false]
+def _found(row: Row) -> str:
+    low, high = (number(bound, 0, 100) for bound in row["sensitivity_ci"])
+    return f"{row['detected']}/{row['seizures']} ({low}–{high}%) at {row['median_delay_s']:g} s"
 
 
-def _print(table: Table) -> None:
-    print(f"\n### {table.title}\n")
-    for row in (table.columns, ["---"] * len(table.columns), *table.rows):
-        print(f"| {' | '.join(row)} |", flush=True)
+def _rate(row: Row) -> str:
+    low, high = (number(bound, 0) for bound in row["false_alarms_per_24h_ci"])
+    count = f"{row['false_alarms']} in {row['background_hours']:.1f} h"
+    return f"{row['false_alarms_per_24h']:.1f} ({low}–{high}): {count}"
 
 
-def _both_sides(data: Path, done: Evaluation) -> dict[str, Row]:
-    """Score Siena's left side too, with each fold's model and threshold as they are."""
-    rows = {}
-    for name, channels in (("right", ("FT10-T8",)), ("both sides", ("FT10-T8", "T7-FT9"))):
-        outcomes = []
-        for subjects, model in done.models.items():
-            if cases := [subject for subject in subjects if subject.startswith("pn")]:
-                dataset = discover([data / "siena-spliced"], cases)
-                outcomes += score_model(
-                    dataset, model, ChannelChoice(channels), _CACHE, _WORKERS
-                ).outcomes
-        rows[name] = summarize(outcomes)
-    return rows
-
-
-def _ablations(full: Recipe) -> dict[str, Recipe]:
-    def without(*starts: str) -> Recipe:
-        # The two features that choose the training windows stay, or two things would change.
-        assert full.focus
-        kept = (*full.focus.visible, full.focus.hard)
-        names = (n for n in full.features.names if n in kept or not n.startswith(starts))
-        return replace(full, features=FeatureSettings(tuple(names)))
-
-    absolute = FeatureSettings((*full.features.names, "bp_d4", "bp_d5"))
-    return {
-        "all of it": full,
-        "without most baseline features": without("rise", "floor", "above", "tilt", "peak"),
-        "without rhythm and kurtosis": without("rhythm", "kurtosis", "skew"),
-        "without the wavelet entropies": without("se_", "le_"),
-        "with absolute band power": replace(full, features=absolute),
-        "without neighbours or the focus on hard windows": replace(full, focus=None, neighbours=()),
-        "without neighbouring channels": replace(full, neighbours=()),
-        "counting windows, not evidence": replace(full, confirmations=((3, 0.0),)),
-    }
-
-
-def main(data: Path) -> None:
-    done = {name: _validate(data, recipe) for name, recipe in RECIPES.items()}
-    sets = {name: _sets(evaluation) for name, evaluation in done.items()}
-    pairs = {f"{title}: `{name}`": sets[name][i] for i, title in enumerate(_SHOWN) for name in sets}
-    _print(strict_table("Side by side", pairs))
-    for name, evaluation in done.items():
-        print(
-            f"\n{name}'s thresholds: {sorted(m.rule.threshold for m in evaluation.models.values())}"
+def _column(name: str, done: Evaluation, strangers: Sequence[Outcome]) -> dict[str, str]:
+    outcomes = done.outcomes
+    cells = {title: _found(summarize(_of(outcomes, s))) for title, s in SEIZURES[name].items()}
+    cells["false alarms a day"] = _rate(summarize(_of(outcomes, *BACKGROUND)))
+    cells["the same, each amplifier left out"] = _rate(summarize(strangers))
+    for folder in BACKGROUND:
+        rows = [summarize(_of(side, folder)) for side in (outcomes, strangers)]
+        cells[folder] = "{} / {} in {:.1f} h".format(
+            *(row["false_alarms"] for row in rows), rows[0]["background_hours"]
         )
-    sides = {
-        f"`{n}`, {side}": row for n, d in done.items() for side, row in _both_sides(data, d).items()
-    }
-    _print(strict_table("Siena and its controls, on one side and on both", sides))
-    for name, rows in sets.items():
-        title = f"One threshold for all folds, `{name}`"
-        cells = [_brief(f"{point[0]['threshold']:.2f}", point) for point in _sweep(rows)[2:28:2]]
-        _print(Table(title, ["threshold", *_BRIEF], cells))
-    cells = []
-    for name, recipe in _ablations(replace(RECIPES["adaptive"], threshold=0.5)).items():
-        points = _sweep(_sets(_validate(data, recipe)))
-        within = takewhile(lambda p: sum(r["false_alarms"] for r in p[3:]) <= _ALLOWED, points)
-        cells.append(_brief(name, [points[0], *within][-1]))
-    title = f"Ablation, at the lowest threshold with at most {_ALLOWED} false alarms in all"
-    _print(Table(title, ["`adaptive`", *_BRIEF], cells))
+    for title, group in (
+        ("splice controls", [o for o in outcomes if o.record.is_control]),
+        ("beside the seizures", _of(outcomes, *SEIZURES[name].values())),
+    ):
+        row = summarize(group)
+        cells[title] = f"{row['false_alarms']} in {row['background_hours']:.1f} h"
+    thresholds = sorted(model.rule.threshold for model in done.models.values())
+    bundled: Model = load_model(name)
+    cells["threshold: bundled, folds"] = f"{bundled.rule.threshold:g}; {thresholds}"
+    return cells
+
+
+def _draw(done: dict[str, Evaluation]) -> None:
+    figure = Figure(figsize=(10, 3.4), layout="constrained")
+    panels = figure.subplots(1, 3, sharex=True)
+    shown = (("CHB-MIT", "sensitivity"), ("Siena", "sensitivity"), ("CHB-MIT", "median_delay_s"))
+    for axes, (title, key) in zip(panels, shown, strict=True):
+        scale, unit = (
+            (100, "seizures found (%)") if key == "sensitivity" else (1, "median delay (s)")
+        )
+        for (name, evaluation), style in zip(done.items(), ("-", "--", ":"), strict=False):
+            quiet, loud = (
+                _of(evaluation.outcomes, *s) for s in (BACKGROUND, [SEIZURES[name][title]])
+            )
+            points = [(0.0, 0.0)]
+            for first, second in zip(curve(quiet), curve(loud), strict=True):
+                if max(x for x, _ in points) < 200:
+                    points.append((first["false_alarms_per_24h"], scale * second[key]))
+            (line,) = axes.plot(*zip(*(p for p in points if p[0]), strict=True), style, label=name)
+            chosen = (summarize(quiet)["false_alarms_per_24h"], scale * summarize(loud)[key])
+            axes.plot(*chosen, "o", color=line.get_color())
+        axes.set(title=title, xscale="log", xlim=(0.8, 200), xlabel="false alarms a day")
+        axes.set(ylabel=unit, ylim=(0, 100 if scale > 1 else 45))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.grid(alpha=0.3)
+    panels[0].legend()
+    _PLOT.write_bytes(to_png(figure))
+
+
+def main(data: Path, names: Sequence[str]) -> None:
+    done, columns = {}, {}
+    for name in names:
+        recipe, tracks = RECIPES[name], tracks_of(data, name)
+        done[name] = validate_tracks(tracks, recipe, CACHE, WORKERS, FOLDS)
+        tasks = [(recipe, tracks, sets) for sets in AMPLIFIERS]
+        parts = WORKERS.map("Leaving out each amplifier", _as_stranger, tasks)
+        columns[name] = _column(name, done[name], [outcome for part in parts for outcome in part])
+        logging.info("%s: %s", name, json.dumps(plain(columns[name]), ensure_ascii=False))
+    print(f"| | {' | '.join(f'`{name}`' for name in names)} |\n|{' --- |' * (len(names) + 1)}")
+    for title in columns[names[0]]:
+        print(f"| {title} | {' | '.join(columns[name].get(title, '') for name in names)} |")
+    _draw(done)
 
 
 if __name__ == "__main__":
     logging.basicConfig(level=logging.INFO, format="%(message)s")
-    main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]), sys.argv[2:] or list(SEIZURES))

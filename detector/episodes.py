@@ -2,16 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from detector.arrays import Floats, Integers
 from detector.errors import IctalError
 from detector.events import Event
+from detector.pooling import pooled
 from detector.quality import Status
 
 PROLONGED_S = 300.0
+_NAMED_CHANNELS = 3
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,9 @@ class EpisodeRule:
         The offset follows so long after the last counting window.
     lead_s
         How long a seizure has usually run by its first counting window.
+    pooled_channels
+        With 0, each channel is judged alone. Otherwise the head is, by the mean of up to so many
+        of its highest scores.
     """
 
     threshold: float = 0.5
@@ -36,6 +40,7 @@ class EpisodeRule:
     evidence: float = 0.0
     quiet_s: float = 20.0
     lead_s: float = 0.0
+    pooled_channels: int = 0
 
     def __post_init__(self) -> None:
         if not 0 < self.threshold < 1:
@@ -48,8 +53,40 @@ class EpisodeRule:
             and 0 <= self.evidence <= 100
             and 1 <= self.quiet_s <= 3600
             and 0 <= self.lead_s <= 60
+            and 0 <= self.pooled_channels <= 8
         ):
             raise IctalError(f"{self} is out of range")
+
+
+class _Row(NamedTuple):
+    """One second. `head` is its highest or pooled score."""
+
+    time_s: float
+    head: float
+    scores: list[float]
+    status: list[int]
+
+
+class _Runs:
+    """Counts, for each of several scores, the windows in a row that reach the threshold."""
+
+    def __init__(self, rule: EpisodeRule) -> None:
+        self._rule = rule
+        self.going: dict[int, tuple[int, float]] = {}  # the windows, and their evidence
+
+    def confirmed(self, scores: Sequence[float], status: Sequence[int]) -> list[int]:
+        """Take a second, and return the places whose run is enough for an onset."""
+        rule, before, ready = self._rule, self.going, []
+        self.going = {}
+        for place, score in enumerate(scores):
+            if score >= rule.threshold and status[place] == Status.GOOD:
+                windows, evidence = before.get(place, (0, 0.0))
+                self.going[place] = run = (windows + 1, evidence + (score - rule.threshold))
+                if run[0] >= rule.confirm_windows and run[1] >= rule.evidence:
+                    ready.append(place)
+            elif score >= rule.threshold and place in before:
+                self.going[place] = before[place]
+        return ready
 
 
 class Episodes:
@@ -59,76 +96,91 @@ class Episodes:
         self.onset: Event | None = None
         self._rule = rule
         self._channels = list(channels)
-        self._runs = [0] * len(channels)
-        self._evidence = [0.0] * len(channels)
+        self._runs = _Runs(rule)
         self._leader = 0  # the channel that counted last
         self._counted_s = 0.0
         self._peak = 0.0
         self._prolonged = False
 
-    def push(self, end_s: Floats, scores: Floats, status: Integers) -> list[Event]:
-        """Take a row for each second and a column for each channel; NaN where there is no score."""
-        counting = scores >= self._rule.threshold
-        if not (self.onset or any(self._runs) or counting.any()):
-            return []
+    def push(
+        self, end_s: Floats, scores: Floats, status: Integers, head: Floats | None = None
+    ) -> list[Event]:
+        """Take a row for each second and a column for each channel; NaN where there is no score.
+
+        `head` is what `pooled` makes of them, for a caller who has that already.
+        """
+        head = pooled(scores, status, self._rule.pooled_channels) if head is None else head
+        starts = (head >= self._rule.threshold).nonzero()[0]
         events: list[Event] = []
-        starts = np.flatnonzero(counting.any(axis=1))
         row = 0
         while row < len(end_s):
-            if not (self.onset or any(self._runs)):  # nothing can happen before a window counts
-                following = starts.searchsorted(row)
+            if not (self.onset or self._runs.going):  # nothing can happen before a window counts
+                following = starts.searchsorted(row) if row else 0
                 if following == len(starts):
                     break
                 row = int(starts[following])
-            step = self._follow if self.onset else self._await_onset
-            events += step(float(end_s[row]), scores[row].tolist(), status[row].tolist())
+            now = _Row(
+                float(end_s[row]), float(head[row]), scores[row].tolist(), status[row].tolist()
+            )
+            events += self._follow(now) if self.onset else self._await_onset(now)
             row += 1
         return events
 
     def interrupt(self, time_s: float, reason: str) -> list[Event]:
         """Close any open episode for `reason`, and forget any that was about to be confirmed."""
         onset, self.onset = self.onset, None
-        self._runs = [0] * len(self._runs)
-        self._evidence = [0.0] * len(self._runs)
+        self._runs.going = {}
         if onset is None:
             return []
-        bounds = (onset.estimated_onset_s, self._counted_s)
-        return [Event("seizure_offset", time_s, onset.channel, self._peak, *bounds, reason)]
+        closed = replace(onset, type="seizure_offset", signal_time_s=time_s, score=self._peak)
+        return [replace(closed, estimated_offset_s=self._counted_s, reason=reason)]
 
-    def _await_onset(self, time_s: float, scores: list[float], status: list[int]) -> list[Event]:
-        rule, ready = self._rule, []
-        for channel, score in enumerate(scores):
-            if not score >= rule.threshold:
-                self._runs[channel], self._evidence[channel] = 0, 0.0
-            elif status[channel] == Status.GOOD:
-                self._runs[channel] += 1
-                self._evidence[channel] += score - rule.threshold
-                confirmed = self._runs[channel] >= rule.confirm_windows
-                if confirmed and self._evidence[channel] >= rule.evidence:
-                    ready.append(channel)
-        if not ready:
+    def _ranked(self, row: _Row) -> list[int]:
+        """Return the channels that count, the good ones first and by falling score."""
+        counting = (i for i, score in enumerate(row.scores) if score >= self._rule.threshold)
+        return sorted(counting, key=lambda i: (row.status[i], -row.scores[i]))
+
+    def _await_onset(self, row: _Row) -> list[Event]:
+        if self._rule.pooled_channels:
+            if not self._runs.confirmed([row.head], [min(row.status)]):
+                return []
+            return [self._open(row, self._ranked(row), row.head, self._runs.going[0][0])]
+        if not (ready := self._runs.confirmed(row.scores, row.status)):
             return []
-        self._leader = leader = max(ready, key=scores.__getitem__)
-        self._counted_s, self._peak, self._prolonged = time_s, scores[leader], False
-        estimate_s = max(0.0, time_s - self._runs[leader] + 1 - rule.lead_s)
-        self.onset = Event("seizure_onset", time_s, self._channels[leader], self._peak, estimate_s)
-        return [self.onset]
+        leader, *_ = ranked = [channel for channel in self._ranked(row) if channel in ready]
+        return [self._open(row, ranked, row.scores[leader], self._runs.going[leader][0])]
 
-    def _follow(self, time_s: float, scores: list[float], status: list[int]) -> list[Event]:
-        counting = [i for i, score in enumerate(scores) if score >= self._rule.threshold]
-        if counting:
-            self._leader = max(counting, key=scores.__getitem__)
-            self._counted_s = time_s
-            self._peak = max(self._peak, scores[self._leader])
-        elif math.isnan(scores[self._leader]):
-            return self.interrupt(time_s, Status(status[self._leader]).name.lower())
-        elif time_s - self._counted_s >= self._rule.quiet_s - 1e-6:
-            doubtful = status[self._leader] == Status.DOUBTFUL  # a flat line is no recovery
-            return [] if doubtful else self.interrupt(time_s, "ended")
+    def _open(self, row: _Row, ranked: list[int], score: float, windows: int) -> Event:
+        self._leader, self._counted_s, self._peak = ranked[0], row.time_s, score
+        self._prolonged = False
+        estimate_s = max(0.0, row.time_s - windows + 1 - self._rule.lead_s)
+        names = tuple(self._channels[channel] for channel in ranked[:_NAMED_CHANNELS])
+        self.onset = Event(
+            "seizure_onset", row.time_s, names[0], score, estimate_s, leading_channels=names
+        )
+        return self.onset
+
+    def _follow(self, row: _Row) -> list[Event]:
         assert self.onset and self.onset.estimated_onset_s is not None
-        began_s = self.onset.estimated_onset_s
-        if counting and not self._prolonged and time_s - began_s >= PROLONGED_S:
-            self._prolonged = True
-            score = scores[self._leader]
-            return [Event("seizure_prolonged", time_s, self.onset.channel, score, began_s)]
+        if row.head >= self._rule.threshold:
+            self._leader, self._counted_s = (
+                row.scores.index(max(filter(math.isfinite, row.scores))),
+                row.time_s,
+            )
+            self._peak = max(self._peak, row.head)
+            if not self._prolonged and row.time_s - self.onset.estimated_onset_s >= PROLONGED_S:
+                self._prolonged = True
+                return [
+                    replace(
+                        self.onset,
+                        type="seizure_prolonged",
+                        signal_time_s=row.time_s,
+                        score=row.head,
+                    )
+                ]
+        elif math.isnan(row.scores[self._leader]):
+            return self.interrupt(row.time_s, Status(row.status[self._leader]).name.lower())
+        elif row.time_s - self._counted_s >= self._rule.quiet_s - 1e-6:
+            doubtful = row.status[self._leader] == Status.DOUBTFUL  # a flat line is no recovery
+            return [] if doubtful else self.interrupt(row.time_s, "ended")
         return []

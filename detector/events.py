@@ -25,6 +25,8 @@ class Event:
         A fault's cause. For an offset, ``ended`` or what cut the episode off.
     detail
         A fault's cause and remedy in words.
+    leading_channels
+        For a seizure, up to three channels with the highest scores, beginning with `channel`.
     """
 
     type: Literal["seizure_onset", "seizure_prolonged", "seizure_offset", "fault", "fault_cleared"]
@@ -35,6 +37,7 @@ class Event:
     estimated_offset_s: float | None = None
     reason: str | None = None
     detail: str | None = None
+    leading_channels: tuple[str, ...] = ()
 
     @property
     def interrupted(self) -> bool:

@@ -1,5 +1,6 @@
 """Channel labels as recorders spell them, reduced to a pair of electrodes."""
 
+import functools
 import re
 from collections.abc import Sequence
 
@@ -8,6 +9,7 @@ _RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "AV": "AVG", "AVERAG
 _KIND = re.compile(r"^(?:EEG|POL)[\s_:.-]*(?=[A-Z])")
 
 
+@functools.lru_cache(maxsize=8192)
 def electrodes(label: str) -> tuple[str, str] | None:
     """Return the (positive, negative) electrodes of a label, or None for a dummy channel."""
     text = _KIND.sub("", label.upper().strip())

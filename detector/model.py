@@ -7,7 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from detector.arrays import Floats
+from detector.curve import Curve
 from detector.episodes import EpisodeRule
+from detector.errors import IctalError
 from detector.extractor import FeatureSettings
 from detector.montage import DEFAULT_CHANNEL
 
@@ -29,11 +31,13 @@ class Model:
     name
         Goes into every event.
     channel
-        The channel to score unless the user names another.
+        The channel to score unless the user names another; ``all`` for the whole head.
     subjects
         The people in its training data. Figures measured on them flatter it.
     credit
         Whose data it was trained on.
+    curve
+        What each threshold gave on people left out of its training, if that was measured.
     """
 
     name: str
@@ -44,12 +48,22 @@ class Model:
     subjects: tuple[str, ...] = ()
     credit: str = ""
     notes: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    curve: Curve | None = field(default=None, repr=False)
 
     def with_threshold(self, threshold: float | None) -> "Model":
         """Return this model with another threshold, or unchanged for None."""
         if threshold is None:
             return self
         return replace(self, rule=replace(self.rule, threshold=threshold))
+
+    def with_false_alarms_per_day(self, rate: float) -> "Model":
+        """Return this model with the threshold that gave `rate` on people whom it had not seen."""
+        if self.curve is None:
+            raise IctalError(
+                f"The model {self.name!r} has no curve of false alarms. Give a threshold, or train "
+                "it again on two or more subjects with seizures and without --threshold."
+            )
+        return self.with_threshold(self.curve.at(rate).threshold)
 
     def score(self, features: Floats) -> Floats:
         """Score along the last axis. A row of NaN, where there was no window, scores NaN."""

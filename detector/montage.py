@@ -15,6 +15,8 @@ ALL_PAIRS = "all"
 MAX_COLUMNS = 4096
 MAX_CHANNELS = 32
 RATE_RANGE_HZ = (99.0, 65_536.0)  # 99 admits a 100 Hz amplifier that reports its true rate
+_TOLD_IN_FULL = 4
+_ASSUMED = "no unit is stated, so microvolts are assumed (--unit sets it)"
 _NEARBY = {"FT10": ("T2", "F10", "F8"), "FT9": ("T1", "F9", "F7")}
 _PLAIN_EEG = re.compile(r"EEG[ _#]?\d*|FOREHEAD")
 _REFERENCES = re.compile(r"REF|AVG|CAR|LE|RE|AR|[AM][12]|A12|A1\+A2|CS2|CMS|G[12]|GND")
@@ -42,9 +44,13 @@ class Channel:
         text = f"{self.name} ({self.origin})"
         if self.substitute_for:
             text += f", a substitute for {self.substitute_for}, which is absent"
-        if self.unit_assumed:
-            text += "; no unit is stated, so microvolts are assumed (--unit sets it)"
-        return text
+        return f"{text}; {_ASSUMED}" if self.unit_assumed else text
+
+    @property
+    def notes(self) -> list[str]:
+        """What a user should know of it, beyond its name."""
+        stands_in = [f"{self.name} stands in for {self.substitute_for}"] * bool(self.substitute_for)
+        return [*self.origin.split("; ")[1:], *stands_in, *[_ASSUMED] * self.unit_assumed]
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,14 @@ class Montage:
                 f"A rate of {self.rate_hz:g} Hz is outside the 100 to 65,536 Hz that Ictal takes. "
                 "Record or export the EEG at a rate in that range."
             )
+
+    def __str__(self) -> str:
+        if len(self.channels) <= _TOLD_IN_FULL:
+            return "; ".join(map(str, self.channels))
+        # Each note is still said once: it may be the only sign of a wrong unit or label.
+        notes = dict.fromkeys(note for channel in self.channels for note in channel.notes)
+        names = ", ".join(channel.name for channel in self.channels)
+        return "; ".join([f"{len(self.channels)} channels: {names}", *notes])
 
     @property
     def columns(self) -> list[int]:
@@ -133,6 +147,14 @@ def _whole_head(
     if not names:
         raise MissingChannelError(f"No label names a scalp electrode. {_remedy(labels)}")
     return [_channel(name, eeg, units) for name in names[:MAX_CHANNELS]]
+
+
+def pairs_on_offer(labels: Sequence[str]) -> int:
+    """Count the channels that ``all`` would give."""
+    try:
+        return len(_whole_head(labels, [1.0] * len(labels), [""] * len(labels)))
+    except MissingChannelError:
+        return 0
 
 
 def _is_eeg(label: str) -> bool:

@@ -9,16 +9,21 @@ from detector.episodes import Episodes
 from detector.events import Event
 from detector.frames import Frames, SignalPath
 from detector.model import Model
-from detector.montage import Channel, Montage
+from detector.montage import ALL_PAIRS, Channel, Montage
+from detector.pooling import pooled
 
 
 @dataclass(frozen=True)
 class Step:
-    """Some seconds of signal, with their scores (by second and channel) and their events."""
+    """Some seconds of signal, with their scores by second and channel, and their events.
+
+    `head` has each second's score for the stream: the one that the threshold is applied to.
+    """
 
     frames: Frames
     scores: Floats
     events: list[Event]
+    head: Floats
 
 
 class Detector:
@@ -43,7 +48,8 @@ class Detector:
     def __init__(
         self, model: Model, rate_hz: float = RATE_HZ, *, montage: Montage | None = None
     ) -> None:
-        montage = montage or Montage((Channel(model.channel, (0,), (1.0,)),), float(rate_hz), 1)
+        name = "EEG" if model.channel == ALL_PAIRS else model.channel
+        montage = montage or Montage((Channel(name, (0,), (1.0,)),), float(rate_hz), 1)
         self._model = model
         self.path = SignalPath(model.features, montage)
         self._episodes = Episodes(model.rule, [channel.name for channel in montage.channels])
@@ -57,10 +63,11 @@ class Detector:
         steps = []
         for frames in self.path.push(samples):
             scores = self._model.score(frames.features)
-            events = self._episodes.push(frames.end_s, scores, frames.status)
+            head = pooled(scores, frames.status, self._model.rule.pooled_channels)
+            events = self._episodes.push(frames.end_s, scores, frames.status, head)
             if frames.faults:
                 events = sorted([*frames.faults, *events], key=lambda event: event.signal_time_s)
-            steps.append(Step(frames, scores, events))
+            steps.append(Step(frames, scores, events, head))
         return steps
 
     def skip(self, gap_s: float) -> list[Event]:

@@ -1,20 +1,22 @@
-"""Scores boosted trees as imbalanced-learn does, without importing it."""
+"""Scores boosted trees as imbalanced-learn and scikit-learn do, without importing either."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from detector.arrays import Floats, Integers
+from detector.arrays import Floats
 from detector.errors import IctalError
 
 MAX_DEPTH = 32
 LEAF = -1
+_WALKS_AT_ONCE = 16_000  # keeps the working arrays in the processor's cache
 
 
 @dataclass(frozen=True)
 class Tree:
-    """Parallel lists, one place for each node. A leaf has LEAF for children and votes 0 or 1."""
+    """One of RUSBoost's: parallel lists, a place for each node. A leaf votes 0 or 1."""
 
     weight: float
     feature: tuple[int, ...]
@@ -23,20 +25,27 @@ class Tree:
     right: tuple[int, ...]
     vote: tuple[int, ...]
 
+
+@dataclass(frozen=True)
+class ValueTree:
+    """Parallel lists, a place for each node. A leaf has LEAF for children, and adds its value."""
+
+    feature: tuple[int, ...]
+    threshold: tuple[float, ...]
+    left: tuple[int, ...]
+    right: tuple[int, ...]
+    value: tuple[float, ...]
+
     def checked_depth(self, feature_count: int) -> int:
         """Return the depth, refusing anything that is not a tree over so many features."""
         count = len(self.feature)
-        lists = (self.threshold, self.left, self.right, self.vote)
+        lists = (self.threshold, self.left, self.right, self.value)
         if count == 0 or any(len(values) != count for values in lists):
             raise IctalError("a tree's lists are empty or differ in length")
-        if not 0 < self.weight < 1e6:
-            raise IctalError(f"a tree has the weight {self.weight}")
         depths = {0: 0}
         for node in range(count):
-            if node not in depths or self.vote[node] not in (0, 1):
-                raise IctalError(
-                    f"node {node} of a tree has no parent, or a vote that is not 0 or 1"
-                )
+            if node not in depths:
+                raise IctalError(f"node {node} of a tree has no parent")
             if self.left[node] == self.right[node] == LEAF:
                 continue
             if not 0 <= self.feature[node] < feature_count:
@@ -50,58 +59,114 @@ class Tree:
         return max(depths.values())
 
 
-@dataclass(frozen=True)
 class _Nodes:
-    """All trees in one table. A leaf leads to itself, so that every walk takes `depth` steps."""
+    """All trees in one table. A leaf leads to itself, so that every walk takes as many steps.
 
-    roots: Integers
-    feature: Integers
-    threshold: Floats
-    children: Integers  # left at 2 * node, right at 2 * node + 1
-    value: Floats
-    depth: int
+    Each node has two places, for left and right, so a comparison's result is added to its index.
+    """
+
+    def __init__(self, trees: Sequence[ValueTree], feature_count: int) -> None:
+        if not trees:
+            raise IctalError("it has no trees")
+        self._depth = max(1, *(tree.checked_depth(feature_count) for tree in trees))
+        roots: list[int] = []
+        rows: list[tuple[int, float, int, int, float]] = []
+        for tree in trees:
+            roots.append(root := len(rows))
+            for node, left in enumerate(tree.left):
+                if left == LEAF:
+                    rows.append((0, 0.0, root + node, root + node, tree.value[node]))
+                else:
+                    split = (tree.feature[node], tree.threshold[node])
+                    rows.append((*split, root + left, root + tree.right[node], 0.0))
+        feature, threshold, lefts, rights, value = map(np.array, zip(*rows, strict=True))
+        self._roots = 2 * np.array(roots)
+        self._feature, self._value = feature.repeat(2), value.repeat(2)
+        self._threshold = _rounded_down(threshold).repeat(2)
+        self._children = 2 * np.column_stack((lefts, rights)).ravel()
+        self._first = (self._feature[self._roots], self._threshold[self._roots])
+
+    def total(self, features: Floats) -> Floats:
+        """Return each row's sum of leaves."""
+        # scikit-learn compares in float32, and a split can fall between the two precisions.
+        rows = features.astype(np.float32, order="C")
+        step = max(1, _WALKS_AT_ONCE // len(self._roots))
+        if len(rows) <= step:
+            return self._walk(rows)
+        return np.concatenate([self._walk(rows[i : i + step]) for i in range(0, len(rows), step)])
+
+    def _walk(self, rows: Floats) -> Floats:
+        # Every index has been checked, and "wrap" is the mode that does not check them again.
+        values, starts = rows.ravel(), np.arange(0, rows.size, rows.shape[1])[:, None]
+        at = self._children.take(self._roots + (rows.take(self._first[0], 1) > self._first[1]))
+        for _ in range(self._depth - 1):
+            places = self._feature.take(at, mode="wrap")
+            if len(rows) > 1:
+                places += starts
+            at += values.take(places, mode="wrap") > self._threshold.take(at, mode="wrap")
+            at = self._children.take(at, mode="wrap")
+        return np.asarray(self._value.take(at, mode="wrap").sum(axis=1))
+
+
+def _rounded_down(thresholds: Floats) -> Floats:
+    """Return the float32 thresholds that split float32 values exactly as `thresholds` do."""
+    with np.errstate(over="ignore"):
+        near = thresholds.astype(np.float32)
+        return np.where(near > thresholds, np.nextafter(near, np.float32(-np.inf)), near)
+
+
+def _score_of(margin: Floats) -> Floats:
+    """Map margins from -1 to 1 as imbalanced-learn does: to between 0.12 and 0.88."""
+    return np.asarray(1 / (1 + np.exp(-2 * margin)))
 
 
 @dataclass(frozen=True)
 class Forest:
-    """An ensemble of weighted votes."""
+    """RUSBoost's ensemble of weighted votes."""
 
     trees: tuple[Tree, ...]
     feature_count: int
 
     def __post_init__(self) -> None:
-        if not self.trees:
-            raise IctalError("it has no trees")
+        for tree in self.trees:
+            if not 0 < tree.weight < 1e6 or not set(tree.vote) <= {0, 1}:
+                raise IctalError(
+                    f"a tree has the weight {tree.weight}, or a vote that is not 0 or 1"
+                )
         _ = self._nodes  # refuse a bad tree now, not at the first window
 
     @functools.cached_property
     def _nodes(self) -> _Nodes:
-        depth = max(tree.checked_depth(self.feature_count) for tree in self.trees)
-        total = sum(tree.weight for tree in self.trees)
-        roots: list[int] = []
-        rows: list[tuple[int, float, int, int, float]] = []
+        total, trees = sum(tree.weight for tree in self.trees), []
         for tree in self.trees:
-            roots.append(root := len(rows))
-            for node, left in enumerate(tree.left):
-                if left == LEAF:
-                    value = (2 * tree.vote[node] - 1) * tree.weight / total
-                    rows.append((0, 0.0, root + node, root + node, value))
-                else:
-                    split = (tree.feature[node], tree.threshold[node])
-                    rows.append((*split, root + left, root + tree.right[node], 0.0))
-        feature, threshold, lefts, rights, values = map(np.array, zip(*rows, strict=True))
-        children = np.column_stack((lefts, rights)).ravel()
-        return _Nodes(np.array(roots), feature, threshold, children, values, depth)
+            values = tuple((2 * vote - 1) * tree.weight / total for vote in tree.vote)
+            trees.append(ValueTree(tree.feature, tree.threshold, tree.left, tree.right, values))
+        return _Nodes(trees, self.feature_count)
 
     def score(self, features: Floats) -> Floats:
         """Score each row. Scores lie within 0.12 to 0.88 and are not probabilities."""
-        nodes = self._nodes
-        # scikit-learn compares in float32, and a split can fall between the two precisions.
-        values = features.astype(np.float32).ravel()
-        row_starts = np.arange(0, values.size, self.feature_count)[:, None]
-        at = nodes.roots[None]
-        for _ in range(max(nodes.depth, 1)):
-            right = values.take(row_starts + nodes.feature.take(at)) > nodes.threshold.take(at)
-            at = nodes.children.take(at + at + right)
-        scores: Floats = 1 / (1 + np.exp(-2 * nodes.value.take(at).sum(axis=1)))
-        return scores
+        return _score_of(self._nodes.total(features))
+
+
+@dataclass(frozen=True)
+class Boosting:
+    """Gradient-boosted trees, whose leaves add up to log-odds."""
+
+    trees: tuple[ValueTree, ...]
+    feature_count: int
+    intercept: float
+    scale: float  # the log-odds over which the score goes from 0.5 to 0.82
+
+    def __post_init__(self) -> None:
+        _ = self._nodes
+
+    @functools.cached_property
+    def _nodes(self) -> _Nodes:
+        return _Nodes(self.trees, self.feature_count)
+
+    def log_odds(self, features: Floats) -> Floats:
+        return self._nodes.total(features) + self.intercept
+
+    def score(self, features: Floats) -> Floats:
+        """Score each row, within the range of `Forest`, so that thresholds have one scale."""
+        return _score_of(np.tanh(self.log_odds(features) / self.scale))

@@ -10,18 +10,20 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from detector.curve import Curve, Point
 from detector.episodes import EpisodeRule
 from detector.errors import IctalError, choices
 from detector.extractor import FeatureSettings
 from detector.model import Classifier, Model
 from detector.svm import PolynomialSvm
-from detector.trees import Forest, Tree
+from detector.trees import Boosting, Forest, Tree, ValueTree
 from replay.atomic import write_text
 from replay.text import read_text
 
-FORMAT, VERSION = "ictal-model", 1
+FORMAT, VERSION = "ictal-model", 2
 LIMIT_MB = 20
 BUNDLED = Path(__file__).with_name("bundled")
+_KINDS = {Forest: "rusboost", Boosting: "boosting", PolynomialSvm: "svm"}
 _Number = Annotated[float, Field(ge=-1e100, le=1e100)]
 
 
@@ -46,15 +48,43 @@ class _Rule(_Part):
     evidence: float
     quiet_s: float
     lead_s: float
+    pooled_channels: int = 0
 
 
-class _Tree(_Part):
-    weight: float
+class _Point(_Part):
+    threshold: float = Field(gt=0, lt=1)
+    false_alarms: int = Field(ge=0)
+    false_alarms_per_day: float = Field(ge=0)
+    sensitivity: float = Field(ge=0, le=1)
+    median_delay_s: float | None
+
+
+class _Curve(_Part):
+    points: list[_Point] = Field(min_length=1, max_length=1000)
+    hours: float = Field(gt=0)
+
+    def build(self) -> Curve:
+        points = sorted(self.points, key=lambda point: -point.threshold)
+        return Curve(tuple(Point(**point.model_dump()) for point in points), self.hours)
+
+
+class _Splits(_Part):
     feature: list[int]
     threshold: list[float]
     left: list[int]
     right: list[int]
+
+    def lists(self) -> tuple[tuple[int, ...], tuple[float, ...], tuple[int, ...], tuple[int, ...]]:
+        return tuple(self.feature), tuple(self.threshold), tuple(self.left), tuple(self.right)
+
+
+class _Tree(_Splits):
+    weight: float
     vote: list[int]
+
+
+class _ValueTree(_Splits):
+    value: list[_Number]
 
 
 class _Forest(_Part):
@@ -62,9 +92,19 @@ class _Forest(_Part):
     trees: list[_Tree] = Field(max_length=5000)
 
     def build(self, width: int) -> Classifier:
-        lists = ("feature", "threshold", "left", "right", "vote")
-        trees = (Tree(t.weight, *(tuple(getattr(t, name)) for name in lists)) for t in self.trees)
+        trees = (Tree(tree.weight, *tree.lists(), tuple(tree.vote)) for tree in self.trees)
         return Forest(tuple(trees), width)
+
+
+class _Boosting(_Part):
+    kind: Literal["boosting"]
+    intercept: _Number
+    scale: float = Field(ge=1e-6)
+    trees: list[_ValueTree] = Field(max_length=5000)
+
+    def build(self, width: int) -> Classifier:
+        trees = (ValueTree(*tree.lists(), tuple(tree.value)) for tree in self.trees)
+        return Boosting(tuple(trees), width, self.intercept, self.scale)
 
 
 class _Svm(_Part):
@@ -98,7 +138,8 @@ class _File(_Part):
     subjects: list[str]
     credit: str
     notes: dict[str, Any]
-    classifier: _Forest | _Svm = Field(discriminator="kind")
+    curve: _Curve | None = None
+    classifier: _Forest | _Boosting | _Svm = Field(discriminator="kind")
 
 
 def load_model(name_or_path: str | os.PathLike[str] = "rusboost") -> Model:
@@ -107,7 +148,7 @@ def load_model(name_or_path: str | os.PathLike[str] = "rusboost") -> Model:
     Parameters
     ----------
     name_or_path
-        ``rusboost``, ``adaptive``, or the path of a file from ``ictal train``.
+        ``rusboost``, ``adaptive``, ``scalp``, or the path of a file from ``ictal train``.
 
     Raises
     ------
@@ -147,9 +188,10 @@ def _finite(text: str) -> float:
 def _build(data: Any) -> Model:
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise IctalError(f"its format is not {FORMAT!r}")
-    if data.get("version") != VERSION:
+    if data.get("version") not in range(1, VERSION + 1):  # each version has only added
         raise IctalError(
-            f"it has format version {data.get('version')!r:.20} and this Ictal reads {VERSION}; "
+            f"it has format version {data.get('version')!r:.20} and this Ictal reads 1 to "
+            f"{VERSION}; "
             "a newer file needs a newer Ictal"
         )
     file = _File.model_validate(data)
@@ -165,17 +207,16 @@ def _build(data: Any) -> Model:
         subjects=tuple(file.subjects),
         credit=file.credit,
         notes=file.notes,
+        curve=file.curve.build() if file.curve else None,
     )
 
 
 def save_model(model: Model, path: Path) -> None:
     """Write a model file, whole or not at all."""
     settings, classifier = model.features, model.classifier
-    if isinstance(classifier, Forest):
-        described = {"kind": "rusboost", "trees": [asdict(tree) for tree in classifier.trees]}
-    else:
-        assert isinstance(classifier, PolynomialSvm)
-        described = {"kind": "svm", **asdict(classifier)}
+    assert isinstance(classifier, Forest | Boosting | PolynomialSvm)
+    described = {"kind": _KINDS[type(classifier)], **asdict(classifier)}
+    described.pop("feature_count", None)
     signal = _Signal(
         channel=model.channel,
         window_s=settings.window_s,
@@ -192,6 +233,7 @@ def save_model(model: Model, path: Path) -> None:
         "subjects": model.subjects,
         "credit": model.credit,
         "notes": dict(model.notes),
+        "curve": asdict(model.curve) if model.curve else None,
         "classifier": described,
     }
     # A line for each part keeps the settings readable and the trees compact.

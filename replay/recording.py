@@ -66,6 +66,11 @@ class Recording:
         """Seconds from the first sample to the last, gaps included."""
         return self.segments[-1].start_s + self.segments[-1].records * self.header.record_s
 
+    @property
+    def labels(self) -> list[str]:
+        """Each signal's label, with a dash for a dummy."""
+        return [signal.label if signal.gain else "-" for signal in self.header.signals]
+
     def rate_hz(self, column: int) -> float:
         """Return a signal's rate, without the noise of dividing by a duration such as 0.1."""
         return round(self.header.signals[column].samples / self.header.record_s, 9)
@@ -73,10 +78,9 @@ class Recording:
     def montage(self, channels: Sequence[str], unit: str | None = None) -> Montage:
         """Find `channels` among the signals. `unit` overrides the header's."""
         signals = self.header.signals
-        labels = [signal.label if signal.gain else "-" for signal in signals]
         rates = [self.rate_hz(column) for column in range(len(signals))]
         try:
-            return choose_montage(labels, rates, channels, unit or [s.unit for s in signals])
+            return choose_montage(self.labels, rates, channels, unit or [s.unit for s in signals])
         except IctalError as error:
             raise type(error)(f"{self.path}: {error}") from None
 

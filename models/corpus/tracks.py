@@ -19,6 +19,7 @@ from detector.quality import Status
 from models.corpus.datasets import Dataset, LeftOut, Record, first_reason
 from models.jobs.cache import Cache, code_digest, file_digest, key_of, load_arrays
 from models.jobs.workers import Workers
+from replay.annotations import Seizure
 from replay.recording import Recording
 
 _LEAD_IN_S = 40
@@ -33,29 +34,33 @@ class Wanted(Protocol):
     @property
     def neighbours(self) -> tuple[str, ...]: ...
 
+    @property
+    def speeds(self) -> tuple[float, ...]: ...
+
 
 @dataclass(frozen=True)
 class ChannelChoice:
-    """The channels to score. A recording needs at least one of them, or else the fallback."""
+    """The channels to score. A recording needs at least one of them, or else a fallback."""
 
     channels: tuple[str, ...] = (DEFAULT_CHANNEL,)
-    fallback: str | None = None
+    fallback: tuple[str, ...] = ()
     unit: str | None = None
 
     @classmethod
-    def of(cls, channels: Sequence[str] | None, fallback: str | None, unit: str | None) -> Self:
-        return cls(tuple(channels or cls.channels), fallback, unit)
+    def of(
+        cls, channels: Sequence[str] | None, fallback: Sequence[str] | None, unit: str | None
+    ) -> Self:
+        return cls(tuple(channels or cls.channels), tuple(fallback or ()), unit)
 
     def montage(self, recording: Recording) -> Montage:
-        present = []
-        for channel in self.channels:
+        def present(channel: str) -> bool:
             try:
-                recording.montage([channel], self.unit)
+                return bool(recording.montage([channel], self.unit))
             except MissingChannelError:
-                continue
-            present.append(channel)
-        fallback = [self.fallback] if self.fallback else self.channels
-        return recording.montage(present or fallback, self.unit)
+                return False
+
+        chosen = [*filter(present, self.channels)] or [*filter(present, self.fallback)][:1]
+        return recording.montage(chosen or self.fallback or self.channels, self.unit)
 
 
 @dataclass(frozen=True)
@@ -103,11 +108,21 @@ def compute_seconds(
 
 
 def _track(
-    records: Sequence[Record], settings: FeatureSettings, choice: ChannelChoice, cache: Cache
+    records: Sequence[Record],
+    settings: FeatureSettings,
+    choice: ChannelChoice,
+    cache: Cache,
+    speed: float = 1.0,
 ) -> Track:
-    """Cache the features of the last record. One before it serves as its lead-in."""
+    """Cache the last record's features, played at `speed`. One before it is its lead-in."""
     recordings = [Recording(record.path) for record in records]
     montages = [choice.montage(recording) for recording in recordings]
+    record, duration_s = records[-1], recordings[-1].duration_s
+    if speed != 1:
+        montages = [replace(m, rate_hz=round(m.rate_hz * speed)) for m in montages]
+        speed = montages[-1].rate_hz / recordings[-1].rate_hz(montages[-1].columns[0])
+        marks = (Seizure(s.onset_s / speed, s.offset_s / speed) for s in record.seizures)
+        record, duration_s = replace(record, seizures=tuple(marks)), duration_s / speed
     if len({montage.narrowed() for montage in montages}) > 1:
         raise IctalError("its lead-in has another layout")
     recordings[0].require_window(settings.window_s)
@@ -122,13 +137,13 @@ def _track(
         cause = Status(stored["status"].max()).name.lower()
         raise IctalError(f"it has no window of usable signal ({cause}); check --channel and --unit")
     file = cache.path("features", key)
-    return Track(records[-1], montages[-1], recordings[-1].duration_s, contents[-1], file)
+    return Track(record, montages[-1], duration_s, contents[-1], file)
 
 
 def _extract(
     record: Record, lead_in: Record | None, wanted: Wanted, choice: ChannelChoice, cache: Cache
 ) -> list[Track | LeftOut]:
-    """Return a record's track, or why it has none, and its neighbouring channels for training."""
+    """Return a record's track, or why it has none, and other views of it for training."""
     if not record.path.exists():
         raise IctalError(f"{record.path} is not there. Dask workers must see the same files.")
     before = [lead_in] if lead_in else []
@@ -137,12 +152,16 @@ def _extract(
     except IctalError as error:
         reason = str(error).replace(f"{record.path}: ", "").replace(str(record.path), "it")
         return [LeftOut(record.name, reason, record.seizures if record.scored else ())]
+    views, records = [], [*before, replace(record, scored=False)]
     if others := tuple(c for c in wanted.neighbours if c not in choice.channels):
-        with contextlib.suppress(IctalError):  # most recordings have none
-            records = [*before, replace(record, scored=False)]
-            neighbours = ChannelChoice(others, unit=choice.unit)
-            return [track, _track(records, wanted.features, neighbours, cache)]
-    return [track]
+        views.append((ChannelChoice(others, unit=choice.unit), 1.0))
+    if (record.seizures or record.is_control) and len(Recording(record.path).segments) == 1:
+        views += [(choice, speed) for speed in wanted.speeds]
+    tracks: list[Track | LeftOut] = [track]
+    for channels, speed in views:
+        with contextlib.suppress(IctalError):  # most recordings have no neighbours
+            tracks.append(_track(records, wanted.features, channels, cache, speed))
+    return tracks
 
 
 def _lead_ins(records: Sequence[Record], wanted: Wanted) -> list[Record | None]:

@@ -10,6 +10,7 @@ from replay.annotations import GRACE_S
 from replay.recording import Recording
 
 _EXCERPT = re.compile(r"chb\d\d[a-z]?_\d\d\+?_\d{5}", re.IGNORECASE)
+_COPY = re.compile(r"-(spliced|head|onsets)$")
 
 
 def is_excerpt(record: Record) -> bool:
@@ -52,8 +53,8 @@ def caveats(outcomes: Sequence[Outcome]) -> list[str]:
             "detection counts as a miss."
         )
     datasets = {record.dataset for record in records}
-    if any(f"{name}-spliced" in datasets for name in datasets):
-        found.append("A set and its spliced copy hold the same seizures; the total counts both.")
+    if len({_COPY.sub("", name) for name in datasets}) < len(datasets):
+        found.append("Copies of one set hold the same seizures; the total counts each copy.")
     channels = (channel for outcome in outcomes for channel in outcome.track.montage.channels)
     for (name, wanted), count in Counter((c.name, c.substitute_for) for c in channels).items():
         if wanted:

@@ -42,9 +42,7 @@ class Trace:
         slices = 32 if self.duration_s <= _DETAILED_UP_TO_S else 1
         signal = item.frames.signal_uv.reshape(*item.scores.shape, slices, -1)
         extremes = np.stack((signal.min(axis=3), signal.max(axis=3)), axis=3).astype(np.float32)
-        self._parts.append(
-            (item.frames.end_s, item.scores, extremes.reshape(*item.scores.shape, -1))
-        )
+        self._parts.append((item.frames.end_s, item.head, extremes.reshape(*item.scores.shape, -1)))
 
     def draw(self, title: str, span_s: tuple[float, float] | None = None) -> Figure:
         """Draw each channel above the score, with the marked seizures and the alarms."""
@@ -53,19 +51,16 @@ class Trace:
         shown = (end_s > start_s) & (end_s <= stop_s)
         end_s, scores, signal = end_s[shown], scores[shown], signal[shown]
         signal[after_gaps(end_s), :, 0] = np.nan
-        figure = Figure(figsize=(11, 1.6 + 1.4 * len(self.channels)), layout="constrained")
-        *upper, lower = figure.subplots(len(self.channels) + 1, 1, sharex=True)
+        height = 1.4 + 0.3 * (len(self.channels) - 1)
+        figure = Figure(figsize=(11, 1.6 + height), layout="constrained")
+        upper, lower = figure.subplots(2, 1, sharex=True, height_ratios=(height, 1.4))
         time_s = (end_s[:, None] + np.linspace(-1, 0, signal.shape[2], endpoint=False)).ravel()
-        for index, (axes, name) in enumerate(
-            zip(upper, map(printable, self.channels), strict=True)
-        ):
-            axes.plot(time_s, signal[:, index].ravel(), color="#23303d", linewidth=0.4)
-            axes.set_ylabel(f"{name} (µV)")
-            lower.plot(end_s, scores[:, index], linewidth=1.3, label=f"score, {name}")
+        _draw_channels(upper, time_s, signal.swapaxes(0, 1).reshape(-1, len(time_s)), self.channels)
+        lower.plot(end_s, scores, linewidth=1.3, label="score")
         lower.axhline(
             self.threshold, color="#555", linestyle="--", linewidth=0.8, label="threshold"
         )
-        for axes in (*upper, lower):
+        for axes in (upper, lower):
             for s in self.seizures:
                 axes.axvspan(
                     s.onset_s, s.offset_s, color="#f5b942", alpha=0.3, lw=0, label="marked"
@@ -77,8 +72,22 @@ class Trace:
         handles, labels = lower.get_legend_handles_labels()
         unique = dict(zip(labels, handles, strict=True))
         lower.legend(unique.values(), unique, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
-        upper[0].set_title(printable(title), loc="left", fontsize=10)
+        upper.set_title(printable(title), loc="left", fontsize=10)
         return figure
+
+
+def _draw_channels(axes: Axes, time_s: Floats, signals: Floats, names: Sequence[str]) -> None:
+    """Draw one channel in microvolts, or several below one another on one scale."""
+    if len(names) == 1:
+        axes.set_ylabel(f"{printable(names[0])} (µV)")
+    else:
+        signals = signals - np.nanmedian(signals, axis=1, keepdims=True)
+        apart_uv = 50 * (1 + float(np.nanquantile(np.abs(signals), 0.99)) // 25)
+        levels = -apart_uv * np.arange(len(names))
+        signals += levels[:, None]
+        axes.set_yticks(levels, [printable(name) for name in names], fontsize=8)
+        axes.set(ylabel=f"{apart_uv:g} µV between rows", ylim=(levels[-1] - apart_uv, apart_uv))
+    axes.plot(time_s, signals.T, color="#23303d", linewidth=0.4)
 
 
 def new_plot(title: str, xlabel: str, ylabel: str, width: float = 6.5) -> tuple[Figure, Axes]:

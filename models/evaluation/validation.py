@@ -84,7 +84,7 @@ def validate_tracks(
     scheme = (
         "leave-one-subject-out" if max(map(len, folds)) == 1 else f"{len(folds)}-fold by subject"
     )
-    threshold = "tuned inside each fold" if recipe.threshold is None else f"{recipe.threshold:g}"
+    threshold = "chosen inside each fold" if recipe.threshold is None else f"{recipe.threshold:g}"
     shuffled = ", with shuffled training labels" if recipe.shuffle_labels else ""
     return Evaluation(
         f"{recipe.name}, {scheme}, threshold {threshold}{shuffled}",

@@ -10,8 +10,9 @@ from detector.episodes import EpisodeRule, Episodes
 from detector.frames import after_gaps
 from detector.model import Model
 from detector.montage import Montage
+from detector.pooling import pooled
 from models.corpus.datasets import Record
-from models.corpus.tracks import Track
+from models.corpus.tracks import Seconds, Track
 from replay.annotations import GRACE_S
 from replay.scan import Alarm, alarms_of
 
@@ -38,17 +39,23 @@ class Scored:
     end_s: Floats
     status: Integers
     scores: Floats
+    pooled_channels: int = 0
 
     @classmethod
     def by(cls, model: Model, track: Track) -> "Scored":
-        seconds = track.load()
-        scores = model.score(seconds.features)
-        return cls(track.record, track.montage, seconds.end_s, seconds.status, scores)
+        return cls.of(model, track.record, track.montage, track.load())
 
-    @property
+    @classmethod
+    def of(cls, model: Model, record: Record, montage: Montage, seconds: Seconds) -> "Scored":
+        scores = model.score(seconds.features)
+        return cls(
+            record, montage, seconds.end_s, seconds.status, scores, model.rule.pooled_channels
+        )
+
+    @functools.cached_property
     def best(self) -> Floats:
-        """Each second's highest score over the channels."""
-        return np.asarray(np.fmax.reduce(self.scores, axis=1))
+        """Each second's score for the stream."""
+        return pooled(self.scores, self.status, self.pooled_channels)
 
     def background(self) -> Flags:
         """Mark the scored seconds in which an alarm would be a false one."""
@@ -67,7 +74,9 @@ class Scored:
         episodes = Episodes(rule, [channel.name for channel in self.montage.channels])
         events = []
         for part in self._stretches:
-            events += episodes.push(self.end_s[part], self.scores[part], self.status[part])
+            events += episodes.push(
+                self.end_s[part], self.scores[part], self.status[part], self.best[part]
+            )
             events += episodes.interrupt(float(self.end_s[part][-1]), "gap")
         alarms, seizures = alarms_of(events), self.record.seizures
         hits: list[Alarm | None] = [None] * len(seizures)

@@ -1,11 +1,11 @@
 """Sets a model's threshold from one person's seizure-free recordings."""
 
 import logging
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from detector.curve import hours_to_support
 from detector.errors import IctalError
 from detector.model import Model
 from models.corpus.datasets import Record
@@ -19,7 +19,6 @@ logger = logging.getLogger("ictal")
 _STEP = 0.01
 _HIGHEST = 0.87  # no window can score above 0.881
 _MOST_LOWERED = 0.1
-_EXPECTED_TO_SUPPORT = 3.0  # with none seen in a time that expects 3, the rate holds at 95%
 
 
 @dataclass(frozen=True)
@@ -42,12 +41,12 @@ def _score(model: Model, path: Path, choice: ChannelChoice) -> Scored:
     recording = Recording(path)
     montage = recording.montage(choice.channels, choice.unit)
     recording.require_window(model.features.window_s)
-    logger.info("%s: %s", path, "; ".join(map(str, montage.channels)))
+    logger.info("%s: %s", path, montage)
     record = Record(path, path.name, "", "", tuple(find_seizures(recording) or ()))
     if record.seizures:
         logger.warning("%s has marked seizures; their time is left out.", path)
     seconds = compute_seconds([recording], model.features, [montage])
-    return Scored(record, montage, seconds.end_s, seconds.status, model.score(seconds.features))
+    return Scored.of(model, record, montage, seconds)
 
 
 def calibrate(
@@ -58,15 +57,13 @@ def calibrate(
     Recordings too short to support the rate may raise the threshold and never lower it. Longer
     ones lower it by at most 0.1, since a quiet day says little about the next.
     """
-    if not 0 < per_24h < math.inf:
-        raise IctalError(f"A rate of {per_24h:g} per 24 h cannot be aimed for. Give one above 0.")
+    hours_needed = hours_to_support(per_24h)
     scored = [_score(model, path, choice) for path in dict.fromkeys(p.resolve() for p in paths)]
     hours = sum(int(item.background().sum()) for item in scored) / 3600
     if not hours:
         raise IctalError(
             "The recordings hold no usable seizure-free window. Check --channel and --unit."
         )
-    hours_needed = 24 * _EXPECTED_TO_SUPPORT / per_24h
     lowest = max(_STEP, model.rule.threshold - (_MOST_LOWERED if hours >= hours_needed else 0))
     thresholds = [round(lowest + i * _STEP, 4) for i in range(int((_HIGHEST - lowest) / _STEP) + 1)]
     best = None

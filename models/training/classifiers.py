@@ -3,7 +3,9 @@
 import contextlib
 from typing import Any
 
+import numpy as np
 from imblearn.ensemble import RUSBoostClassifier
+from sklearn.ensemble import HistGradientBoostingClassifier
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
@@ -12,10 +14,12 @@ from detector.arrays import Floats, Integers
 from detector.errors import IctalError
 from detector.model import Classifier
 from detector.svm import PolynomialSvm
-from detector.trees import LEAF, Forest, Tree
+from detector.trees import LEAF, Boosting, Forest, Tree, ValueTree
 from models.training.recipes import Recipe
 
 _ATTEMPTS = 20
+_LEAVES = 32
+_LOG_ODDS_SCALE = 6.0
 
 
 def paper_svm() -> Any:
@@ -23,12 +27,16 @@ def paper_svm() -> Any:
     return SVC(kernel="poly", gamma=0.1, C=1, degree=3, coef0=1)
 
 
+def _min_leaf(recipe: Recipe, labels: Integers) -> int:
+    """Few seizure windows must still leave room for a split."""
+    return max(1, min(recipe.min_leaf, int(labels.sum()) // 10))
+
+
 def fit_rusboost(recipe: Recipe, features: Floats, labels: Integers) -> Any:
     """Fit imbalanced-learn's classifier."""
     tree = DecisionTreeClassifier(
         max_depth=recipe.depth,
-        # Few seizure windows must still leave room for a split.
-        min_samples_leaf=max(1, min(recipe.min_leaf, int(labels.sum()) // 10)),
+        min_samples_leaf=_min_leaf(recipe, labels),
         max_features=recipe.split_features,
     )
     positives = int(labels.sum())
@@ -73,10 +81,46 @@ def export_forest(booster: Any) -> Forest:
     return Forest(tuple(trees), int(booster.n_features_in_))
 
 
+def fit_boosting(recipe: Recipe, features: Floats, labels: Integers) -> Any:
+    """Fit scikit-learn's histogram boosting."""
+    return HistGradientBoostingClassifier(
+        learning_rate=recipe.learning_rate,
+        max_iter=recipe.trees,
+        max_leaf_nodes=_LEAVES,
+        max_depth=recipe.depth,
+        min_samples_leaf=_min_leaf(recipe, labels),
+        l2_regularization=10,
+        max_features=recipe.split_features,
+        max_bins=63,
+        early_stopping=False,  # its validation split would put one person on both sides
+        random_state=recipe.seed,
+    ).fit(features, labels)
+
+
+def export_boosting(booster: Any) -> Boosting:
+    """Copy a fitted booster's trees. scikit-learn has no public way to them; a test holds this."""
+    trees = []
+    for (predictor,) in booster._predictors:
+        nodes = predictor.nodes
+        splits = nodes["is_leaf"] == 0
+        lists = (
+            np.where(splits, nodes["feature_idx"], LEAF),
+            np.where(splits, nodes["num_threshold"], 0),
+            np.where(splits, nodes["left"].astype(int), LEAF),
+            np.where(splits, nodes["right"].astype(int), LEAF),
+            np.where(splits, 0, nodes["value"]),
+        )
+        trees.append(ValueTree(*(tuple(values.tolist()) for values in lists)))
+    intercept = float(booster._baseline_prediction.item())
+    return Boosting(tuple(trees), int(booster.n_features_in_), intercept, _LOG_ODDS_SCALE)
+
+
 def fit_classifier(recipe: Recipe, features: Floats, labels: Integers) -> Classifier:
     """Fit the recipe's classifier."""
     if recipe.classifier == "rusboost":
         return export_forest(fit_rusboost(recipe, features, labels))
+    if recipe.classifier == "boosting":
+        return export_boosting(fit_boosting(recipe, features, labels))
     scaler = StandardScaler().fit(features.astype(float))
     svm = paper_svm().fit(scaler.transform(features.astype(float)), labels)
     arrays = (scaler.mean_, scaler.scale_, svm.support_vectors_, svm.dual_coef_[0])

@@ -1,31 +1,43 @@
 """How each kind of model is trained."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from detector import adaptive
+from detector import adaptive, morphology
+from detector.curve import hours_to_support
 from detector.episodes import EpisodeRule
 from detector.errors import IctalError, choices
 from detector.extractor import FeatureSettings
 from detector.features import EIGHT, SEVEN
+from detector.montage import ALL_PAIRS, DEFAULT_CHANNEL
 
 
 @dataclass(frozen=True)
 class Focus:
     """Spends the training on the windows that are hard to tell apart.
 
-    A seizure window counts only if one of the `visible` features exceeds `level`: many seizures
-    take long to reach a given channel. Seizure-free windows are all kept if `hard` exceeds it, and
-    `easy_share` of them otherwise. Unscored tracks repeat the scored ones' seizures on other
-    channels, so they are thinned to `extra_share`.
+    Many seizures take long to reach a given channel, so a seizure window counts only if one of the
+    `visible` features exceeds its level. After the first `early_s` of a seizure, `late_share` of
+    them are kept: enough to hold the episode open. Seizure-free windows are all kept if `hard`
+    exceeds its level, and `easy_share` of them otherwise.
+
+    Unscored tracks repeat the scored ones' signal, and are thinned to `extra_share`. The channels
+    of a cap repeat one another, so their seizure-free windows are thinned to `cap_share`.
     """
 
-    visible: tuple[str, ...] = ("rise5_3hz", "rise5_5hz", "rise5_8hz")
-    hard: str = "rise_max"
-    level: float = 1.0
+    visible: tuple[tuple[str, float], ...] = (("rise5_3hz", 1), ("rise5_5hz", 1), ("rise5_8hz", 1))
+    hard: tuple[str, float] = ("rise_max", 1)
+    early_s: float = 50.0
+    late_share: float = 0.15
     easy_share: float = 0.1
     extra_share: float = 0.25
+    cap_share: float = 1.0
+
+    @property
+    def features(self) -> set[str]:
+        return {name for name, _ in (*self.visible, self.hard)}
 
 
 @dataclass(frozen=True)
@@ -46,20 +58,27 @@ class Recipe:
         Their seizures are scored but not trained on, unless there are no others.
     neighbours
         Further channels to train on, where a recording has them.
+    speeds
+        Recordings with a seizure or a join are also trained on at these multiples of their speed,
+        which gives each rhythm at frequencies that other people have.
+    gain_spread
+        Each window is trained on as if its gain were off by a factor whose logarithm has this
+        spread, so that amplitude counts and yet does not tell one amplifier from another.
     max_negatives
         Seizure-free windows are thinned at random to about this many. RUSBoost gives each tree only
         a few for each seizure window, so more would cost time and add little.
     threshold
-        None tunes the threshold and the episode rule on out-of-fold scores.
-    confirmations
-        The (windows, evidence) pairs that tuning chooses among; the first is used without tuning.
+        None chooses it from out-of-fold scores, for `false_alarms_per_day`.
+    false_alarms_per_day
+        None takes `usual_per_day`, if there is enough seizure-free signal to show that rate.
     false_alarm_cost
-        In tuning, how many detected seizures one false alarm is worth.
+        If there is not: how many detected seizures one false alarm is worth.
     """
 
     name: str = "rusboost"
+    channel: str = DEFAULT_CHANNEL
     features: FeatureSettings = field(default_factory=FeatureSettings)
-    classifier: Literal["rusboost", "svm"] = "rusboost"
+    classifier: Literal["rusboost", "boosting", "svm"] = "rusboost"
     trees: int = 50
     depth: int = 4
     min_leaf: int = 50
@@ -70,10 +89,14 @@ class Recipe:
     positive_s: tuple[float, float] | None = None
     unlearned_cases: tuple[str, ...] = ()
     neighbours: tuple[str, ...] = ()
+    speeds: tuple[float, ...] = ()
+    gain_spread: float = 0.0
     focus: Focus | None = None
     max_negatives: int = 150_000
+    rule: EpisodeRule = field(default_factory=EpisodeRule)
     threshold: float | None = None
-    confirmations: tuple[tuple[int, float], ...] = ((3, 0.0), (2, 0.0), (5, 0.0))
+    false_alarms_per_day: float | None = None
+    usual_per_day: float = 16.0
     false_alarm_cost: float = 1.0
     shuffle_labels: bool = False
     seed: int = 0
@@ -81,6 +104,10 @@ class Recipe:
 
 # The paper left these out, because their seizures lower the amplitude or barely change it.
 _UNLIKE_THE_PAPERS = ("chb06", "chb12", "chb13", "chb14", "chb15", "chb16")
+# Kinds of feature that the trees hardly ever ask for. Each costs time in training.
+_IDLE = re.compile(
+    r"unsteady|skew|rhythm_lag|rise\d+_(0.5|1|18)hz|(power|alike|peak|rhythm).*spread"
+)
 RECIPES = {
     "rusboost": Recipe(
         negatives_per_positive=3, false_alarm_cost=0.5, unlearned_cases=_UNLIKE_THE_PAPERS
@@ -97,10 +124,39 @@ RECIPES = {
         neighbours=("T7-FT9", "F8-T8", "T8-P8", "F7-T7", "T7-P7"),
         focus=Focus(),
         max_negatives=400_000,
-        confirmations=((2, 0.6), (2, 1.0), (2, 1.5)),
+        rule=EpisodeRule(confirm_windows=2, evidence=0.6),
+        usual_per_day=11.0,
+        false_alarm_cost=1.5,
+    ),
+    "scalp": Recipe(
+        name="scalp",
+        channel=ALL_PAIRS,
+        features=FeatureSettings(
+            tuple(name for name in adaptive.NAMES + morphology.NAMES if not _IDLE.match(name))
+        ),
+        classifier="boosting",
+        trees=250,
+        depth=7,
+        min_leaf=40,
+        split_features=0.1,
+        learning_rate=0.08,
+        positive_s=(2, 120),
+        speeds=(0.8, 1.2),
+        gain_spread=0.3,
+        focus=Focus(
+            visible=(*Focus.visible, ("rhythm_mean5", 0.35)),
+            early_s=24,
+            easy_share=0.3,
+            extra_share=0.5,
+            cap_share=0.25,
+        ),
+        max_negatives=1_000_000,
+        rule=EpisodeRule(confirm_windows=2, evidence=0.12, pooled_channels=2),
+        usual_per_day=5.0,
         false_alarm_cost=1.5,
     ),
 }
+_CLASSIFIERS = ("rusboost", "boosting", "svm")
 _SVM_NEGATIVES = 10_000  # an SVM's training time grows with the square of the windows
 
 
@@ -133,12 +189,14 @@ def make_recipe(
     recipe = replace(
         recipe,
         features=settings,
-        classifier=_one_of("--classifier", classifier or "rusboost", ("rusboost", "svm")),
+        classifier=_one_of("--classifier", classifier or recipe.classifier, _CLASSIFIERS),
         training=_one_of("--training", training or "windows", ("windows", "epochs")),
         **{name: value for name, value in others.items() if value is not None},
     )
     EpisodeRule(0.5 if recipe.threshold is None else recipe.threshold)  # refuses a bad one now
-    if recipe.focus and not {recipe.focus.hard, *recipe.focus.visible} <= set(settings.names):
+    if recipe.false_alarms_per_day is not None:
+        hours_to_support(recipe.false_alarms_per_day)
+    if recipe.focus and not recipe.focus.features <= set(settings.names):
         recipe = replace(recipe, focus=None)
     if recipe.classifier == "svm":
         recipe = replace(recipe, name="svm", max_negatives=_SVM_NEGATIVES)

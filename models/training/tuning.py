@@ -1,50 +1,123 @@
-"""Chooses the threshold and the episode rule from out-of-fold scores."""
+"""Chooses the threshold for a rate of false alarms, from out-of-fold scores.
+
+At 5 a day, two days of background hold ten false alarms, and one artefact more or less would move
+the threshold. Their rate falls about exponentially as the threshold rises, so it is read from a
+local fit, which also draws on the many false alarms at somewhat lower thresholds.
+"""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from sklearn.linear_model import PoissonRegressor
 
+from detector.arrays import Floats
+from detector.curve import Curve, Point
 from detector.episodes import EpisodeRule
-from models.scoring.verdicts import THRESHOLDS, Scored, Verdict
+from models.scoring.verdicts import Scored
 from models.training.recipes import Recipe
 
+_THRESHOLDS = np.arange(875, 125, -5) / 1000
+_SMOOTHED_OVER = 0.025
+_ENDLESS_PER_DAY, _ENDLESS_COUNT = 400, 100  # past both, no lower threshold is of any use
+_LONG_BACKGROUND_S = 600
 _WORTHLESS_DELAY_S = 120.0
-_FALSE_ALARM_S = 300.0  # a false alarm counts once more for each such time that it stays raised
+_FALSE_ALARM_S = 300.0
 
 
-def _gain(verdicts: Sequence[Verdict]) -> float:
-    """Count detections, each worth 1 at once and 0.5 from a delay of a minute."""
-    delays_s = [delay for verdict in verdicts for delay in verdict.delays_s if delay is not None]
-    return sum(1 - min(delay, 60) / _WORTHLESS_DELAY_S for delay in delays_s)
+@dataclass(frozen=True)
+class _Trial:
+    """What one threshold gave. Nuisance counts a false alarm again for each 5 minutes it stands."""
+
+    delays_s: list[float]
+    nuisance: float
+    steady_count: int
+    steady_nuisance: int
 
 
-def _nuisance(verdicts: Sequence[Verdict]) -> float:
-    alarms = [alarm for verdict in verdicts for alarm in verdict.false_alarms]
-    return sum(1 + (alarm.lowered_s - alarm.raised_s) / _FALSE_ALARM_S for alarm in alarms)
+def _steady(scored: Sequence[Scored]) -> list[bool]:
+    """Mark the records that show a day's background: not a join, nor the minute by a seizure."""
+    marks = [
+        item.background().sum() >= (_LONG_BACKGROUND_S if item.record.seizures else 1)
+        and not item.record.is_control
+        for item in scored
+    ]
+    return marks if any(marks) else [True] * len(scored)
 
 
-def tune_rule(recipe: Recipe, scored: Sequence[Scored]) -> EpisodeRule:
-    """Return the rule whose detections most outweigh its false alarms."""
-    seizures = sum(len(item.record.seizures) for item in scored)
-    candidates: list[tuple[float, float, EpisodeRule]] = []
-    for windows, evidence in recipe.confirmations:
-        rules, worth = [], []
-        for threshold in THRESHOLDS:
-            rules.append(EpisodeRule(threshold, windows, evidence))
-            verdicts = [item.judge(rules[-1]) for item in scored]
-            cost = recipe.false_alarm_cost * _nuisance(verdicts)
-            worth.append(_gain(verdicts) - cost)
-            if cost > seizures:  # no lower threshold can pay for its false alarms
-                break
-        # Averaging with the neighbours prefers a plateau to a lucky peak.
-        smooth = np.convolve(np.pad(worth, 1, "edge"), [0.25, 0.5, 0.25], "valid")
-        candidates += [(s, -abs(r.threshold - 0.5), r) for s, r in zip(smooth, rules, strict=True)]
-    rule = max(candidates, key=lambda candidate: candidate[:2])[2]
+def _try(rule: EpisodeRule, scored: Sequence[Scored], steady: Sequence[bool]) -> _Trial:
+    verdicts = [item.judge(rule) for item in scored]
+    stood = [
+        [(a.lowered_s - a.raised_s) / _FALSE_ALARM_S for a in v.false_alarms] for v in verdicts
+    ]
+    counted = [
+        time for times, counts in zip(stood, steady, strict=True) if counts for time in times
+    ]
+    return _Trial(
+        [delay for verdict in verdicts for delay in verdict.delays_s if delay is not None],
+        sum(1 + time for times in stood for time in times),
+        len(counted),
+        sum(1 + int(time) for time in counted),
+    )
+
+
+def smoothed(thresholds: Floats, counts: Floats) -> Floats:
+    """Return the counts to expect. They never fall with the threshold, as merging alarms can."""
+    rising, expected = np.maximum.accumulate(counts), np.zeros(len(counts))
+    for index, threshold in enumerate(thresholds):
+        apart = (thresholds - threshold) / _SMOOTHED_OVER
+        near = np.abs(apart) < 3
+        if rising[near].any():
+            fit = PoissonRegressor(alpha=0.01, max_iter=500)
+            fit.fit(apart[near, None], rising[near], np.exp(-(apart[near] ** 2) / 2))
+            expected[index] = np.exp(fit.intercept_)
+    return np.maximum.accumulate(expected)
+
+
+def _weighed(trials: Sequence[_Trial], cost: float) -> float:
+    """Return the threshold whose detections most outweigh its false alarms.
+
+    A detection is worth 1 at once, and 0.5 from a delay of a minute.
+    """
+    gains = [sum(1 - min(d, 60) / _WORTHLESS_DELAY_S for d in trial.delays_s) for trial in trials]
+    worth = np.array(gains) - cost * np.array([trial.nuisance for trial in trials])
+    # Averaging with the neighbours prefers a plateau to a lucky peak.
+    smooth = np.convolve(np.pad(worth, 7, "edge"), np.bartlett(17)[1:-1], "valid").round(9)
+    pairs = zip(smooth, _THRESHOLDS.tolist(), strict=False)
+    return float(max(pairs, key=lambda pair: (pair[0], -abs(pair[1] - 0.5)))[1])
+
+
+def tune_rule(recipe: Recipe, scored: Sequence[Scored]) -> tuple[EpisodeRule, Curve]:
+    """Return the recipe's rule with its threshold and lead, and what every threshold gave."""
+    steady, seizures = _steady(scored), sum(len(item.record.seizures) for item in scored)
+    days = sum(int(i.background().sum()) for i, s in zip(scored, steady, strict=True) if s) / 86_400
+    trials = []
+    for threshold in _THRESHOLDS.tolist():
+        trials.append(_try(replace(recipe.rule, threshold=threshold), scored, steady))
+        if trials[-1].steady_nuisance > max(_ENDLESS_PER_DAY * days, _ENDLESS_COUNT):
+            break
+    tried = _THRESHOLDS[: len(trials)]
+    rates = smoothed(tried, np.array([trial.steady_nuisance for trial in trials], float)) / days
+    points = (
+        Point(
+            threshold,
+            trial.steady_count,
+            round(rate, 3),
+            round(len(trial.delays_s) / seizures, 4),
+            float(np.median(trial.delays_s)) if trial.delays_s else None,
+        )
+        for threshold, rate, trial in zip(tried.tolist(), rates.tolist(), trials, strict=True)
+    )
+    curve = Curve(tuple(points), 24 * days)
+    if recipe.false_alarms_per_day or curve.supports(recipe.usual_per_day):
+        chosen = curve.at(recipe.false_alarms_per_day or recipe.usual_per_day).threshold
+    else:
+        chosen = _weighed(trials, recipe.false_alarm_cost)
+    rule = replace(recipe.rule, threshold=chosen)
     leads_s = [
         hit.estimate.onset_s - seizure.onset_s
         for item in scored
         for hit, seizure in zip(item.judge(rule).hits, item.record.seizures, strict=True)
         if hit
     ]
-    return replace(rule, lead_s=float(np.clip(np.median(leads_s or [0]), 0, 30)))
+    return replace(rule, lead_s=float(np.clip(np.median(leads_s or [0]), 0, 30))), curve

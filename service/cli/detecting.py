@@ -25,12 +25,15 @@ def detect(
     channel: options.Channels = None,
     unit: options.Unit = None,
     threshold: options.Threshold = None,
+    false_alarms_per_day: options.FalseAlarms = None,
 ) -> None:
     """Find the seizures in recordings, at full speed."""
     import contextlib
 
     from detector.errors import IctalError
+    from detector.montage import ALL_PAIRS
     from models.files import load_model
+    from models.thresholds import with_setting
     from replay.annotations import find_table
     from service.cli.file_run import FileRun, score_writer
 
@@ -39,13 +42,13 @@ def detect(
     marks = [find_table(Path(file)) for file in files if Path(file).exists()]
     for path in (scores, output, plot):
         check_output(path, [*map(Path, files), *filter(None, marks)])
-    loaded = load_model(model or "rusboost").with_threshold(threshold)
+    loaded = with_setting(load_model(model or "rusboost"), threshold, false_alarms_per_day)
     channels = channel or [loaded.channel]
     failed = False
     with contextlib.ExitStack() as stack:
         run = FileRun(loaded, channels, unit, as_json)
         if scores:
-            labelled = len(files) > 1 or len(channels) > 1
+            labelled = len(files) > 1 or len(channels) > 1 or channels[0].lower() == ALL_PAIRS
             run.write_scores = stack.enter_context(score_writer(scores, loaded, labelled))
         for file in files:
             try:

@@ -24,7 +24,7 @@ from replay.recording import Recording
 from replay.scan import alarms_of, scan
 from replay.writing import write_szcore
 from service.events.messages import Message, now, to_message
-from service.events.wording import describe
+from service.events.wording import cap_hint, describe
 
 logger = logging.getLogger("ictal")
 ScoreWriter = Callable[[Step, str, Sequence[str]], None]
@@ -43,8 +43,13 @@ def score_writer(path: Path, model: Model, labelled: bool) -> Iterator[ScoreWrit
         )
 
         def write(step: Step, stream: str, channels: Sequence[str]) -> None:
-            for row, lane in np.argwhere(~np.isnan(step.scores)).tolist():
-                numbers = [float(step.frames.end_s[row]), float(step.scores[row, lane])]
+            shown, scores = ~np.isnan(step.scores), step.scores
+            if model.rule.pooled_channels:  # one row a second: the head's score, and who leads
+                leaders = np.nan_to_num(scores).argmax(axis=1, keepdims=True)
+                shown &= np.arange(len(channels)) == leaders
+                scores = np.broadcast_to(step.head[:, None], scores.shape)
+            for row, lane in np.argwhere(shown).tolist():
+                numbers = [float(step.frames.end_s[row]), float(scores[row, lane])]
                 names = [csv_text(stream), csv_text(channels[lane])] * labelled
                 rows.writerow([*numbers, *step.frames.features[row, lane].tolist(), *names])
 
@@ -60,6 +65,7 @@ class FileRun:
     unit: str | None
     as_json: bool
     write_scores: ScoreWriter | None = None
+    _hinted: bool = False
     _ids: Iterator[int] = field(default_factory=lambda: itertools.count(1))
     _open: dict[tuple[str | None, str | None], int] = field(default_factory=dict)
 
@@ -73,7 +79,10 @@ class FileRun:
                 raise
             logger.warning("%s %s is written with no seizure in it.", error, output)
             return write_szcore(output, [], recording.duration_s, recording.header.start)
-        logger.info("%s: %s", file, "; ".join(map(str, montage.channels)))
+        logger.info("%s: %s", file, montage)
+        if not self._hinted and (hint := cap_hint(self.model, montage, recording.labels)):
+            self._hinted = True
+            logger.info("%s", hint)
         warn_if_seen(self.model, recording.path)
         marked, names = marked_seizures(recording), [channel.name for channel in montage.channels]
         trace = None

@@ -68,17 +68,17 @@ def train(
     design: Design,
     run: Run,
 ) -> None:
-    """Train a model, and tune its threshold on out-of-fold scores."""
-    from detector.montage import DEFAULT_CHANNEL
+    """Train a model, and choose its threshold from out-of-fold scores."""
     from models.corpus.tracks import extract_all
     from models.evaluation.tables import left_out_lines
     from models.files import save_model
     from models.jobs.progress import progress
+    from models.thresholds import expectation
     from models.training import fitting
 
     check_output(output)
-    recipe = design.recipe(threshold=run.threshold, seed=run.seed)
-    choice, (store, workers) = run.choice(DEFAULT_CHANNEL), run.machinery()
+    recipe = design.recipe(run)
+    choice, (store, workers) = run.choice(recipe.channel), run.machinery()
     tracks, left_out = extract_all(run.dataset(folders), recipe, choice, store, workers)
     for line in left_out_lines([asdict(item) for item in left_out]):
         logger.warning("Left out: %s", line)
@@ -88,7 +88,8 @@ def train(
         logger.warning("%s", warning)
     named = (name or output.stem)[:200]
     save_model(replace(model, name=named, credit=credit, channel=choice.channels[0]), output)
-    print_lines(f"Wrote {output}", [f"{len(model.subjects)} subjects", str(model.rule)])
+    facts = (f"{len(model.subjects)} subjects", str(model.rule), expectation(model))
+    print_lines(f"Wrote {output}", filter(None, facts))
 
 
 def evaluate(
@@ -112,10 +113,10 @@ def evaluate(
 ) -> None:
     """Cross-validate by subject, or score a given model."""
     from detector.errors import IctalError
-    from detector.montage import DEFAULT_CHANNEL
     from models.evaluation import validation
     from models.evaluation.tables import evaluation_tables, left_out_lines
     from models.files import load_model, save_model
+    from models.thresholds import with_setting
 
     if model and (design != Design() or any((folds, keep_models, shuffle_labels, run.also_train))):
         raise IctalError("--model scores a trained model as it is. Leave out the training options.")
@@ -123,14 +124,12 @@ def evaluate(
         folder.mkdir(parents=True, exist_ok=True)
     store, workers = run.machinery()
     if model:
-        given = load_model(model).with_threshold(run.threshold)
+        given = with_setting(load_model(model), run.threshold, run.false_alarms_per_day)
         choice = run.choice(given.channel)
         done = validation.score_model(run.dataset(folders), given, choice, store, workers)
     else:
-        recipe = design.recipe(
-            threshold=run.threshold, seed=run.seed, shuffle_labels=shuffle_labels
-        )
-        choice = run.choice(DEFAULT_CHANNEL)
+        recipe = design.recipe(run, shuffle_labels=shuffle_labels)
+        choice = run.choice(recipe.channel)
         done = validation.cross_validate(
             run.dataset(folders), recipe, choice, store, workers, folds
         )

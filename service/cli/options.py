@@ -14,14 +14,15 @@ Token = Annotated[
     str | None, Option(metavar="SECRET", envvar="ICTAL_TOKEN", help="The secret that clients send.")
 ]
 Model = Annotated[
-    str | None, Option(metavar="NAME_OR_FILE", help="rusboost (the default), adaptive or a file.")
+    str | None,
+    Option(metavar="NAME_OR_FILE", help="rusboost (the default), scalp, adaptive or a file."),
 ]
 Channels = Annotated[
     list[str] | None,
     Option(
         "--channel",
         metavar="CHANNEL",
-        help="FT10-T8 (the default), F8-T4, or positions such as 3-5. Repeatable.",
+        help="F8-T4, positions such as 3-5, or all. Repeatable.  [default: the model's]",
     ),
 ]
 Unit = Annotated[
@@ -29,6 +30,9 @@ Unit = Annotated[
 ]
 Threshold = Annotated[
     float | None, Option(metavar="SCORE", help="The score from which a window counts.")
+]
+FalseAlarms = Annotated[
+    float | None, Option(metavar="N", help="Take the threshold that gives this rate on strangers.")
 ]
 Report = Annotated[Path | None, Option(metavar="DIR", help="Write an HTML page, with its data.")]
 

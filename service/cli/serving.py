@@ -54,6 +54,7 @@ def demo(
     speed: Speed = 5.0,
     model: options.Model = None,
     threshold: options.Threshold = None,
+    false_alarms_per_day: options.FalseAlarms = None,
     stay: Annotated[
         bool | None,
         Option("--stay/--exit", help="Keep serving afterwards.  [default: stay on a terminal]"),
@@ -72,6 +73,7 @@ def demo(
     with tempfile.TemporaryDirectory(prefix="ictal-demo-") as folder, _printer() as show:
         file = write_synthetic(Path(folder, "synthetic-demo.edf"), 150, [Seizure(40, 85)])
         stream = _given(edf=file, speed=speed, model=model, threshold=threshold)
+        stream |= _given(false_alarms_per_day=false_alarms_per_day)
         settings = validate(_given(port=port, db=Path(folder, "demo.db"), stream=[stream]), "demo")
         streams = [replace(stream, synthetic=True) for stream in build_streams(settings)]
         logger.info("A synthetic signal, with a seizure from 40 s, at %g times real time.", speed)
@@ -105,6 +107,7 @@ def serve(
     channel: options.Channels = None,
     unit: options.Unit = None,
     threshold: options.Threshold = None,
+    false_alarms_per_day: options.FalseAlarms = None,
     host: Annotated[
         str | None, Option(metavar="HOST", help="Beyond 127.0.0.1 it needs a token.")
     ] = None,
@@ -145,7 +148,9 @@ def serve(
     table = read_config(config).model_dump() if config else {}
     sources = [{"edf": file} for file in edf or ()] + [{"lsl": found} for found in lsl or ()]
     scoring = _given(speed=speed, name=name, source_id=source_id, model=model, channel=channel)
-    scoring |= _given(unit=unit, threshold=threshold)
+    scoring |= _given(unit=unit)
+    if threshold is not None or false_alarms_per_day is not None:  # either overrides both
+        scoring |= {"threshold": threshold, "false_alarms_per_day": false_alarms_per_day}
     table["stream"] = [source | scoring for source in table.get("stream", sources)]
     table |= _given(host=host, port=port, db=db, token=token, tls_cert=tls_cert, tls_key=tls_key)
     table |= _given(allow_host=allow_host, allow_origin=allow_origin, max_clients=max_clients)
@@ -216,6 +221,6 @@ def streams(
             facts = f"{stream.type}, {len(stream.labels)} channel(s) at {stream.rate_hz:g} Hz"
             print(printable(f"{stream.name}: {facts}, {stream.origin}"))
             montage = stream.montage(channel or [DEFAULT_CHANNEL], unit)
-            print(printable("    gives " + "; ".join(map(str, montage.channels))))
+            print(printable(f"    gives {montage}"))
         except IctalError as error:
             print(printable(f"    {error}"))

@@ -17,10 +17,12 @@ if TYPE_CHECKING:
     from models.training.recipes import Recipe
 
 Method = Annotated[
-    str | None, Option(metavar="NAME", help="How to train: rusboost (the default) or adaptive.")
+    str | None,
+    Option(metavar="NAME", help="How to train: rusboost (the default), adaptive or scalp."),
 ]
 Classifier = Annotated[
-    str | None, Option(metavar="NAME", help="rusboost, or svm for the paper's comparison.")
+    str | None,
+    Option(metavar="NAME", help="rusboost, boosting, or svm for the paper's comparison."),
 ]
 Features = Annotated[
     str | None,
@@ -38,13 +40,16 @@ Training = Annotated[
 Trees = Annotated[int | None, Option(metavar="N", min=1, max=1000, help="Rounds of boosting.")]
 Depth = Annotated[int | None, Option(metavar="N", min=1, max=32, help="The depth of each tree.")]
 LearningRate = Annotated[
-    float | None, Option(metavar="RATE", min=1e-6, max=2, help="RUSBoost's learning rate.")
+    float | None, Option(metavar="RATE", min=1e-6, max=2, help="The learning rate of boosting.")
 ]
 AlsoTrain = Annotated[
     list[Path] | None, Option(metavar="DIR", help="More to train on, which gives no figures.")
 ]
 Fallback = Annotated[
-    str | None, Option(metavar="CHANNEL", help="The channel for recordings that lack --channel.")
+    list[str] | None,
+    Option(
+        metavar="CHANNEL", help="For recordings that lack --channel; of several, the first present."
+    ),
 ]
 
 
@@ -63,10 +68,13 @@ class Design:
     depth: Depth = None
     learning_rate: LearningRate = None
 
-    def recipe(self, **others: Any) -> "Recipe":
+    def recipe(self, run: "Run", **others: Any) -> "Recipe":
+        from models.thresholds import refuse_both
         from models.training.recipes import make_recipe
 
-        given = asdict(self)
+        refuse_both(run.threshold, run.false_alarms_per_day)
+        given: dict[str, Any] = asdict(self) | {"threshold": run.threshold, "seed": run.seed}
+        given["false_alarms_per_day"] = run.false_alarms_per_day
         return make_recipe(window_s=given.pop("window"), **given, **others)
 
 
@@ -75,6 +83,7 @@ class Run:
     """Which recordings and channels to use, and where the work is done."""
 
     threshold: options.Threshold = None
+    false_alarms_per_day: options.FalseAlarms = None
     seed: options.Seed = 0
     cases: options.Cases = None
     also_train: AlsoTrain = None

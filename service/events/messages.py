@@ -28,6 +28,7 @@ def to_message(
         "estimated_onset_s": round(event.estimated_onset_s, 3),
         "score": round(event.score, 4),
         "channel": event.channel,
+        "leading_channels": list(event.leading_channels),
         "model": model,
     }
     if event.type == "seizure_onset":

@@ -1,18 +1,22 @@
-"""One line of text for each event."""
+"""One line of text for each event, and for a model that leaves most of a cap unused."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from detector.model import Model
+from detector.montage import Montage, pairs_on_offer
 from replay.text import printable
 
 _ENDINGS = {"stream_ended": "the recording is over", "service_stopped": "the service was stopped"}
+_FULL_CAP = 8  # pairs
 
 
 def _what(event: Mapping[str, Any]) -> str:
     kind, channel = event.get("type"), event.get("channel")
     if kind == "seizure_onset":
         latency = event.get("latency") or {}
-        text = f"SEIZURE ONSET on {channel}, score {event.get('score')}"
+        leading = ", ".join(map(str, event.get("leading_channels") or [channel]))
+        text = f"SEIZURE ONSET on {leading}, score {event.get('score')}"
         if latency.get("onset_delay_s") is not None:
             text += f", {latency['onset_delay_s']:g} s after the marked onset"
         if latency.get("processing_ms") is not None:
@@ -40,3 +44,13 @@ def describe(event: Mapping[str, Any]) -> str:
     time_s = event.get("signal_time_s")
     parts = (event.get("time"), event.get("stream"), None if time_s is None else f"{time_s:.0f} s")
     return printable("  ".join([*(str(part) for part in parts if part), _what(event)]))
+
+
+def cap_hint(model: Model, montage: Montage, labels: Sequence[str]) -> str | None:
+    """Point to `scalp` where another model is run on a full cap."""
+    if model.rule.pooled_channels or (pairs := pairs_on_offer(labels)) < _FULL_CAP:
+        return None
+    return (
+        f"{model.name} scores {len(montage.channels)} channel(s) here, one at a time. "
+        f"--model scalp would use all {pairs} pairs of this cap together."
+    )

@@ -50,7 +50,7 @@ class LslSource:
                 inlet, uid, description = found
                 montage = description.montage(self._channels, self._unit)
                 inlet.open_stream(TIMEOUT_S)
-                yield Connected(montage.narrowed())
+                yield Connected(montage.narrowed(), labels=description.labels)
                 yield from self._pull(inlet, uid, montage, stop, needed)
             except IctalError as error:
                 yield Trouble("unusable_source", str(error), mistake=True)

@@ -16,6 +16,7 @@ class Connected:
 
     montage: Montage
     seizures: Sequence[Seizure] | None = None
+    labels: Sequence[str] = ()  # of all the source's columns
 
 
 @dataclass(frozen=True)

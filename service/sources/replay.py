@@ -37,8 +37,8 @@ class ReplaySource:
 
     def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
         recording, montage, seizures = self.open()
-        yield Connected(montage.narrowed(), seizures)
-        blocks = recording.blocks(montage.columns, block_s=60)
+        yield Connected(montage.narrowed(), seizures, recording.labels)
+        blocks = recording.blocks(montage.columns, block_s=max(10, 60 // len(montage.columns)))
         timing = {"from_s": self._played_s, "offset_s": delay_s(montage.rate_hz)}
         for paced in pace(blocks, montage.rate_hz, self._speed, **timing):
             yield Rest(paced.due)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from detector.arrays import RATE_HZ, Floats
+from detector.arrays import RATE_HZ, Floats, Integers
 from replay.timeline import Mark
 from replay.writing import write_edf
 from service.events.hub import Hub
@@ -25,11 +25,27 @@ _AFTER_ALARM_S = 0.02  # lets the event reach its clients before the writer comp
 
 @dataclass(frozen=True, slots=True)
 class Second:
-    """One second of each channel, with its highest score (NaN where there was none)."""
+    """One second of each channel, with the stream's score (NaN where there was none).
+
+    The samples are most of a ward's memory, so they are kept in 16 bits, as EDF will keep them.
+    """
 
     end_s: float
-    signal_uv: Floats
     score: float
+    steps: Integers
+    lowest_uv: Floats
+    step_uv: Floats
+
+    @classmethod
+    def of(cls, end_s: float, signal_uv: Floats, score: float) -> "Second":
+        lowest_uv = signal_uv.min(axis=1, keepdims=True)
+        above_uv = signal_uv - lowest_uv
+        step_uv = above_uv.max(axis=1, keepdims=True) / 65_535 + 1e-30
+        return cls(end_s, score, (above_uv / step_uv + 0.5).astype(np.uint16), lowest_uv, step_uv)
+
+    @property
+    def signal_uv(self) -> Floats:
+        return np.asarray(self.steps * self.step_uv + self.lowest_uv)
 
 
 @dataclass

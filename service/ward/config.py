@@ -11,8 +11,10 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from detector.errors import IctalError, choices
+from detector.model import Model
 from detector.units import microvolts_per
 from models.files import BUNDLED, load_model
+from models.thresholds import refuse_both, with_setting
 from replay.text import read_text
 from service.sources.inlet import LslSource
 from service.sources.news import Source
@@ -67,11 +69,13 @@ class StreamSettings(_Table):
     unit: str | None = None
     model: str = "rusboost"
     threshold: Annotated[_Positive, Field(lt=1)] | None = None
+    false_alarms_per_day: _Positive | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if (self.edf is None) == (self.lsl is None):
             raise ValueError("give either edf or lsl")
+        refuse_both(self.threshold, self.false_alarms_per_day)
         if self.unit is not None:
             microvolts_per(self.unit)
         return self
@@ -149,9 +153,13 @@ def read_config(path: Path) -> Settings:
 def build_streams(settings: Settings) -> list[Stream]:
     """Load the models, each once, and set up the sources without opening them."""
     load = functools.cache(load_model)
+    models: dict[object, Model] = {}
     streams = []
     for entry in settings.stream:
-        model = load(entry.model).with_threshold(entry.threshold)
+        key = (entry.model, entry.threshold, entry.false_alarms_per_day)
+        if key not in models:  # what to expect is said once, not for each bed
+            models[key] = with_setting(load(entry.model), *key[1:])
+        model = models[key]
         channels = entry.channel or [model.channel]
         source: Source
         if entry.edf is not None:

@@ -8,8 +8,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from detector.errors import IctalError
 from detector.events import Event
 from detector.model import Model
@@ -18,6 +16,7 @@ from detector.quality import Status
 from replay.annotations import Seizure
 from service.events.hub import Hub
 from service.events.messages import Message, to_message
+from service.events.wording import cap_hint
 from service.sources.news import Connected, Gap, Rest, Samples, Source, Trouble
 from service.ward.clips import Recorder, Second
 from service.ward.condition import Condition
@@ -108,6 +107,8 @@ class Monitor:
         names = [channel.name for channel in montage.channels]
         time_s, self._seizures = self._time_s(), news.seizures
         self.condition.connected, self.condition.seeing = True, False
+        if not self._detector and (hint := cap_hint(model, montage, news.labels)):
+            logger.info("%s: %s", self.stream.name, hint)
         if self._detector and names == self.recorder.channels:
             self._detector.path.restart(0.0, montage)  # keeps the person's baseline
         else:
@@ -122,7 +123,7 @@ class Monitor:
             {"name": c.name, "origin": c.origin, "substitute_for": c.substitute_for}
             for c in montage.channels
         ]
-        detail = "; ".join(map(str, montage.channels)) + f", at {montage.rate_hz:g} Hz"
+        detail = f"{montage}, at {montage.rate_hz:g} Hz"
         started = {"type": "stream_started", "stream": self.stream.name, "signal_time_s": time_s}
         started |= {"channel": names[0], "channels": self._channels, "rate_hz": montage.rate_hz}
         started |= {"model": model.name, "synthetic": self.stream.synthetic}
@@ -143,9 +144,9 @@ class Monitor:
 
     def _record(self, step: Step, arrived: float) -> None:
         frames, events = step.frames, step.events
-        best = np.fmax.reduce(step.scores, axis=1).tolist()
+        best = step.head.tolist()
         for end_s, signal, score in zip(frames.end_s.tolist(), frames.signal_uv, best, strict=True):
-            self.recorder.add(Second(end_s, signal.astype(np.float32), score))
+            self.recorder.add(Second.of(end_s, signal, score))
             if events:
                 self._publish((e for e in events if e.signal_time_s == end_s), arrived)
         self.counts["windows"] += sum(not math.isnan(score) for score in best)

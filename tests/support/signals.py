@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from detector import Detector, Event
+from detector import Detector, Event, choose_montage
 from detector.pipeline import Step
 from models import load_model
 from replay.annotations import Seizure
@@ -98,3 +98,38 @@ def edf(path, signals, rate=256, unit="uV", record_s=1, bdf=False, times=None, m
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(text.encode("latin-1") + np.hstack(data).astype(np.uint8).tobytes())
     return path
+
+
+BANANA = [
+    "FP1-F7",
+    "F7-T7",
+    "T7-P7",
+    "P7-O1",
+    "FP2-F8",
+    "F8-T8",
+    "T8-P8",
+    "P8-O2",
+    "FP1-F3",
+    "F3-C3",
+    "C3-P3",
+    "P3-O1",
+    "FP2-F4",
+    "F4-C4",
+    "C4-P4",
+    "P4-O2",
+    "FZ-CZ",
+    "CZ-PZ",
+]
+
+
+def head_signal(seizing=("F8-T8", "T8-P8"), duration_s=160, seizure=SEIZURE):
+    """Return a column for each of BANANA, with a seizure on some."""
+    columns = (
+        synthesize(duration_s, [seizure] * (name in seizing), seed)
+        for seed, name in enumerate(BANANA)
+    )
+    return np.column_stack([*columns])
+
+
+def run_head(samples, labels=BANANA):
+    return run(samples, "scalp", montage=choose_montage(labels, 256, "all"))
