@@ -9,10 +9,14 @@ from detector.arrays import Floats, Integers
 from detector.errors import IctalError
 from detector.events import Event
 from detector.pooling import pooled
-from detector.quality import Status
+from detector.status import Status
 
 PROLONGED_S = 300.0
 _NAMED_CHANNELS = 3
+# A channel that confirms within this time of the last is the same seizure, spreading. One that
+# confirms later is alarmed for again: an artefact may be all that holds the episode open.
+_SPREADING_S = 30.0
+_INVOLVED_S = 60.0  # so long after it last counted, a channel is no longer part of the episode
 
 
 @dataclass(frozen=True)
@@ -100,7 +104,8 @@ class Episodes:
         self._leader = 0  # the channel that counted last
         self._counted_s = 0.0
         self._peak = 0.0
-        self._prolonged = False
+        self._prolonged_at_s = self._spread_s = 0.0
+        self._involved: dict[int, float] = {}  # when each of the episode's channels last counted
 
     def push(
         self, end_s: Floats, scores: Floats, status: Integers, head: Floats | None = None
@@ -152,24 +157,48 @@ class Episodes:
 
     def _open(self, row: _Row, ranked: list[int], score: float, windows: int) -> Event:
         self._leader, self._counted_s, self._peak = ranked[0], row.time_s, score
-        self._prolonged = False
         estimate_s = max(0.0, row.time_s - windows + 1 - self._rule.lead_s)
+        self._prolonged_at_s, self._spread_s = estimate_s + PROLONGED_S, row.time_s
+        self._involved = dict.fromkeys(self._ranked(row), row.time_s)
+        self._runs.going = {}
         names = tuple(self._channels[channel] for channel in ranked[:_NAMED_CHANNELS])
         self.onset = Event(
             "seizure_onset", row.time_s, names[0], score, estimate_s, leading_channels=names
         )
         return self.onset
 
+    def _alarm_again(self, row: _Row) -> list[Event]:
+        """Replace the episode with a new one, if other channels have newly confirmed."""
+        ready, now = self._runs.confirmed(row.scores, row.status), row.time_s
+        involved = {
+            channel: now if row.scores[channel] >= self._rule.threshold else counted_s
+            for channel, counted_s in self._involved.items()
+            if now - counted_s < _INVOLVED_S
+        }
+        fresh = [c for c in self._ranked(row) if c in ready and c not in involved] if ready else []
+        self._involved = involved | dict.fromkeys(fresh, now)
+        if not fresh or now - self._spread_s < _SPREADING_S:
+            self._spread_s = now if fresh else self._spread_s
+            return []
+        windows, involved = self._runs.going[fresh[0]][0], self._involved
+        (offset,) = self.interrupt(now, "superseded")
+        onset = self._open(row, fresh, row.scores[fresh[0]], windows)
+        self._involved |= involved
+        until_s = max(offset.estimated_onset_s or 0.0, onset.estimated_onset_s or 0.0)
+        return [replace(offset, estimated_offset_s=until_s), onset]
+
     def _follow(self, row: _Row) -> list[Event]:
-        assert self.onset and self.onset.estimated_onset_s is not None
+        assert self.onset
+        if len(self._channels) > 1 and (events := self._alarm_again(row)):
+            return events
         if row.head >= self._rule.threshold:
             self._leader, self._counted_s = (
                 row.scores.index(max(filter(math.isfinite, row.scores))),
                 row.time_s,
             )
             self._peak = max(self._peak, row.head)
-            if not self._prolonged and row.time_s - self.onset.estimated_onset_s >= PROLONGED_S:
-                self._prolonged = True
+            if row.time_s >= self._prolonged_at_s:
+                self._prolonged_at_s += PROLONGED_S
                 return [
                     replace(
                         self.onset,

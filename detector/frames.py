@@ -12,13 +12,15 @@ from detector.errors import IctalError
 from detector.events import Event
 from detector.extractor import Extractor, FeatureSettings
 from detector.faults import ChannelFaults
+from detector.impostors import Stretch
+from detector.mending import Mender
 from detector.montage import Montage
-from detector.quality import Quality, Status
+from detector.quality import Quality
 from detector.readiness import Readiness
 from detector.resample import Resampler, delay_s
+from detector.status import Status
 from detector.wiring import Wiring
 
-BRIDGED_GAP_S = 0.25
 _BATCH_S = 256  # keeps the working arrays in the processor's cache
 _SMALLEST_BATCH_S = 32
 
@@ -49,7 +51,7 @@ class SignalPath:
         count = len(montage.channels)
         self._quality = Quality(count)
         self._readiness = Readiness(settings.window_s, count)
-        self._faults = ChannelFaults(count)
+        self._faults = ChannelFaults()
         self._extractor = Extractor(settings, count)
         self._batch_s = max(_BATCH_S // count, _SMALLEST_BATCH_S)
         self.montage, self._wiring = montage, Wiring(montage)
@@ -62,17 +64,20 @@ class SignalPath:
         self._seconds = 0
         self._received = 0
         self._waiting: list[Floats] = []
-        self._last: Floats | None = None
-        self._bridge = 0
+        self._mender = Mender(self.montage)
+        self._names = [channel.name for channel in self.montage.channels]
 
     @property
     def time_s(self) -> float:
         """Seconds from the first sample to the end of the last, gaps included."""
-        return self._origin_s + (self._received + self._bridge) / self.montage.rate_hz
+        return self._origin_s + (self._received + self._mender.held) / self.montage.rate_hz
 
     @property
     def samples_needed(self) -> int:
         """How many more samples complete the next second."""
+        return max(1, self._lacking() - self._mender.held)
+
+    def _lacking(self) -> int:
         return self._bound(self._seconds + 1) - self._received
 
     def _bound(self, second: int) -> int:
@@ -83,37 +88,31 @@ class SignalPath:
         rows = self._checked(samples)
         if len(rows) == 0:
             return []
-        if self._bridge and self._last is not None:
-            with np.errstate(invalid="ignore", over="ignore"):
-                line = np.linspace(self._last, rows[0], self._bridge + 2)[1:-1]
-            rows, self._bridge = np.concatenate((line, rows)), 0
-        self._last = rows[-1].copy()
+        rows = self._mender.push(rows)
         self._received += len(rows)
-        if self.samples_needed > 0:
-            self._waiting.append(rows.copy())  # callers reuse their buffers
+        if self._lacking() > 0:
+            self._waiting.append(rows)
             return []
         if self._waiting:
             rows = np.concatenate((*self._waiting, rows))
         batches = []
-        while self.samples_needed <= 0:
+        while self._lacking() <= 0:
             ends: list[int] = []
             first = self._bound(self._seconds)
-            while len(ends) < self._batch_s and self.samples_needed <= 0:
+            while len(ends) < self._batch_s and self._lacking() <= 0:
                 self._seconds += 1
                 ends.append(self._bound(self._seconds) - first)
             end_s = np.arange(self._seconds - len(ends), self._seconds) + (self._origin_s + 1)
-            batches.append(self._frames(rows[: ends[-1]], np.array([0, *ends]), end_s))
+            batches.append(self._frames(rows[: ends[-1]], np.array([0, *ends]), first, end_s))
             rows = rows[ends[-1] :]
         self._waiting = [rows.copy()] if len(rows) else []
         return batches
 
     def skip(self, gap_s: float) -> bool:
-        """Account for missing samples. Return whether the gap was short enough to bridge."""
+        """Account for missing samples. Return whether the gap was short enough to fill."""
         if not 0 <= gap_s < math.inf:
             raise IctalError(f"A gap of {gap_s} s is impossible. Give a duration of 0 or more.")
-        rate_hz = self.montage.rate_hz
-        if self._last is not None and self._bridge / rate_hz + gap_s <= BRIDGED_GAP_S:
-            self._bridge += round(gap_s * rate_hz)
+        if self._mender.skip(gap_s):
             return True
         self.restart(gap_s, self.montage)
         return False
@@ -140,13 +139,17 @@ class SignalPath:
             )
         return rows
 
-    def _frames(self, samples: Floats, bounds: Integers, end_s: Floats) -> Frames:
-        electrodes, finite = self._wiring.electrodes(samples)
-        signal = self._wiring.channels(electrodes)
-        judged = self._quality.push(self._wiring, electrodes, signal, bounds)
-        faults = self._faults.push(judged, self._quality.details, end_s, self.montage)
+    def _frames(self, samples: Floats, bounds: Integers, first: int, end_s: Floats) -> Frames:
+        wiring = self._wiring
+        electrodes = wiring.electrodes(samples)
+        signal = wiring.channels(electrodes)
+        finite = np.nan_to_num(signal) if math.isnan(samples.sum()) else signal
+        hops = self._resampler.push(finite, len(end_s))
+        if (mended := self._mender.shares(first + bounds)) is not None:
+            mended = mended[wiring.columns][wiring.terms].max(axis=1)
+        judged = self._quality.push(wiring, electrodes, Stretch(signal, bounds, hops, mended))
+        faults = self._faults.push(judged, self._quality.details, end_s, self._names)
         status, trusted = self._readiness.push(judged)
-        hops = self._resampler.push(signal if finite else np.nan_to_num(signal), len(end_s))
         features = self._extractor.push(hops, trusted)
         if status.any():
             features[status.T > Status.DOUBTFUL] = np.nan

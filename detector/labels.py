@@ -5,6 +5,10 @@ import re
 from collections.abc import Sequence
 
 REFERENCE = "REF"
+NOT_EEG = frozenset(
+    {"ECG", "EKG", "EOG", "HEOG", "VEOG", "EMG", "TRIG", "TRIGGER", "STIM", "ACC", "ACCEL", "RESP"}
+)
+"""Types of channel, as BIDS and LSL state them."""
 _RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "AV": "AVG", "AVERAGE": "AVG"}
 _KIND = re.compile(r"^(?:EEG|POL)[\s_:.-]*(?=[A-Z])")
 

@@ -1,10 +1,15 @@
 """Which columns of a recording or stream make the channels to be scored."""
 
+import itertools
 import re
 from collections import Counter, deque
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
+import numpy as np
+
+from detector.arrays import Floats
 from detector.caps import pairs_of, place
 from detector.errors import IctalError
 from detector.labels import REFERENCE, are_pin_names, electrodes
@@ -39,11 +44,13 @@ class Channel:
     origin: str = "as given"
     substitute_for: str | None = None
     unit_assumed: bool = False
+    shuns: bool = False  # the channel that was asked for is there, and unfit
 
     def __str__(self) -> str:
         text = f"{self.name} ({self.origin})"
         if self.substitute_for:
-            text += f", a substitute for {self.substitute_for}, which is absent"
+            why = "unfit" if self.shuns else "absent"
+            text += f", a substitute for {self.substitute_for}, which is {why}"
         return f"{text}; {_ASSUMED}" if self.unit_assumed else text
 
     @property
@@ -88,11 +95,34 @@ class Montage:
         return Montage(tuple(channels), self.rate_hz, len(used))
 
 
+class Selection(NamedTuple):
+    """The channels to score and their unit. `named` tells a user's choice from a model's own."""
+
+    channels: Sequence[str]
+    unit: str | None = None
+    named: bool = True
+
+    @classmethod
+    def of(cls, channels: Sequence[str] | None, usual: str, unit: str | None) -> "Selection":
+        return cls(tuple(channels or [usual]), unit, bool(channels))
+
+
+@dataclass(frozen=True)
+class _Source:
+    labels: Sequence[str]
+    units: Sequence[str]
+    unfit: Mapping[int, str] = field(default_factory=dict)
+    named: bool = True
+
+
 def choose_montage(
     labels: Sequence[str],
     rate_hz: float | Sequence[float],
     channels: str | Sequence[str] = DEFAULT_CHANNEL,
     unit: str | Sequence[str] = "uV",
+    *,
+    unfit: Mapping[int, str] | None = None,
+    named: bool = True,
 ) -> Montage:
     """Find channels among a source's columns.
 
@@ -106,6 +136,10 @@ def choose_montage(
         Labels, electrode pairs (``F8-T4``) or positions counted from 1 (``3``, ``3-5``).
         FT10 and FT9 give way to a nearby electrode where they are absent. ``all`` takes
         every standard pair that the source can give, as the `scalp` model does.
+    unfit
+        Columns to avoid, counted from 0, each with words such as ``"is marked bad"``.
+    named
+        Whether a channel that is present is kept though it is unfit. If not, it gives way too.
     """
     wanted = [channels] if isinstance(channels, str) else list(channels)
     if len(labels) > MAX_COLUMNS:
@@ -114,12 +148,13 @@ def choose_montage(
         raise IctalError(f"Choose 1 to {MAX_CHANNELS} channels to score, not {len(wanted)}.")
     rates = list(rate_hz) if isinstance(rate_hz, Sequence) else [float(rate_hz)] * len(labels)
     units = [unit] * len(labels) if isinstance(unit, str) else list(unit)
+    source = _Source(labels, units, unfit or {}, named)
     found: dict[str, Channel] = {}
     for name in map(str.strip, wanted):
         if name.lower() == ALL_PAIRS:
-            found |= {c.name: c for c in _whole_head(labels, rates, units)}
+            found |= {c.name: c for c in _whole_head(source, rates)}
         else:
-            channel = _channel(name, labels, units)
+            channel = _channel(name, source)
             found[channel.name] = channel
     used = {rates[column] for channel in found.values() for column in channel.columns}
     if len(used) > 1:
@@ -131,28 +166,48 @@ def choose_montage(
     return Montage(tuple(found.values()), used.pop(), len(labels))
 
 
-def _whole_head(
-    labels: Sequence[str], rates: Sequence[float], units: Sequence[str]
-) -> list[Channel]:
-    usable = [] if are_pin_names(labels) else [i for i, text in enumerate(labels) if _is_eeg(text)]
+def _whole_head(source: _Source, rates: Sequence[float]) -> list[Channel]:
+    labels = source.labels
+    named = [] if are_pin_names(labels) else [i for i, text in enumerate(labels) if _is_eeg(text)]
+    left_out = [column for column in named if column in source.unfit]
+    usable = [column for column in named if column not in source.unfit]
     # A pulse oximeter's O2 is in percent. If no unit is a voltage, the error should say that.
-    usable = [i for i in usable if is_voltage(units[i])] or usable
+    usable = [column for column in usable if is_voltage(source.units[column])] or usable
     counts = Counter(rates[column] for column in usable)
     rate_hz = max(counts, key=lambda rate: (rate >= RATE_RANGE_HZ[0], counts[rate]), default=0)
     kept = {column for column in usable if rates[column] == rate_hz}
     eeg = [label if column in kept else "-" for column, label in enumerate(labels)]
-    recorded = [pair for label in eeg if (pair := electrodes(label))]
-    pairs = pairs_of(recorded, lambda first, second: bool(_chain(first, second, eeg)))
+    barred = [set(electrodes(labels[column]) or ()) for column in left_out]
+    pairs = pairs_of(
+        [pair for label in eeg if (pair := electrodes(label))],
+        lambda first, second: {first, second} not in barred and bool(_chain(first, second, eeg)),
+    )
     names = ["-".join(pair) for pair in pairs] or [eeg[column] for column in sorted(kept)]
+    notes = "".join(f"; {labels[i].strip()} {source.unfit[i]}, and is left out" for i in left_out)
     if not names:
-        raise MissingChannelError(f"No label names a scalp electrode. {_remedy(labels)}")
-    return [_channel(name, eeg, units) for name in names[:MAX_CHANNELS]]
+        raise MissingChannelError(f"No label names a fit scalp electrode{notes}. {_remedy(labels)}")
+    first, *others = (_channel(name, _Source(eeg, source.units)) for name in names[:MAX_CHANNELS])
+    return [replace(first, origin=first.origin + notes), *others]
+
+
+def dead_columns(samples: Floats, channels: Sequence[str]) -> dict[int, str]:
+    """Word the columns that never change, where that may decide between nearby electrodes.
+
+    On a whole head it decides nothing: the reference is often stored as zeros, and is needed.
+    """
+    if not has_stand_ins(channels):
+        return {}
+    return dict.fromkeys(np.flatnonzero((samples == samples[0]).all(axis=0)).tolist(), "is flat")
+
+
+def has_stand_ins(channels: Sequence[str]) -> bool:
+    return any(end in _NEARBY for name in channels for end in electrodes(name) or ())
 
 
 def pairs_on_offer(labels: Sequence[str]) -> int:
     """Count the channels that ``all`` would give."""
     try:
-        return len(_whole_head(labels, [1.0] * len(labels), [""] * len(labels)))
+        return len(_whole_head(_Source(labels, [""] * len(labels)), [1.0] * len(labels)))
     except MissingChannelError:
         return 0
 
@@ -164,10 +219,17 @@ def _is_eeg(label: str) -> bool:
     return bool((known and any(map(place, pair))) or _PLAIN_EEG.fullmatch(label.strip().upper()))
 
 
-def _channel(wanted: str, labels: Sequence[str], units: Sequence[str]) -> Channel:
-    name, terms, substitute = _locate(wanted, labels)
+def _channel(wanted: str, source: _Source) -> Channel:
+    labels, units, unfit = source.labels, source.units, source.unfit
+    ways = _ways(wanted, labels)
+    name, terms, substitute = nearest = next(ways)
+    flaws = [f"; {labels[i].strip() or f'#{i + 1}'} {unfit[i]}" for i, _ in terms if i in unfit]
+    if flaws and (substitute or not source.named):
+        name, terms, substitute = min(
+            [nearest, *ways], key=lambda way: sum(i in unfit for i, _ in way[1])
+        )
     parts = [f"{'+' if sign > 0 else '-'} {labels[i].strip() or f'#{i + 1}'}" for i, sign in terms]
-    origin = "from " + " ".join(parts).removeprefix("+ ")
+    origin = "from " + " ".join(parts).removeprefix("+ ") + "".join(flaws)
     for column, _ in terms:
         if labels[column].strip() and labels.count(labels[column]) > 1:
             origin += f"; {labels[column]} occurs more than once, position {column + 1} is used"
@@ -179,10 +241,12 @@ def _channel(wanted: str, labels: Sequence[str], units: Sequence[str]) -> Channe
         raise IctalError(f"Only some of the signals that make {name} state a unit. Set --unit.")
     weights = tuple(sign * gain for (_, sign), gain in zip(terms, gains, strict=True))
     columns = tuple(column for column, _ in terms)
-    return Channel(name, columns, weights, origin, wanted if substitute else None, any(assumed))
+    instead_of, shuns = wanted if substitute else None, substitute and not nearest[2]
+    return Channel(name, columns, weights, origin, instead_of, any(assumed), shuns)
 
 
-def _locate(wanted: str, labels: Sequence[str]) -> tuple[str, _Terms, bool]:
+def _ways(wanted: str, labels: Sequence[str]) -> Iterator[tuple[str, _Terms, bool]]:
+    """Yield a name, its terms and whether it is a substitute: nearest first, and at least one."""
     if match := _POSITIONS.fullmatch(wanted):
         positions = [int(group) for group in match.groups() if group]
         if len(set(positions)) < len(positions) or not all(0 < p <= len(labels) for p in positions):
@@ -191,19 +255,20 @@ def _locate(wanted: str, labels: Sequence[str]) -> tuple[str, _Terms, bool]:
                 + _remedy(labels)
             )
         terms = [(p - 1, sign) for p, sign in zip(positions, (1, -1), strict=False)]
-        return "-".join(f"#{p}" for p in positions), terms, False
+        yield "-".join(f"#{p}" for p in positions), terms, False
+        return
     pair = electrodes(wanted)
     name = "-".join(part for part in pair if part != REFERENCE) if pair else wanted
-    for column, label in enumerate(labels):
-        if wanted.strip("-. ") and label.strip().upper() == wanted.upper():
-            return name, [(column, 1)], False
-    if pair:
-        for positive in (pair[0], *_NEARBY.get(pair[0], ())):
-            for negative in (pair[1], *_NEARBY.get(pair[1], ())):
-                if terms := _chain(positive, negative, labels):
-                    exact = (positive, negative) == pair
-                    return name if exact else f"{positive}-{negative}", terms, not exact
-    raise MissingChannelError(f"No channel gives {wanted}. {_remedy(labels)}")
+    same = [i for i, label in enumerate(labels) if label.strip().upper() == wanted.upper()]
+    if found := bool(same and wanted.strip("-. ")):
+        yield name, [(same[0], 1)], False
+    ends = [(end, *_NEARBY.get(end, ())) for end in pair or ()]
+    for near in itertools.product(*ends) if pair else ():
+        if not (found and near == pair) and (terms := _chain(near[0], near[1], labels)):
+            found = True
+            yield name if near == pair else "-".join(near), terms, near != pair
+    if not found:
+        raise MissingChannelError(f"No channel gives {wanted}. {_remedy(labels)}")
 
 
 def _chain(positive: str, negative: str, labels: Sequence[str]) -> _Terms:

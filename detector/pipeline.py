@@ -73,13 +73,13 @@ class Detector:
     def skip(self, gap_s: float) -> list[Event]:
         """Account for `gap_s` of missing samples.
 
-        Up to 0.25 s is bridged by a straight line. A longer gap is reported as a fault, interrupts
-        any episode, and empties the window.
+        Up to 2.25 s is filled in, as so much NaN would be. A longer gap is reported as a fault,
+        interrupts any episode, and empties the window.
         """
         began_s = self.path.time_s
         if self.path.skip(gap_s):
             return []
-        detail = f"{gap_s:.1f} s of signal are missing."
+        detail = f"{gap_s:.1f} s of signal are missing. Check the link to the amplifier."
         return [
             Event("fault", began_s, reason="gap", detail=detail),
             *self._episodes.interrupt(began_s, "gap"),

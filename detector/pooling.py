@@ -7,7 +7,7 @@ mean of its highest few. A small cap has no neighbours to ask, and there the hig
 import numpy as np
 
 from detector.arrays import Floats, Integers
-from detector.quality import Status
+from detector.status import Status
 
 _CHANNELS_FOR_EACH = 4  # up to 4 channels the highest counts, up to 8 the highest two, and so on
 

@@ -1,7 +1,7 @@
 """Judges each second of a channel, on the samples as they came.
 
 Resampling would blur a rail, and the difference of two electrodes would hide a dead one, so the
-electrodes are checked one by one and before either step.
+electrodes are checked one by one and before either step. `impostors.py` has the tests beyond size.
 
 Real seizures saturate amplifiers: CHB-MIT has flat stretches of 4 s inside marked seizures, and
 Siena has swings of 17 mV. A few doubtful seconds are therefore still scored, but raise no onset.
@@ -10,12 +10,13 @@ Siena has swings of 17 mV. A few doubtful seconds are therefore still scored, bu
 import math
 from collections import deque
 from collections.abc import Iterable
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from detector.arrays import Flags, Floats, Integers
+from detector.impostors import Impostors, Stretch, is_hum
+from detector.status import Status
 from detector.wiring import Wiring
 
 _SMALLEST_SWING_UV = 2.0  # peak to peak; the quietest second of real EEG measured had 12
@@ -23,21 +24,19 @@ _LASTING_SWING_UV = 8_000.0
 _IMPOSSIBLE_SWING_UV = 30_000.0
 _RAIL_STEP_UV = 1_500.0
 _CLIPPED_SHARE = 0.5
-_DOUBTS_FOR_FAULT, _DOUBT_MEMORY_S = 5, 10
+_DOUBTS_FOR_FAULT, _MIXED_DOUBTS_FOR_FAULT, _DOUBT_MEMORY_S = 5, 8, 10
 _GOOD_S_TO_CLEAR = 3
-
-
-class Status(IntEnum):
-    """What one second of one channel is good for. From FLAT on, each is a fault's reason."""
-
-    GOOD = 0
-    DOUBTFUL = 1
-    WARMING_UP = 2
-    FLAT = 3
-    RAILED = 4
-    NON_FINITE = 5
-    AMPLITUDE_TOO_LOW = 6
-    AMPLITUDE_TOO_HIGH = 7
+_GOOD_S_TO_TRUST_UNIT = 5
+_CHECK = "Check the electrodes and the amplifier."
+_IMPOSTORS = {
+    Status.MAINS_HUM: "The signal is mains hum, with no EEG in it. Check the leads and the ground.",
+    Status.NOISE: "The signal is amplifier noise, with no EEG in it. Check that the leads are on.",
+    Status.FROZEN: "The same samples come again and again. Restart the amplifier's software.",
+    Status.FILLER: (
+        "Much of the signal is filler for missing samples. Check the link to the amplifier, and "
+        "that it sends at the rate that it declares."
+    ),
+}
 
 
 class _Second(NamedTuple):
@@ -56,7 +55,8 @@ class Quality:
     def __init__(self, channels: int) -> None:
         self._watches: dict[int, _Watch] = {}  # of the channels that have been in doubt lately
         self._seconds = 0
-        self._seen_eeg = np.zeros(channels, bool)
+        self._impostors = Impostors()
+        self._good_s = np.zeros(channels, np.int64)
         self._level_uv = np.full(channels, np.nan)  # of the last good second, while it is recent
         self._last_uv = np.full((channels, 1), np.nan)
         self._always_zero: Flags | bool = True
@@ -71,26 +71,27 @@ class Quality:
         """Forget the electrodes, for a source that makes its channels from others."""
         self._always_zero = True
 
-    def push(
-        self, wiring: Wiring, electrodes: Floats, signal: Floats, bounds: Integers
-    ) -> Integers:
-        """Judge the seconds between `bounds`, and return a row of `Status` for each channel."""
-        measures = self._measure(wiring, electrodes, signal, bounds)
+    def push(self, wiring: Wiring, electrodes: Floats, stretch: Stretch) -> Integers:
+        """Judge some seconds, and return a row of `Status` for each channel."""
+        measures = self._measure(wiring, electrodes, stretch.signal, stretch.bounds)
         swing, level, least, clipped, step = measures
-        good = (least >= _SMALLEST_SWING_UV) & (swing <= _LASTING_SWING_UV)
-        good &= (clipped <= _CLIPPED_SHARE) & ~(step > _IMPOSSIBLE_SWING_UV)
-        status, self.details = np.zeros(good.shape, np.int8), {}
-        if self._watches or not good.all():
-            troubled = {*self._watches, *np.flatnonzero(~good.all(axis=1)).tolist()}
-            for channel in troubled:
+        sized = (least >= _SMALLEST_SWING_UV) & (swing <= _LASTING_SWING_UV)
+        sized &= (clipped <= _CLIPPED_SHARE) & ~(step > _IMPOSSIBLE_SWING_UV)
+        impostors = self._impostors.push(stretch, swing + math.pi * level)
+        status, self.details = np.zeros(sized.shape, np.int8), {}
+        calm: Flags | slice = slice(None)
+        if self._watches or impostors is not None or not sized.all():
+            suspected = np.where(sized, 0 if impostors is None else impostors, Status.DOUBTFUL)
+            troubled = np.asarray(suspected.any(axis=1))
+            troubled[list(self._watches)] = True
+            calm = ~troubled
+            for channel in np.flatnonzero(troubled).tolist():
                 seconds = map(_Second, *(measure[channel].tolist() for measure in measures))
-                status[channel] = self._follow(channel, seconds, good[channel].tolist())
-            calm = np.array([channel not in troubled for channel in range(len(good))])
-            self._seen_eeg |= calm
-            self._level_uv[calm] = level[calm, -1]
-        else:
-            self._seen_eeg[:], self._level_uv[:] = True, level[:, -1]
-        self._seconds += good.shape[1]
+                hops = stretch.hops[channel]
+                status[channel] = self._follow(channel, seconds, suspected[channel].tolist(), hops)
+        self._good_s[calm] += sized.shape[1]
+        self._level_uv[calm] = level[calm, -1]
+        self._seconds += sized.shape[1]
         return status
 
     def _measure(
@@ -123,62 +124,83 @@ class Quality:
         self._always_zero = zero[:, -1:]
         return zero
 
-    def _follow(self, channel: int, seconds: Iterable[_Second], good: list[bool]) -> list[Status]:
+    def _follow(
+        self, channel: int, seconds: Iterable[_Second], suspected: list[int], hops: Floats
+    ) -> list[Status]:
+        """`suspected` has each second's impostor, or DOUBTFUL where its size is wrong."""
         watch = self._watches.pop(channel, None) or _Watch()
-        seen_eeg, level_uv = bool(self._seen_eeg[channel]), float(self._level_uv[channel])
+        good_s, level_uv = int(self._good_s[channel]), float(self._level_uv[channel])
         statuses = []
-        for row, second in enumerate(seconds):
+        for row, (second, suspect) in enumerate(zip(seconds, suspected, strict=True)):
             now = self._seconds + row
-            if good[row]:
-                seen_eeg, level_uv = True, second.level
+            if not suspect:
+                good_s, level_uv = good_s + 1, second.level
                 statuses.append(watch.trust(now))
             elif watch.fault:
                 statuses.append(watch.doubt(now, watch.fault, True))
             else:
-                cause, certain, detail = _diagnose(second, level_uv, seen_eeg)
+                seen_eeg = good_s >= _GOOD_S_TO_TRUST_UNIT
+                cause, certain, detail = (
+                    _diagnose(second, level_uv, seen_eeg)
+                    if suspect == Status.DOUBTFUL
+                    else _unmask(Status(suspect), hops[row], seen_eeg)
+                )
+                proven = self._impostors.certain
+                certain |= proven is not None and bool(proven[channel, row])
                 statuses.append(watch.doubt(now, cause, certain))
                 if watch.fault:
                     self.details[channel, row] = detail
-        self._seen_eeg[channel], self._level_uv[channel] = seen_eeg, level_uv
-        if watch.matters(self._seconds + len(good)):
+        self._good_s[channel], self._level_uv[channel] = good_s, level_uv
+        if watch.matters(self._seconds + len(suspected)):
             self._watches[channel] = watch
         return statuses
 
 
 class _Watch:
-    """Turns one channel's doubtful seconds into a fault, and good ones into its end."""
+    """Turns one channel's doubtful seconds into a fault, and good ones into its end.
+
+    Doubts of size and of content are counted apart. A saturated stretch of a seizure has a few of
+    the first, and at its edges a few of the second.
+    """
 
     def __init__(self) -> None:
         self.fault = Status.GOOD
-        self._doubts: deque[int] = deque(maxlen=_DOUBTS_FOR_FAULT)
+        self._doubts: deque[tuple[int, bool]] = deque(maxlen=_DOUBT_MEMORY_S)
 
     def trust(self, now: int) -> Status:
-        if self.fault and now - self._doubts[-1] >= _GOOD_S_TO_CLEAR:
+        if self.fault and now - self._doubts[-1][0] >= _GOOD_S_TO_CLEAR:
             self.fault = Status.GOOD
             self._doubts.clear()
         return self.fault
 
     def doubt(self, now: int, cause: Status, certain: bool) -> Status:
-        self._doubts.append(now)
-        lasting = len(self._doubts) == _DOUBTS_FOR_FAULT and now - self._doubts[0] < _DOUBT_MEMORY_S
-        if certain or lasting:
+        self._doubts.append((now, cause in _IMPOSTORS))
+        kinds = [kind for then, kind in self._doubts if now - then < _DOUBT_MEMORY_S]
+        alike = kinds.count(kinds[-1])
+        if certain or alike >= _DOUBTS_FOR_FAULT or len(kinds) >= _MIXED_DOUBTS_FOR_FAULT:
             self.fault = cause
         return self.fault or Status.DOUBTFUL
 
     def matters(self, now: int) -> bool:
-        return bool(self.fault or (self._doubts and now - self._doubts[-1] < _DOUBT_MEMORY_S))
+        return bool(self.fault or (self._doubts and now - self._doubts[-1][0] < _DOUBT_MEMORY_S))
+
+
+def _unmask(impostor: Status, hop: Floats, seen_eeg: bool) -> tuple[Status, bool, str]:
+    """Do as `_diagnose`, for a second that has the size of EEG."""
+    cause = Status.MAINS_HUM if impostor == Status.NOISE and is_hum(hop) else impostor
+    unit = " It has been so from the start, so check --unit too." * (cause == Status.NOISE)
+    return cause, False, _IMPOSTORS[cause] + unit * (not seen_eeg)
 
 
 def _diagnose(second: _Second, level_uv: float, seen_eeg: bool) -> tuple[Status, bool, str]:
     """Return the fault that a bad second points to, whether it is certain, and its words."""
     swing, level, least, clipped, step = second
-    check = "Check the electrodes and the amplifier."
     if not math.isfinite(swing):
         return Status.NON_FINITE, True, "The signal holds NaN or infinity. Check the source."
     jumped = swing > _IMPOSSIBLE_SWING_UV or step > _IMPOSSIBLE_SWING_UV
     far = abs(level - level_uv) > _RAIL_STEP_UV
     if least == 0 and not far and abs(level) < _LASTING_SWING_UV:
-        return Status.FLAT, False, f"The signal, or one of its electrodes, is flat. {check}"
+        return Status.FLAT, False, f"The signal, or one of its electrodes, is flat. {_CHECK}"
     if 0 < swing < _SMALLEST_SWING_UV and not seen_eeg:
         unit = "V" if swing < 2e-3 else "mV"
         return (
@@ -189,9 +211,15 @@ def _diagnose(second: _Second, level_uv: float, seen_eeg: bool) -> tuple[Status,
         )
     if clipped > _CLIPPED_SHARE or (jumped and seen_eeg):
         certain = jumped or (least == 0 and far)
-        return Status.RAILED, certain, f"The signal is at the amplifier's limit. {check}"
+        return Status.RAILED, certain, f"The signal is at the amplifier's limit. {_CHECK}"
     if least < _SMALLEST_SWING_UV:
-        return Status.FLAT, False, f"The signal is all but flat. {check}"
+        return Status.FLAT, False, f"The signal is all but flat. {_CHECK}"
+    if seen_eeg:  # the unit was right until now, and this may well be a seizure
+        return (
+            Status.AMPLITUDE_TOO_HIGH,
+            False,
+            f"The signal swings by {swing:,.0f} µV. See to the person, and then the electrodes.",
+        )
     return (
         Status.AMPLITUDE_TOO_HIGH,
         jumped,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from detector.arrays import Flags, Integers
-from detector.quality import Status
+from detector.status import Status
 
 
 class Readiness:

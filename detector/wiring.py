@@ -5,8 +5,6 @@ import numpy as np
 from detector.arrays import Floats
 from detector.montage import Montage
 
-_LARGEST_UV = 1e12
-
 
 class Wiring:
     """`terms` lists each channel's electrodes, as rows of what `electrodes` returns.
@@ -17,7 +15,7 @@ class Wiring:
     def __init__(self, montage: Montage) -> None:
         pairs = [list(zip(c.columns, c.weights, strict=True)) for c in montage.channels]
         used = list(dict.fromkeys((column, abs(w)) for terms in pairs for column, w in terms))
-        self._columns = np.array([column for column, _ in used])
+        self.columns = np.array([montage.columns.index(column) for column, _ in used])
         self._gains = np.array([gain for _, gain in used])[:, None]
         longest = max(map(len, pairs))
         rows = [[used.index((column, abs(w))) for column, w in terms] for terms in pairs]
@@ -29,15 +27,9 @@ class Wiring:
         if self.direct:
             self._gains = self._gains * self._signs[:, 0]
 
-    def electrodes(self, samples: Floats) -> tuple[Floats, bool]:
-        """Return a row of microvolts for each column in use, and whether all are finite."""
-        electrodes = samples.T[self._columns]
-        with np.errstate(over="ignore"):
-            electrodes *= self._gains
-        finite = bool(electrodes.min() > -_LARGEST_UV and electrodes.max() < _LARGEST_UV)
-        if not finite:  # all junk becomes NaN, which passes through arithmetic without a warning
-            electrodes[~(np.abs(electrodes) < _LARGEST_UV)] = np.nan
-        return electrodes, finite
+    def electrodes(self, samples: Floats) -> Floats:
+        """Take the montage's `columns`, and return a row of microvolts for each electrode."""
+        return np.asarray(samples.T[self.columns] * self._gains)
 
     def channels(self, electrodes: Floats) -> Floats:
         """Return a row for each channel."""

@@ -10,13 +10,15 @@ import numpy as np
 
 from detector.arrays import Floats
 from detector.errors import IctalError
-from detector.montage import Montage, choose_montage
+from detector.montage import Montage, choose_montage, dead_columns, has_stand_ins
 from replay import decoders
 from replay.header import read_header
+from replay.sidecar import unfit_channels
 from replay.timeline import Mark, Segment, read_timeline
 
 logger = logging.getLogger("ictal")
 _BLOCK_BYTES = 8_000_000
+_FIRST_LOOK_S = 10
 
 
 @dataclass(frozen=True)
@@ -75,14 +77,36 @@ class Recording:
         """Return a signal's rate, without the noise of dividing by a duration such as 0.1."""
         return round(self.header.signals[column].samples / self.header.record_s, 9)
 
-    def montage(self, channels: Sequence[str], unit: str | None = None) -> Montage:
-        """Find `channels` among the signals. `unit` overrides the header's."""
-        signals = self.header.signals
+    def montage(
+        self, channels: Sequence[str], unit: str | None = None, named: bool = True
+    ) -> Montage:
+        """Find `channels` among the signals, as `choose_montage` does. `unit` overrides theirs."""
+        signals, labels = self.header.signals, self.labels
         rates = [self.rate_hz(column) for column in range(len(signals))]
+        units = unit or [signal.unit for signal in signals]
+        unfit = {
+            i: why for i, label in enumerate(labels) if (why := self._unfit.get(label.upper()))
+        }
         try:
-            return choose_montage(self.labels, rates, channels, unit or [s.unit for s in signals])
+            while True:
+                montage = choose_montage(labels, rates, channels, units, unfit=unfit, named=named)
+                dead = self._dead(montage.columns, channels)
+                if dead.keys() <= unfit.keys():
+                    return montage
+                unfit = dead | unfit
         except IctalError as error:
             raise type(error)(f"{self.path}: {error}") from None
+
+    @functools.cached_property
+    def _unfit(self) -> dict[str, str]:
+        return unfit_channels(self.path)
+
+    def _dead(self, columns: Sequence[int], channels: Sequence[str]) -> dict[int, str]:
+        if len(self.labels) < 2 or not has_stand_ins(channels):
+            return {}
+        first = next(self.blocks(columns, _FIRST_LOOK_S), None)
+        dead = dead_columns(first.samples, channels) if first else {}
+        return {columns[place]: why for place, why in dead.items()}
 
     def require_window(self, window_s: float) -> None:
         """Refuse a recording that could never be scored."""

@@ -15,7 +15,7 @@ from detector.errors import IctalError
 from detector.extractor import FeatureSettings
 from detector.frames import SignalPath
 from detector.montage import DEFAULT_CHANNEL, MissingChannelError, Montage
-from detector.quality import Status
+from detector.status import Status
 from models.corpus.datasets import Dataset, LeftOut, Record, first_reason
 from models.jobs.cache import Cache, code_digest, file_digest, key_of, load_arrays
 from models.jobs.workers import Workers
@@ -45,12 +45,17 @@ class ChannelChoice:
     channels: tuple[str, ...] = (DEFAULT_CHANNEL,)
     fallback: tuple[str, ...] = ()
     unit: str | None = None
+    named: bool = False  # by the user, and so kept where it is marked bad
 
     @classmethod
     def of(
-        cls, channels: Sequence[str] | None, fallback: Sequence[str] | None, unit: str | None
+        cls,
+        channels: Sequence[str] | None,
+        fallback: Sequence[str] | None,
+        unit: str | None,
+        usual: str = DEFAULT_CHANNEL,
     ) -> Self:
-        return cls(tuple(channels or cls.channels), tuple(fallback or ()), unit)
+        return cls(tuple(channels or [usual]), tuple(fallback or ()), unit, bool(channels))
 
     def montage(self, recording: Recording) -> Montage:
         def present(channel: str) -> bool:
@@ -60,7 +65,7 @@ class ChannelChoice:
                 return False
 
         chosen = [*filter(present, self.channels)] or [*filter(present, self.fallback)][:1]
-        return recording.montage(chosen or self.fallback or self.channels, self.unit)
+        return recording.montage(chosen or self.fallback or self.channels, self.unit, self.named)
 
 
 @dataclass(frozen=True)

@@ -58,5 +58,11 @@ def caveats(outcomes: Sequence[Outcome]) -> list[str]:
     channels = (channel for outcome in outcomes for channel in outcome.track.montage.channels)
     for (name, wanted), count in Counter((c.name, c.substitute_for) for c in channels).items():
         if wanted:
-            found.append(f"{count} recording(s) lack {wanted}; {name} is the substitute there.")
+            found.append(
+                f"{count} recording(s) lack a fit {wanted}; {name} is the substitute there."
+            )
+    marked_bad = (
+        o for o in outcomes if any("channels.tsv" in c.origin for c in o.track.montage.channels)
+    )
+    found += [f"{o.record.name} is scored on {o.track.montage}." for o in marked_bad]
     return found

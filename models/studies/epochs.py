@@ -13,7 +13,7 @@ from detector.errors import IctalError
 from detector.extractor import FeatureSettings
 from detector.frames import SignalPath
 from detector.montage import Montage
-from detector.quality import Status
+from detector.status import Status
 from models.corpus.datasets import LeftOut, Record, discover, first_reason
 from models.evaluation.caveats import is_excerpt
 from models.scoring.windows import overlap_s

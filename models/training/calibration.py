@@ -39,7 +39,7 @@ class Calibration:
 def _score(model: Model, path: Path, choice: ChannelChoice) -> Scored:
     """Score a recording. Any seizures that are marked in it are kept out of the count."""
     recording = Recording(path)
-    montage = recording.montage(choice.channels, choice.unit)
+    montage = recording.montage(choice.channels, choice.unit, choice.named)
     recording.require_window(model.features.window_s)
     logger.info("%s: %s", path, montage)
     record = Record(path, path.name, "", "", tuple(find_seizures(recording) or ()))

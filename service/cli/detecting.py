@@ -31,7 +31,7 @@ def detect(
     import contextlib
 
     from detector.errors import IctalError
-    from detector.montage import ALL_PAIRS
+    from detector.montage import ALL_PAIRS, Selection
     from models.files import load_model
     from models.thresholds import with_setting
     from replay.annotations import find_table
@@ -46,7 +46,7 @@ def detect(
     channels = channel or [loaded.channel]
     failed = False
     with contextlib.ExitStack() as stack:
-        run = FileRun(loaded, channels, unit, as_json)
+        run = FileRun(loaded, Selection.of(channel, loaded.channel, unit), as_json)
         if scores:
             labelled = len(files) > 1 or len(channels) > 1 or channels[0].lower() == ALL_PAIRS
             run.write_scores = stack.enter_context(score_writer(scores, loaded, labelled))

@@ -14,6 +14,7 @@ import numpy as np
 from detector.errors import IctalError
 from detector.events import Event
 from detector.model import Model
+from detector.montage import Selection
 from detector.pipeline import Step
 from models.corpus.subjects import warn_if_seen
 from models.evaluation.tables import csv_text
@@ -61,17 +62,16 @@ class FileRun:
     """Prints the events of one file after another, numbered as a log would number them."""
 
     model: Model
-    channels: Sequence[str]
-    unit: str | None
+    selection: Selection
     as_json: bool
     write_scores: ScoreWriter | None = None
     _hinted: bool = False
     _ids: Iterator[int] = field(default_factory=lambda: itertools.count(1))
-    _open: dict[tuple[str | None, str | None], int] = field(default_factory=dict)
+    _open: dict[str | None, int] = field(default_factory=dict)
 
     def detect(self, file: str, output: Path | None, plot: Path | None) -> None:
         recording = Recording(Path(file))
-        montage = recording.montage(self.channels, self.unit)
+        montage = recording.montage(*self.selection)
         try:
             recording.require_window(self.model.features.window_s)
         except IctalError as error:
@@ -119,7 +119,7 @@ class FileRun:
 
     def _print(self, event: Event, message: Message) -> None:
         number, seizure = next(self._ids), event.type.startswith("seizure")
-        key = (None, None) if seizure else (event.reason, event.channel)
+        key = None if seizure else event.reason
         if event.type in ("seizure_onset", "fault"):
             self._open[key] = number
         else:

@@ -172,7 +172,7 @@ def calibrate(
     paths = [Path(file) for file in files]
     check_output(output, paths)
     given = load_model(model or "rusboost").with_threshold(threshold)
-    choice = ChannelChoice.of(channel or [given.channel], None, unit)
+    choice = ChannelChoice.of(channel, None, unit, given.channel)
     result = calibration.calibrate(given, paths, choice, false_alarms_per_day)
     save_model(result.model, output)
     if not result.supported:

@@ -205,22 +205,22 @@ def streams(
 ) -> None:
     """List LSL streams and the channel that each would give."""
     from detector.errors import IctalError
-    from detector.montage import DEFAULT_CHANNEL
+    from detector.montage import DEFAULT_CHANNEL, Selection
     from replay.text import printable
-    from service.sources.discovery import name_of, open_inlet, visible
+    from service.sources.discovery import open_inlet, visible
 
     visible()
     time.sleep(wait)
-    if not (found := sorted(visible(), key=name_of)):
+    if not (found := sorted(visible(), key=lambda outlet: outlet.name)):
         logger.info("No LSL stream is visible. Start the amplifier's connector, or 'ictal play'.")
-    for info in found:
+    for outlet in found:
         try:
-            if (opened := open_inlet(info)) is None:
-                raise IctalError(f"LSL stream {name_of(info)!r} does not answer. Check firewalls.")
+            if (opened := open_inlet(outlet)) is None:
+                raise IctalError(f"LSL stream {outlet.name!r} does not answer. Check firewalls.")
             stream = opened[1]
             facts = f"{stream.type}, {len(stream.labels)} channel(s) at {stream.rate_hz:g} Hz"
-            print(printable(f"{stream.name}: {facts}, {stream.origin}"))
-            montage = stream.montage(channel or [DEFAULT_CHANNEL], unit)
+            print(printable(f"{stream.name}: {facts}, {outlet}"))
+            montage = stream.montage(Selection.of(channel, DEFAULT_CHANNEL, unit))
             print(printable(f"    gives {montage}"))
         except IctalError as error:
             print(printable(f"    {error}"))

@@ -102,7 +102,7 @@ class Run:
     def choice(self, usual: str) -> "ChannelChoice":
         from models.corpus.tracks import ChannelChoice
 
-        return ChannelChoice.of(self.channel or [usual], self.fallback_channel, self.unit)
+        return ChannelChoice.of(self.channel, self.fallback_channel, self.unit, usual)
 
     def machinery(self) -> tuple["Cache", "Workers"]:
         from models.jobs.cache import Cache

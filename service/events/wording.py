@@ -23,14 +23,18 @@ def _what(event: Mapping[str, Any]) -> str:
             text += f", processed in {latency['processing_ms']:.1f} ms"
         return text
     if kind == "seizure_offset":
+        if event.get("reason") == "superseded":
+            return "episode replaced by a new alarm on other channels"
         cut = f"seizure INTERRUPTED ({event.get('reason')}): it may still be going on"
         return cut if event.get("interrupted") else "seizure ended"
     if kind == "fault":
         place = f" on {channel}" if channel else ""
         return f"FAULT {event.get('reason')}{place}: {event.get('detail')}"
     reason = str(event.get("reason"))
+    lasted_s = (event.get("signal_time_s") or 0) - (event.get("estimated_onset_s") or 0)
+    minutes = max(5, lasted_s // 60)
     words = {
-        "seizure_prolonged": "SEIZURE PROLONGED: 5 minutes and still going",
+        "seizure_prolonged": f"SEIZURE PROLONGED: {minutes:.0f} minutes and still going",
         "fault_cleared": f"fault cleared: {reason}",
         "acknowledged": f"alarm {event.get('alarm_id')} acknowledged",
         "stream_started": f"stream started: {event.get('detail')}",

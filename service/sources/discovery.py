@@ -3,16 +3,29 @@
 import contextlib
 import functools
 import threading
-from collections.abc import Sequence
+import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 from xml.etree import ElementTree
 
+from detector.arrays import Floats
 from detector.errors import IctalError
-from detector.montage import MAX_COLUMNS, RATE_RANGE_HZ, Montage, choose_montage
+from detector.labels import NOT_EEG
+from detector.montage import (
+    MAX_COLUMNS,
+    RATE_RANGE_HZ,
+    Montage,
+    Selection,
+    choose_montage,
+    dead_columns,
+)
 from replay.lsl import load_pylsl
+from service.sources.namesakes import Outlet
 
 TIMEOUT_S = 2.0
+_LOOK_EVERY_S = 0.25
+_LISTEN_S = 1.5
 _BUFFER_SAMPLES = 2**18
 _RESOLVING = threading.Lock()
 
@@ -23,22 +36,27 @@ class Description:
 
     name: str
     type: str
-    origin: str
     rate_hz: float
     numeric: bool
     labels: list[str]
     units: list[str]
+    types: list[str]
     labelled: int
 
-    def montage(self, channels: Sequence[str], unit: str | None) -> Montage:
-        """Find `channels` in the stream, or say why it cannot be scored."""
+    def montage(self, selection: Selection, first: Floats | None = None) -> Montage:
+        """Find channels in the stream, or say why it has none. `first` are its first rows."""
+        channels, unit, named = selection
+        unfit = {} if first is None or len(first) < 32 else dead_columns(first, channels)
+        unfit |= {i: f"is {kind}" for i, kind in enumerate(self.types) if kind.upper() in NOT_EEG}
         try:
             if not self.numeric or self.rate_hz <= 0:
                 raise IctalError(
                     "It carries markers or has no regular rate, so it is not EEG. "
                     "'ictal streams' lists the others."
                 )
-            return choose_montage(self.labels, self.rate_hz, channels, unit or self.units)
+            return choose_montage(
+                self.labels, self.rate_hz, channels, unit or self.units, unfit=unfit, named=named
+            )
         except IctalError as error:
             count = f" It describes {self.labelled} of {len(self.labels)} channels."
             odd = count if self.labelled not in (0, len(self.labels)) else ""
@@ -50,27 +68,40 @@ def _resolver() -> Any:
     return load_pylsl().ContinuousResolver(forget_after=5.0)
 
 
-def visible() -> list[Any]:
+def visible() -> list[Outlet]:
     """Return the streams seen in the last seconds. All monitors share one resolver."""
     with _RESOLVING:
-        return list(_resolver().results())
+        return _visible_at(time.monotonic() // _LOOK_EVERY_S)
 
 
-def name_of(info: Any) -> str:
-    """Return a stream's name, or nothing if that is not UTF-8."""
-    with contextlib.suppress(UnicodeDecodeError):
-        return str(info.name())
-    return ""
+@functools.lru_cache(maxsize=1)
+def _visible_at(_: float) -> list[Outlet]:
+    strings = load_pylsl().cf_string
+    return [
+        Outlet(
+            *(_text(info.name), _text(info.uid), _text(info.hostname), _text(info.source_id)),
+            is_signal=info.nominal_srate() > 0 and info.channel_format() != strings,
+            info=info,
+        )
+        for info in _resolver().results()
+    ]
 
 
-def open_inlet(info: Any) -> tuple[Any, Description] | None:
+def _text(read: Callable[[], str]) -> str:
+    try:
+        return read()
+    except UnicodeDecodeError as error:
+        return error.object.decode("latin-1")
+
+
+def open_inlet(outlet: Outlet) -> tuple[Any, Description] | None:
     """Connect and fetch the full description. None if the outlet does not answer."""
-    pylsl = load_pylsl()
+    pylsl, info = load_pylsl(), outlet.info
     rate_hz, count = info.nominal_srate(), info.channel_count()
     if not (rate_hz <= RATE_RANGE_HZ[1] and 0 < count <= MAX_COLUMNS):
         # An inlet reserves memory for seconds of samples, so the refusal must come before it.
         raise IctalError(
-            f"LSL stream {name_of(info)!r}: {count} channels at {rate_hz:g} Hz are outside the "
+            f"LSL stream {outlet.name!r}: {count} channels at {rate_hz:g} Hz are outside the "
             f"limits of {MAX_COLUMNS} channels and {RATE_RANGE_HZ[1]:g} Hz. Send fewer or slower."
         )
     # Without recovery a lost outlet raises an error, where with it the pulls just stay empty.
@@ -85,6 +116,16 @@ def open_inlet(info: Any) -> tuple[Any, Description] | None:
     except UnicodeDecodeError as error:  # older connectors write µV in Latin-1
         xml = error.object.decode("latin-1")
     return inlet, describe(xml, count, rate_hz)
+
+
+def delivers(outlet: Outlet) -> bool:
+    """Tell whether an outlet is sending samples."""
+    pylsl = load_pylsl()
+    with contextlib.suppress(pylsl.util.TimeoutError, pylsl.util.LostError):
+        if opened := open_inlet(outlet):
+            opened[0].open_stream(_LISTEN_S)
+            return opened[0].pull_sample(_LISTEN_S)[0] is not None
+    return False
 
 
 def describe(xml: str, count: int, rate_hz: float) -> Description:
@@ -102,10 +143,10 @@ def describe(xml: str, count: int, rate_hz: float) -> Description:
     return Description(
         name=root.findtext("name", ""),
         type=root.findtext("type", ""),
-        origin=f"host {root.findtext('hostname')}, source_id {root.findtext('source_id')!r}",
         rate_hz=rate_hz,
         numeric=root.findtext("channel_format") != "string",
         labels=column("label", "name"),
         units=column("unit"),
+        types=column("type"),
         labelled=len(channels),
     )

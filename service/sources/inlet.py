@@ -1,26 +1,37 @@
 """The source that follows an LSL stream by name, through every loss and return."""
 
+import contextlib
 import logging
 import threading
 import time
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from detector.arrays import Floats
 from detector.errors import IctalError
-from detector.montage import Montage
+from detector.montage import Montage, Selection
 from replay.lsl import load_pylsl
-from service.sources.discovery import TIMEOUT_S, Description, name_of, open_inlet, visible
-from service.sources.news import Connected, Gap, News, Samples, Trouble
-from service.sources.timestamps import GapFinder
+from service.sources.arrivals import NO_DATA_S, Arrivals
+from service.sources.discovery import TIMEOUT_S, Description, delivers, open_inlet, visible
+from service.sources.namesakes import Namesakes, Outlet
+from service.sources.news import Connected, Gap, News, Trouble
 
 logger = logging.getLogger("ictal")
-NO_DATA_S = 3.0
 _POLL_S = 0.25
 # liblsl asks by multicast, and its known peers 0.5 s later. A namesake may hear only the second.
 _SETTLE_S = 0.8
 _DRAIN_VALUES = 2**20
+_FIRST_LOOK_S = 0.5
+
+
+@dataclass(frozen=True)
+class _Link:
+    outlet: Outlet
+    inlet: Any
+    description: Description
 
 
 class LslSource:
@@ -28,11 +39,9 @@ class LslSource:
 
     kind = "lsl"
 
-    def __init__(
-        self, name: str, channels: Sequence[str], unit: str | None, source_id: str | None = None
-    ) -> None:
-        self._name, self._source_id = name, source_id
-        self._channels, self._unit = channels, unit
+    def __init__(self, name: str, selection: Selection, source_id: str | None = None) -> None:
+        self._name, self._source_id, self._selection = name, source_id, selection
+        self._namesakes = Namesakes()
         self._last_sample: float | None = None
 
     def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
@@ -41,17 +50,12 @@ class LslSource:
         logger.info("Waiting for the LSL stream %r", self._name)
         while not stop.is_set():
             try:
-                found = yield from self._find(stop)
-                if found is None:
-                    late = time.perf_counter() - began > NO_DATA_S
-                    yield self._waiting() if late else None
-                    stop.wait(_POLL_S)
+                if link := (yield from self._find(stop)):
+                    yield from self._pull(link, stop, needed)
                     continue
-                inlet, uid, description = found
-                montage = description.montage(self._channels, self._unit)
-                inlet.open_stream(TIMEOUT_S)
-                yield Connected(montage.narrowed(), labels=description.labels)
-                yield from self._pull(inlet, uid, montage, stop, needed)
+                late = time.perf_counter() - began > NO_DATA_S
+                yield self._refusal() or (self._waiting() if late else None)
+                stop.wait(_POLL_S)
             except IctalError as error:
                 yield Trouble("unusable_source", str(error), mistake=True)
                 stop.wait(2.0)
@@ -61,66 +65,119 @@ class LslSource:
                 )
 
     def _waiting(self) -> Trouble:
-        others = sorted({name_of(info) for info in visible()} - {self._name})[:10]
+        others = sorted({outlet.name for outlet in visible()} - {self._name})[:10]
         seen = f"Streams seen: {', '.join(others)}." if others else "No other stream is visible."
         return Trouble("no_data", f"Waiting for the LSL stream {self._name!r}. {seen}")
 
-    def _candidates(self) -> list[Any]:
-        named = (info for info in visible() if name_of(info) == self._name)
-        return [info for info in named if self._source_id in (None, info.source_id())]
+    def _refusal(self) -> Trouble | None:
+        if not (refused := [o for o in self._named() if not self._namesakes.may_adopt(o)]):
+            return None
+        detail = (
+            f"This bed's amplifier ({self._namesakes.own}) sends nothing. The other stream named "
+            f"{self._name!r} ({refused[0]}) was seen beside it, and is not taken. Restart this "
+            "bed's connector, and give each amplifier its own name or --source-id."
+        )
+        return Trouble("namesake", detail, interrupts=False)
 
-    def _find(
-        self, stop: threading.Event
-    ) -> Generator[None, None, tuple[Any, str, Description] | None]:
-        if not self._candidates():
+    def _named(self) -> list[Outlet]:
+        named = (outlet for outlet in visible() if outlet.name == self._name)
+        return [outlet for outlet in named if self._source_id in (None, outlet.source_id)]
+
+    def _adoptable(self) -> list[Outlet]:
+        """Some programs give their markers the same name as their EEG. Alone, those are refused."""
+        named = self._named()
+        if self._namesakes.own:
+            named = [outlet for outlet in named if outlet.is_signal]
+        return [outlet for outlet in named if self._namesakes.may_adopt(outlet)]
+
+    def _find(self, stop: threading.Event) -> Generator[None, None, _Link | None]:
+        if not self._adoptable():
             return None
         stop.wait(_SETTLE_S)
         answering = []
-        for info in self._candidates():  # the resolver remembers dead outlets for a while
-            if opened := open_inlet(info):
-                answering.append((opened[0], info.uid(), opened[1]))
+        for outlet in self._adoptable():  # the resolver remembers dead outlets for a while
+            if opened := open_inlet(outlet):
+                answering.append(_Link(outlet, *opened))
             yield None
-        # Some programs give their markers the same name as their EEG.
-        signals = [item for item in answering if item[2].numeric and item[2].rate_hz > 0]
-        if len(signals) > 1:
+        links, own = [link for link in answering if link.outlet.is_signal], self._namesakes.own
+        links = [k for k in links if k.outlet == own or k.outlet.is_twin_of(own)] or links
+        if len(links) > 1 and all(link.outlet.is_twin_of(links[0].outlet) for link in links):
+            live = []
+            for link in links:
+                live += [link] * delivers(link.outlet)
+                yield None
+            if not live:
+                return None
+            links = live
+        if len(links) > 1:
             raise IctalError(
-                f"{len(signals)} LSL streams are named {self._name!r}: "
-                f"{'; '.join(sorted(item[2].origin for item in signals))}. "
+                f"{len(links)} LSL streams are named {self._name!r}: "
+                f"{'; '.join(sorted(str(link.outlet) for link in links))}. "
                 "Rename one, or choose with --source-id."
             )
-        return next(iter(signals or answering), None)
+        return next(iter(links or answering), None)
+
+    def _connected(self, link: _Link, montage: Montage) -> Connected:
+        origin = {"host": link.outlet.host, "source_id": link.outlet.source_id}
+        return Connected(montage.narrowed(), labels=link.description.labels, origin=origin)
 
     def _pull(
-        self,
-        inlet: Any,
-        uid: str,
-        montage: Montage,
-        stop: threading.Event,
-        needed: Callable[[], int],
+        self, link: _Link, stop: threading.Event, needed: Callable[[], int]
     ) -> Iterator[News]:
-        gaps, columns = GapFinder(montage.rate_hz), montage.columns
-        drain = max(1, _DRAIN_VALUES // montage.width)
-        heard, first, silent = time.perf_counter(), True, False
+        inlet, montage = link.inlet, link.description.montage(self._selection)
+        inlet.open_stream(TIMEOUT_S)
+        self._namesakes.adopt(link.outlet)
+        yield self._connected(link, montage)
+        arrivals, columns = Arrivals(montage.rate_hz, time.perf_counter()), montage.columns
+        drain, first = max(1, _DRAIN_VALUES // montage.width), True
         while not stop.is_set():
             # liblsl returns when it has the count asked for, so this wakes once a window is whole.
-            waiting = inlet.samples_available()
-            count = max(1, min(max(needed(), waiting), drain))
+            count = max(1, min(max(needed(), inlet.samples_available()), drain))
             rows, stamps = inlet.pull_chunk(_POLL_S, count, as_numpy=True)
-            now = time.perf_counter()
+            if first and len(stamps):
+                rows, stamps = _first_look(inlet, rows, stamps, montage.rate_hz)
+                if (better := link.description.montage(self._selection, rows)) != montage:
+                    montage, columns = better, better.columns
+                    yield self._connected(link, montage)
+                if self._last_sample is not None:
+                    away_s = time.perf_counter() - self._last_sample
+                    yield Gap(max(0.0, away_s - len(stamps) / montage.rate_hz))
+            now, waiting = time.perf_counter(), inlet.samples_available()
             if len(stamps):
-                if first and self._last_sample is not None:
-                    yield Gap(max(0.0, now - self._last_sample - len(stamps) / montage.rate_hz))
-                heard = self._last_sample = now
-                first = silent = False
-            for part in gaps.push(rows[:, columns].astype(np.float64), stamps, now):
-                yield Gap(part) if isinstance(part, float) else Samples(part, now, gaps.behind_s)
-            if now - heard > NO_DATA_S and not silent:
-                silent = True
-                gaps.forgive_lag()
-                yield Trouble("no_data", f"No samples for {NO_DATA_S:g} s. Check the amplifier.")
-            # A pulled cable closes no connection, so a successor is the only sign of the loss.
-            if silent and any(
-                info.uid() != uid for info in self._candidates() if info.nominal_srate()
-            ):
+                self._last_sample, first = now, False
+            samples = rows[:, columns].astype(np.float64)
+            yield from arrivals.push(samples, stamps, now, _senders_now(inlet), waiting)
+            for other in self._namesakes.watch(self._named(), arrivals.heard, now):
+                logger.warning(
+                    "Another LSL stream is named %r (%s). It is never read.", self._name, other
+                )
+            if arrivals.silent and (yield from self._has_successor(link.outlet)):
                 return
+            yield self._refusal() if arrivals.silent else None
+
+    def _has_successor(self, own: Outlet) -> Generator[None, None, bool]:
+        """A pulled cable closes no connection, so a successor is the only sign of the loss."""
+        for outlet in self._adoptable():
+            if outlet != own and (not outlet.is_twin_of(own) or delivers(outlet)):
+                yield None
+                if outlet.is_twin_of(own) or not open_inlet(own):
+                    return True
+                self._namesakes.rule_out(outlet)  # both are there, so they are two amplifiers
             yield None
+        return False
+
+
+def _first_look(inlet: Any, rows: Floats, stamps: Floats, rate_hz: float) -> tuple[Floats, Floats]:
+    """Add to a stream's first samples until they are enough to tell a dead column."""
+    if (lacking := round(_FIRST_LOOK_S * rate_hz) - len(stamps)) <= 0:
+        return rows, stamps
+    more, later = inlet.pull_chunk(2 * _FIRST_LOOK_S, lacking, as_numpy=True)
+    return np.concatenate((rows, more)), np.concatenate((stamps, later))
+
+
+def _senders_now(inlet: Any) -> float | None:
+    """Return LSL's clock on the sending machine. liblsl measures its offset in the background."""
+    pylsl = load_pylsl()
+    with contextlib.suppress(pylsl.util.TimeoutError):
+        return float(pylsl.local_clock() - inlet.time_correction(0.0))
+    return None

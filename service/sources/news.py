@@ -1,13 +1,15 @@
 """What a source tells its monitor."""
 
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from detector.arrays import Floats
 from detector.montage import Montage
 from replay.annotations import Seizure
+
+FLAWS = ("lag", "wrong_rate", "bad_timestamps")
 
 
 @dataclass(frozen=True)
@@ -17,15 +19,23 @@ class Connected:
     montage: Montage
     seizures: Sequence[Seizure] | None = None
     labels: Sequence[str] = ()  # of all the source's columns
+    origin: Mapping[str, str] = field(default_factory=dict)  # an outlet's host and source_id
+    slowness: float = 1.0  # of a replay that is slower than life
 
 
 @dataclass(frozen=True)
 class Samples:
-    """Rows that came at `arrived` (`time.perf_counter`), `behind_s` later than real time."""
+    """Rows that came at `arrived` (`time.perf_counter`).
+
+    Ictal is `behind_s` behind its source, and the source `late_s` behind life. `flaws` words each
+    of FLAWS that the source has just now.
+    """
 
     rows: Floats
     arrived: float
     behind_s: float = 0.0
+    late_s: float = 0.0
+    flaws: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,7 @@ class Trouble:
     reason: str
     detail: str
     mistake: bool = False
+    interrupts: bool = True  # any open episode
 
 
 @dataclass(frozen=True)

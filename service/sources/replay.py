@@ -2,10 +2,10 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from detector.montage import Montage
+from detector.montage import Montage, Selection
 from detector.resample import delay_s
 from replay.annotations import Seizure, marked_seizures
 from replay.pacing import check_speed, pace
@@ -18,11 +18,9 @@ class ReplaySource:
 
     kind = "edf"
 
-    def __init__(
-        self, path: Path, speed: float, channels: Sequence[str], unit: str | None, window_s: float
-    ) -> None:
+    def __init__(self, path: Path, speed: float, selection: Selection, window_s: float) -> None:
         self._path, self._speed = path, check_speed(speed)
-        self._channels, self._unit, self._window_s = channels, unit, window_s
+        self._selection, self._window_s = selection, window_s
         self._played_s = 0.0
         self._opened: tuple[Recording, Montage, list[Seizure] | None] | None = None
 
@@ -30,14 +28,16 @@ class ReplaySource:
         """Check the file, once."""
         if self._opened is None:
             recording = Recording(self._path)
-            montage = recording.montage(self._channels, self._unit)
+            montage = recording.montage(*self._selection)
             recording.require_window(self._window_s)
             self._opened = recording, montage, marked_seizures(recording)
         return self._opened
 
     def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
         recording, montage, seizures = self.open()
-        yield Connected(montage.narrowed(), seizures, recording.labels)
+        yield Connected(
+            montage.narrowed(), seizures, recording.labels, slowness=max(1, 1 / self._speed)
+        )
         blocks = recording.blocks(montage.columns, block_s=max(10, 60 // len(montage.columns)))
         timing = {"from_s": self._played_s, "offset_s": delay_s(montage.rate_hz)}
         for paced in pace(blocks, montage.rate_hz, self._speed, **timing):

@@ -12,6 +12,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 
 from detector.errors import IctalError, choices
 from detector.model import Model
+from detector.montage import Selection
 from detector.units import microvolts_per
 from models.files import BUNDLED, load_model
 from models.thresholds import refuse_both, with_setting
@@ -160,13 +161,11 @@ def build_streams(settings: Settings) -> list[Stream]:
         if key not in models:  # what to expect is said once, not for each bed
             models[key] = with_setting(load(entry.model), *key[1:])
         model = models[key]
-        channels = entry.channel or [model.channel]
+        selection = Selection.of(entry.channel, model.channel, entry.unit)
         source: Source
         if entry.edf is not None:
-            source = ReplaySource(
-                entry.edf, entry.speed, channels, entry.unit, model.features.window_s
-            )
+            source = ReplaySource(entry.edf, entry.speed, selection, model.features.window_s)
         else:
-            source = LslSource(entry.lsl or "", channels, entry.unit, entry.source_id)
+            source = LslSource(entry.lsl or "", selection, entry.source_id)
         streams.append(Stream(entry.title, source, model))
     return streams

@@ -5,19 +5,19 @@ import math
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from detector.errors import IctalError
 from detector.events import Event
 from detector.model import Model
 from detector.pipeline import Detector, Step
-from detector.quality import Status
+from detector.status import Status
 from replay.annotations import Seizure
 from service.events.hub import Hub
 from service.events.messages import Message, to_message
 from service.events.wording import cap_hint
-from service.sources.news import Connected, Gap, Rest, Samples, Source, Trouble
+from service.sources.news import FLAWS, Connected, Gap, Rest, Samples, Source, Trouble
 from service.ward.clips import Recorder, Second
 from service.ward.condition import Condition
 
@@ -39,15 +39,23 @@ class Stream:
 class Monitor:
     """Runs a stream. Only `status`, `check` and the plain attributes are for other threads."""
 
-    def __init__(self, stream: Stream, hub: Hub, recorder: Recorder, stop: threading.Event) -> None:
+    def __init__(
+        self,
+        stream: Stream,
+        hub: Hub,
+        recorder: Recorder,
+        stop: threading.Event,
+        clock: Callable[[], float] = time.perf_counter,
+    ) -> None:
         self.stream, self.recorder = stream, recorder
         self.counts: Counter[str] = Counter()
         self.behind_s = 0.0
-        self.condition = Condition(stream.name, hub, time.perf_counter)
+        self.condition = Condition(stream.name, hub, clock, stream.model.features.window_s)
         self._hub, self._stop = hub, stop
         self._detector: Detector | None = None
         self._seizures: Sequence[Seizure] | None = None
         self._channels: list[Message] = []
+        self._origin: Message = {"host": None, "source_id": None}
         self._fault_lock = threading.Lock()
         self._onset: Message | None = None
 
@@ -88,13 +96,15 @@ class Monitor:
                 self._connect(news)
             elif isinstance(news, Trouble):
                 self._troubled(news)
-            elif isinstance(news, Gap) and self._detector:
-                events = self._detector.skip(news.duration_s)
-                self.condition.seeing &= not events
-                if (
-                    not self.condition.in_outage
-                ):  # the samples that end the gap will clear its fault
-                    self._publish(event for event in events if event.type != "fault_cleared")
+            elif isinstance(news, Gap):
+                self._skip(news)
+
+    def _skip(self, gap: Gap) -> None:
+        if self._detector and (events := self._detector.skip(gap.duration_s)):
+            self.condition.lose_sight()
+            # The samples that end the gap will clear its fault, and one outage is one fault.
+            unsaid = ("fault_cleared", "fault" if self.condition.in_outage else "")
+            self._publish(event for event in events if event.type not in unsaid)
 
     def _needed(self) -> int:
         return self._detector.path.samples_needed if self._detector else 1
@@ -106,7 +116,9 @@ class Monitor:
         montage, model = news.montage, self.stream.model
         names = [channel.name for channel in montage.channels]
         time_s, self._seizures = self._time_s(), news.seizures
-        self.condition.connected, self.condition.seeing = True, False
+        self.condition.connect(time_s, news.slowness)
+        if self._detector:
+            self._publish(self._detector.finish("source_lost"))
         if not self._detector and (hint := cap_hint(model, montage, news.labels)):
             logger.info("%s: %s", self.stream.name, hint)
         if self._detector and names == self.recorder.channels:
@@ -117,16 +129,18 @@ class Monitor:
             self.recorder.flush()
             self.recorder.recent.clear()
             self.recorder.channels = names
-            with self._fault_lock:
-                self.condition.forget_channels(time_s)
+            self._clear(status.name.lower() for status in Status)  # of the former channels
         self._channels = [
             {"name": c.name, "origin": c.origin, "substitute_for": c.substitute_for}
             for c in montage.channels
         ]
+        self._origin |= news.origin
         detail = f"{montage}, at {montage.rate_hz:g} Hz"
+        if news.origin:
+            detail += ", from host {host}, source_id {source_id!r}".format(**news.origin)
         started = {"type": "stream_started", "stream": self.stream.name, "signal_time_s": time_s}
         started |= {"channel": names[0], "channels": self._channels, "rate_hz": montage.rate_hz}
-        started |= {"model": model.name, "synthetic": self.stream.synthetic}
+        started |= {"model": model.name, "synthetic": self.stream.synthetic} | self._origin
         self._hub.publish(started | {"detail": ("SYNTHETIC " * self.stream.synthetic) + detail})
 
     def _take(self, news: Samples) -> None:
@@ -134,40 +148,51 @@ class Monitor:
         with self._fault_lock:
             self.condition.end_outage(self._time_s())
         self.counts["samples"] += len(news.rows)
-        self.behind_s = max(0.0, news.behind_s)
+        self.behind_s = max(0.0, news.behind_s, news.late_s)
         for step in self._detector.steps(news.rows):
             self._record(step, news.arrived)
-        if self.behind_s > _BACKLOG_S:
-            self._raise("backlog", f"Scoring is {self.behind_s:.0f} s behind real time.")
-        elif self.behind_s < _CAUGHT_UP_S:
-            self._publish([Event("fault_cleared", self._time_s(), reason="backlog")])
+        for reason, detail in news.flaws.items():
+            self._raise(reason, detail)
+        if news.behind_s > _BACKLOG_S:
+            detail = f"Scoring is {news.behind_s:.0f} s behind real time. Give it fewer streams."
+            self._raise("backlog", detail)
+        over = [*FLAWS, "backlog"] if news.behind_s < _CAUGHT_UP_S else FLAWS
+        self._clear(reason for reason in over if reason not in news.flaws)
+        self.check()
 
     def _record(self, step: Step, arrived: float) -> None:
-        frames, events = step.frames, step.events
-        best = step.head.tolist()
-        for end_s, signal, score in zip(frames.end_s.tolist(), frames.signal_uv, best, strict=True):
+        frames, events, scores = step.frames, step.events, step.head.tolist()
+        best = frames.status.min(axis=1).tolist()
+        for end_s, signal, score, status in zip(
+            frames.end_s.tolist(), frames.signal_uv, scores, best, strict=True
+        ):
             self.recorder.add(Second.of(end_s, signal, score))
             if events:
                 self._publish((e for e in events if e.signal_time_s == end_s), arrived)
-        self.counts["windows"] += sum(not math.isnan(score) for score in best)
-        self.condition.seeing = frames.status[-1].min() <= Status.DOUBTFUL
+            if status == Status.GOOD:
+                with self._fault_lock:
+                    self.condition.saw(end_s)
+            elif status > Status.DOUBTFUL:
+                self.condition.lose_sight()
+        self.counts["windows"] += sum(not math.isnan(score) for score in scores)
 
     def _troubled(self, trouble: Trouble) -> None:
+        """The window is kept: if samples were lost, a gap or a new connection will empty it."""
         if trouble.mistake and self._detector is None:
             self.condition.mistake = trouble.detail
         # One outage is one fault, unless it turns out to need a user's attention.
         if trouble.reason != "no_data" or not self.condition.in_outage:
             self._raise(trouble.reason, trouble.detail)
-        self.condition.seeing = False
-        if self._detector:
+        if self._detector and trouble.interrupts:
+            self.condition.lose_sight()
             self._publish(self._detector.finish(trouble.reason))
-            self._detector.path.restart(0.0, self._detector.path.montage)
 
     def _end(self, reason: str) -> None:
         if self._detector:
             self._publish(self._detector.finish(reason))
         self.recorder.flush()
-        self.condition.ended = True
+        with self._fault_lock:
+            self.condition.end(self._time_s())
         ended = {"type": "stream_ended", "stream": self.stream.name, "reason": reason}
         self._hub.publish(ended | {"signal_time_s": round(self._time_s(), 3)})
 
@@ -191,13 +216,17 @@ class Monitor:
             if event.type == "fault":
                 self.condition.raise_fault(reason, event.detail or "", time_s, event.channel)
             else:
-                self.condition.clear_fault(reason, time_s, event.channel)
+                self.condition.clear_faults([reason], time_s)
 
     def _raise(self, reason: str, detail: str) -> None:
         self._book(Event("fault", self._time_s(), reason=reason, detail=detail))
 
+    def _clear(self, reasons: Iterable[str]) -> None:
+        with self._fault_lock:
+            self.condition.clear_faults(reasons, self._time_s())
+
     def check(self) -> None:
-        """Let the watchdog do what a stalled thread cannot."""
+        """Raise and clear what time alone brings. The watchdog calls it too."""
         with self._fault_lock:
             self.condition.check(self._time_s())
 
@@ -208,16 +237,12 @@ class Monitor:
     def status(self) -> Message:
         """Describe the stream as it is now."""
         last = self.recorder.recent.copy().pop() if self.recorder.recent else None
-        scored = (
-            last
-            and self.condition.seeing
-            and not self.condition.ended
-            and not math.isnan(last.score)
-        )
+        scored = last and self.condition.seeing and not math.isnan(last.score)
         return {
             "name": self.stream.name,
             "state": self.state,
             "source": self.stream.source.kind,
+            **self._origin,
             "synthetic": self.stream.synthetic,
             "model": self.stream.model.name,
             "threshold": self.stream.model.rule.threshold,

@@ -94,7 +94,7 @@ def test_any_cap_gives_distinct_pairs_of_its_own_eeg_with_the_right_sign(others,
     assert len({frozenset(c.columns) for c in montage.channels}) == len(montage.channels)
     values = {label.upper(): float(2**index) for index, label in enumerate(labels)}
     wiring = Wiring(montage)
-    signal = wiring.channels(wiring.electrodes(np.array([[*values.values()]]))[0])
+    signal = wiring.channels(wiring.electrodes(np.array([[*values.values()]])[:, montage.columns]))
     for channel, value in zip(montage.channels, signal[:, 0], strict=True):
         positive, negative = channel.name.split("-")
         assert value == values[positive] - values[negative]

@@ -5,7 +5,7 @@ from detector import choose_montage
 from detector.extractor import FeatureSettings
 from detector.quality import Status
 from models.corpus.datasets import discover
-from models.corpus.tracks import compute_seconds
+from models.corpus.tracks import ChannelChoice, compute_seconds
 from replay.recording import Recording
 from replay.synthetic import synthesize
 from tests.support.signals import onsets, run, scores_of, seizure_signal
@@ -65,10 +65,13 @@ def test_a_fault_interrupts_an_episode():
 
 
 def test_no_real_seizure_is_taken_for_a_bad_signal(data):
-    folders = [data / name for name in ("chbmit", "chbmit-spliced", "siena-spliced")]
+    folders = [
+        data / name for name in ("chbmit", "chbmit-spliced", "siena-spliced", "chbmit-onsets")
+    ]
     records = [record for record in discover(folders).records if record.seizures]
-    assert sum(len(record.seizures) for record in records) == 151 + 131 + 26
+    assert sum(len(record.seizures) for record in records) == 151 + 131 + 26 + 46
+    choice = ChannelChoice(fallback=("all",))
     for record in records:
         recording = Recording(record.path)
-        seconds = compute_seconds([recording], FeatureSettings(), [recording.montage(["FT10-T8"])])
+        seconds = compute_seconds([recording], FeatureSettings(), [choice.montage(recording)])
         assert seconds.status.max() < Status.FLAT, record.name

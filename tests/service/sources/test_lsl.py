@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 
 from replay.synthetic import synthesize
 from service.sources.discovery import describe
+from service.sources.meters import LagMeter
 from service.sources.timestamps import GapFinder
 from tests.support.outlets import make_outlet, push, unique_name
 from tests.support.processes import refusal, succeed, until
@@ -203,10 +204,9 @@ def test_dropped_samples_are_found_wherever_they_fall(place, gap_s, chunk):
 
 
 def test_lag_is_measured_whatever_the_clocks_offset():
-    finder = GapFinder(256)
-    for second, arrival in enumerate([0, 1, 2, 9]):
-        finder.push(np.zeros((256, 1)), 7e5 + second + TRUE[:256], 50 + arrival)
-    assert finder.behind_s == pytest.approx(6, abs=0.2)
+    meter = LagMeter()
+    lags_s = [meter.push(7e5 + second, 50 + now, now) for second, now in enumerate([0, 1, 2, 9])]
+    assert lags_s == pytest.approx([0, 0, 0, 6], abs=0.01)
 
 
 tags = st.sampled_from(

@@ -1,0 +1,96 @@
+"""Makes news of a live stream's chunks and silences. It is given the time, and knows no LSL."""
+
+import math
+
+from detector.arrays import Floats
+from service.sources.meters import LagMeter, RateMeter
+from service.sources.news import Gap, News, Samples, Trouble
+from service.sources.timestamps import GapFinder
+
+NO_DATA_S = 3.0
+_LONGEST_CHUNK_S, _CHUNK_SLACK_S, _BURST_S = 4.5, 1.5, 0.5
+_LAG_S, _LAG_OVER_S, _LAG_LASTS_S = 5.0, 3.0, 1.0
+_BAD_STAMPS = (
+    "The timestamps do not count seconds, so lost or late samples would go unnoticed. Scoring goes "
+    "on. Have the connector stamp with LSL's local_clock()."
+)
+
+
+class Arrivals:
+    """Follows one connection."""
+
+    def __init__(self, rate_hz: float, now: float) -> None:
+        self.heard = now
+        self._rate_hz = rate_hz
+        self._gaps, self._lag, self._rate = GapFinder(rate_hz), LagMeter(), RateMeter()
+        self._count = 0
+        self._burst = (now, 0.0)  # when the last burst of samples began, and its seconds
+        self._late_s, self._late_since = 0.0, math.inf
+        self._silences = 0  # how often this silence has been reported
+
+    @property
+    def silent(self) -> bool:
+        return self._silences > 0
+
+    def push(
+        self,
+        rows: Floats,
+        stamps: Floats,
+        now: float,
+        senders_now: float | None = None,
+        waiting: int = 0,
+    ) -> list[News]:
+        """Take what a pull gave, even if that is nothing. `waiting` more are ready to be pulled."""
+        parts = self._gaps.push(rows, stamps, now)
+        if len(stamps):
+            self._measure(stamps, now, senders_now)
+        behind_s, flaws = min(waiting / self._rate_hz, self._late_s), self._flaws(now)
+        news: list[News] = [
+            Gap(part)
+            if isinstance(part, float)
+            else Samples(part, now, behind_s, self._late_s, flaws)
+            for part in parts
+        ]
+        # A sender of long chunks is silent between them. A stall may yet be made up for, so it
+        # interrupts an episode only when it has lasted twice as long.
+        chunk_s = self._burst[1] if self._burst[1] <= _LONGEST_CHUNK_S else 0.0
+        limit_s = max(NO_DATA_S, chunk_s + _CHUNK_SLACK_S) + NO_DATA_S * self._silences
+        if self._silences < 2 and now - self.heard > limit_s:
+            self._silences += 1
+            detail = f"No samples for {limit_s:.0f} s. Check the amplifier."
+            news.append(Trouble("no_data", detail, interrupts=self._silences == 2))
+        return news
+
+    def _measure(self, stamps: Floats, now: float, senders_now: float | None) -> None:
+        began, burst_s = self._burst if now - self._burst[0] < _BURST_S else (now, 0.0)
+        self._burst = (began, burst_s + len(stamps) / self._rate_hz)
+        self._count += len(stamps)
+        self.heard, self._silences = now, 0
+        if self._gaps.erratic:
+            self._lag, self._rate, self._late_s = LagMeter(), RateMeter(), 0.0
+        else:
+            counted_s = self._count / self._rate_hz + self._gaps.gaps_s
+            self._rate.push(float(stamps[-1]), counted_s, now, self._burst[1])
+            self._late_s = self._lag.push(float(stamps[-1]), now, senders_now)
+        standing = now - self._late_since >= _LAG_LASTS_S
+        late = self._late_s > (_LAG_OVER_S if standing else _LAG_S)
+        self._late_since = min(self._late_since, now) if late else math.inf
+
+    def _flaws(self, now: float) -> dict[str, str]:
+        rates = self._rate.wrong
+        if self._gaps.erratic or (rates and not 0.05 < rates.stamped < 20):
+            return {"bad_timestamps": _BAD_STAMPS}
+        if rates and abs(rates.arriving - 1) < min(0.1, abs(rates.stamped - 1) / 3):
+            return {"bad_timestamps": _BAD_STAMPS}
+        if rates:
+            return {
+                "wrong_rate": f"The stream declares {self._rate_hz:g} Hz and delivers about "
+                f"{rates.stamped * self._rate_hz:.0f}, so scores and times are wrong. Correct the "
+                "rate in the connector, or check the link for lost samples."
+            }
+        if now - self._late_since >= _LAG_LASTS_S:
+            return {
+                "lag": f"Samples are {self._late_s:.0f} s old when they arrive, so an alarm would "
+                "be as late. Check the link, and restart the amplifier's connector."
+            }
+        return {}

@@ -1,0 +1,72 @@
+"""Tells a bed's own outlet from others of its name, which are on other people's heads.
+
+An outlet that was there while the bed's own sent samples is another amplifier, and is never taken.
+A twin has the same host and source_id, which is how LSL marks a connector that has started again.
+It may overlap with the old outlet for a moment. Longer than that it is another amplifier too, since
+some connectors give all their devices one source_id.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+_TWINS_OVERLAP_S = 5.0
+
+
+@dataclass(frozen=True)
+class Outlet:
+    """An outlet as discovery shows it. `uid` is new each time that a connector starts."""
+
+    name: str
+    uid: str
+    host: str
+    source_id: str
+    is_signal: bool = True  # and not a stream of markers
+    info: Any = field(default=None, compare=False)
+
+    def __str__(self) -> str:
+        return f"host {self.host}, source_id {self.source_id!r}"
+
+    def is_twin_of(self, other: "Outlet | None") -> bool:
+        return bool(other and self.source_id and str(self) == str(other))
+
+
+class Namesakes:
+    """Remembers, for as long as the service runs, who has been seen beside whom."""
+
+    def __init__(self) -> None:
+        self.own: Outlet | None = None
+        self.others: dict[str, Outlet] = {}
+        self._read: set[str] = set()
+        self._first_seen: dict[str, float] = {}
+
+    def adopt(self, outlet: Outlet) -> None:
+        self.own = outlet
+        self._read.add(outlet.uid)
+        self._first_seen.clear()
+
+    def watch(self, visible: Iterable[Outlet], heard: float, now: float) -> list[Outlet]:
+        """Take what is visible, and when the own outlet last sent. Return the newly ruled out."""
+        ruled_out = []
+        for outlet in visible:
+            if outlet.is_signal and outlet.uid not in self._read and outlet.uid not in self.others:
+                overlap_s = heard - self._first_seen.setdefault(outlet.uid, now)
+                if overlap_s > _TWINS_OVERLAP_S * outlet.is_twin_of(self.own):
+                    ruled_out.append(self.rule_out(outlet))
+        return ruled_out
+
+    def rule_out(self, outlet: Outlet) -> Outlet:
+        self.others[outlet.uid] = outlet
+        return outlet
+
+    def may_adopt(self, outlet: Outlet) -> bool:
+        """Refuse another amplifier, also after it has started again."""
+        if outlet.uid in self.others:
+            return False
+        if self.own is None or outlet.is_twin_of(self.own):
+            return True
+        elsewhere = outlet.host != self.own.host
+        return not any(
+            outlet.is_twin_of(other) or (elsewhere and outlet.host == other.host)
+            for other in self.others.values()
+        )

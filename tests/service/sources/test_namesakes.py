@@ -1,0 +1,115 @@
+import threading
+import time
+
+import numpy as np
+import pylsl
+import pytest
+
+from replay.synthetic import synthesize
+from service.sources.namesakes import Namesakes, Outlet
+from tests.support.outlets import make_outlet, push, unique_name
+from tests.support.processes import until
+from tests.support.signals import seizure_signal
+
+
+class Amplifier:
+    """An outlet that sends at real time until it is told to stop."""
+
+    def __init__(self, name, source_id, age_s=0.0):
+        self.outlet, self._stop = make_outlet(name, source_id=source_id), threading.Event()
+        self._thread = threading.Thread(target=self._send, args=(age_s,), daemon=True)
+        self._thread.start()
+
+    def _send(self, age_s):
+        began = pylsl.local_clock()
+        for index, chunk in enumerate(synthesize(200).reshape(-1, 32, 1), 1):
+            if self._stop.wait(max(0, began + index / 8 - pylsl.local_clock())):
+                return
+            self.outlet.push_chunk(chunk, began + index / 8 - age_s)
+
+    def fall_silent(self):
+        self._stop.set()
+        self._thread.join()
+
+    def close(self):
+        self.fall_silent()
+        self.outlet = None
+
+
+@pytest.fixture
+def amplifier():
+    made = []
+    yield lambda *arguments: made.append(Amplifier(*arguments)) or made[-1]
+    for one in made:
+        one.close()
+
+
+def sources(service):
+    return [event["source_id"] for event in service.events("stream_started")]
+
+
+def test_the_other_beds_amplifier_is_never_taken_and_the_own_is_on_its_return(serve, amplifier):
+    first = amplifier(name := unique_name(), "A")
+    with serve("--lsl", name) as service:
+        until(lambda: service.stream()["samples"])
+        assert service.stream()["source_id"] == "A" and service.stream()["host"]
+        other = amplifier(name, "B")
+        until(lambda: "Another LSL stream" in service.stderr)
+        first.close()
+        assert "'B'" in service.event("fault", reason="namesake")["detail"]
+        returned = make_outlet(name, source_id="A, with a new id")
+        push(returned, seizure_signal())
+        service.event("seizure_onset")
+        assert sources(service) == ["A", "A, with a new id"] and not other.outlet.have_consumers()
+
+
+def test_a_silent_outlet_gives_way_to_its_twin_and_to_no_other(serve, amplifier):
+    old = amplifier(name := unique_name(), "A")
+    with serve("--lsl", name) as service:
+        until(lambda: service.stream()["samples"])
+        old.fall_silent()
+        time.sleep(0.5)
+        amplifier(name, "B")
+        service.event("fault", reason="namesake")
+        amplifier(name, "A")
+        service.event("fault_cleared", reason="namesake")
+        assert sources(service) == ["A", "A"]
+
+
+def test_lsls_clock_shows_samples_that_are_old_from_the_start(serve, amplifier):
+    amplifier(name := unique_name(), "A", 40)
+    with serve("--lsl", name) as service:
+        service.event("fault", reason="lag")
+        assert service.stream()["behind_s"] == pytest.approx(40, abs=3)
+
+
+def test_a_dead_stand_in_gives_way_in_a_live_stream(serve):
+    outlet, signal = make_outlet(name := unique_name(), ["F8", "T8", "T2"]), seizure_signal()
+    with serve("--lsl", name) as service:
+        push(outlet, np.column_stack((signal / 2, -signal / 2, 0 * signal)))
+        assert service.event("seizure_onset")["channel"] == "F8-T8"
+
+
+def outlet(uid, source_id="", host="a"):
+    return Outlet("obci_eeg1", uid, host, source_id)
+
+
+@pytest.mark.parametrize(
+    ("own", "beside", "overlap_s", "candidate", "adopted"),
+    [
+        (outlet("1"), outlet("2"), 1, outlet("2"), False),
+        (outlet("1"), outlet("2"), 0, outlet("2"), True),
+        (outlet("1"), outlet("2"), 1, outlet("3"), True),
+        (outlet("1", "x"), outlet("2", "x"), 2, outlet("2", "x"), True),
+        (outlet("1", "x"), outlet("2", "x"), 9, outlet("2", "x"), False),
+        (outlet("1", "x"), outlet("2", "x", "b"), 1, outlet("2", "x", "b"), False),
+        (outlet("1", "x"), outlet("2", "y"), 1, outlet("3", "y"), False),
+        (outlet("1"), outlet("2", host="b"), 1, outlet("3", host="b"), False),
+    ],
+)
+def test_who_may_follow_whom(own, beside, overlap_s, candidate, adopted):
+    namesakes = Namesakes()
+    namesakes.adopt(own)
+    for now in (0, overlap_s):
+        namesakes.watch([own, beside], heard=now, now=now)
+    assert namesakes.may_adopt(candidate) == adopted

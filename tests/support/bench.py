@@ -1,0 +1,58 @@
+"""A live stream's whole way to its events, on a fake clock and with no thread."""
+
+import threading
+from types import SimpleNamespace
+
+import numpy as np
+
+from detector import choose_montage
+from models import load_model
+from service.sources.arrivals import Arrivals
+from service.sources.news import Connected
+from service.ward.clips import Recorder
+from service.ward.monitor import Monitor, Stream
+
+_POLL_S = 0.25
+
+
+class Bench:
+    """Stands in for the clock, the hub and an LSL inlet. `states` has the state at each pull."""
+
+    kind = "lsl"
+
+    def __init__(self):
+        self.now, self.events, self.states = 0.0, [], []
+
+    def publish(self, fields, arrived=None):
+        self.events.append({"id": len(self.events) + 1, "at": self.now, **fields})
+        return self.events[-1]
+
+    def clear_fault(self, fault, time_s=None):
+        self.publish({"type": "fault_cleared", "reason": fault["reason"]})
+
+    def of_type(self, kind):
+        return [event for event in self.events if event["type"] == kind]
+
+    def read(self, stop, needed):
+        link, arrivals, sent = self._link, Arrivals(256, self.now), 0
+        yield Connected(choose_montage(["FT10-T8"], 256))
+        times = np.union1d(np.arange(0, link.arrivals[-1], _POLL_S), link.arrivals)
+        for self.now, count in zip(
+            times.tolist(), link.arrivals.searchsorted(times, "right"), strict=True
+        ):
+            part, sent = slice(sent, count), count
+            yield from arrivals.push(
+                link.values[part, None], link.stamps[part], self.now, self.now + self._offset_s
+            )
+            yield None
+            self.monitor.check()
+            self.states.append((self.now, self.monitor.state))
+
+    def play(self, link, model="rusboost", clock_offset_s=0.0):
+        self._link, self._offset_s = link, clock_offset_s
+        stream = Stream("bed", self, load_model(model) if isinstance(model, str) else model)
+        recorder = Recorder(SimpleNamespace(save=lambda clip: None))
+        self.monitor = Monitor(stream, self, recorder, threading.Event(), lambda: self.now)
+        for _ in self.monitor.run(0):
+            assert not [e for e in self.events if e.get("reason") == "worker_crashed"]
+        return self
