@@ -35,7 +35,7 @@ class EpisodeRule:
     lead_s
         How long a seizure has usually run by its first counting window.
     pooled_channels
-        With 0, each channel is judged alone. Otherwise the head is, by the mean of up to so many
+        With 0, each channel is judged alone. Otherwise the head is, by a mean of up to so many
         of its highest scores.
     """
 

@@ -1,7 +1,8 @@
 """One score for the head from the scores of its channels.
 
-A seizure shows on neighbouring pairs at once, and chance seldom does. So the head's score is the
-mean of its highest few. A small cap has no neighbours to ask, and there the highest alone counts.
+A seizure shows on neighbouring pairs at once, and chance seldom does. So the head's score is a
+mean of its highest few, in which each counts half as much as the one above it. A small cap has no
+neighbours to ask, and there the highest alone counts.
 """
 
 import numpy as np
@@ -10,6 +11,8 @@ from detector.arrays import Floats, Integers
 from detector.status import Status
 
 _CHANNELS_FOR_EACH = 4  # up to 4 channels the highest counts, up to 8 the highest two, and so on
+_WEIGHTS = 0.5 ** np.arange(8)
+_TOTALS = _WEIGHTS.cumsum()
 
 
 def pooled(scores: Floats, status: Integers, most: int) -> Floats:
@@ -19,11 +22,10 @@ def pooled(scores: Floats, status: Integers, most: int) -> Floats:
     """
     if most == 0 or scores.shape[1] == 1:
         return np.asarray(np.fmax.reduce(scores, axis=1))
-    if not status.any():
-        count = min(most, -(-scores.shape[1] // _CHANNELS_FOR_EACH))
-        return np.asarray(np.sort(scores, axis=1)[:, : -count - 1 : -1].sum(axis=1) / count)
-    best = np.minimum(status.min(axis=1, keepdims=True), Status.DOUBTFUL)
-    heard = status == best
+    most = min(most, -(-scores.shape[1] // _CHANNELS_FOR_EACH))
+    heard = status == np.minimum(status.min(axis=1, keepdims=True), Status.DOUBTFUL)
     counts = np.clip(-(-heard.sum(axis=1) // _CHANNELS_FOR_EACH), 1, most)
-    falling = -np.sort(np.where(heard, -scores, np.nan), axis=1)
-    return np.asarray(falling.cumsum(axis=1)[np.arange(len(scores)), counts - 1] / counts)
+    highest = -np.sort(np.where(heard, -scores, np.nan), axis=1)[:, :most]
+    means = (highest * _WEIGHTS[:most]).cumsum(axis=1) / _TOTALS[:most]
+    # Rounding must not lift a mean above the highest score: some channel has to reach it.
+    return np.asarray(np.minimum(means[np.arange(len(scores)), counts - 1], highest[:, 0]))

@@ -1,9 +1,13 @@
 """Writes files so that a final name never holds a partial one."""
 
 import contextlib
+import os
+import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
+
+_PATIENCE_S = 5.0
 
 
 @contextlib.contextmanager
@@ -16,12 +20,26 @@ def replacing(path: Path) -> Iterator[Path]:
     partial = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         yield partial
-        partial.replace(path)
+        _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
 
 
-def write_text(path: Path, text: str) -> None:
-    """Write UTF-8 text, whole or not at all."""
+def _replace(partial: Path, path: Path) -> None:
+    """Windows refuses to replace a file while anyone reads it, which is seldom for long."""
+    deadline = time.monotonic() + _PATIENCE_S
+    while time.monotonic() < deadline:
+        with contextlib.suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(0.05)
+    partial.replace(path)
+
+
+def write_text(path: Path, text: str, durable: bool = False) -> None:
+    """Write UTF-8 text, whole or not at all. If `durable`, that holds through a power cut."""
     with replacing(path) as partial:
         partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
+        if durable:
+            with partial.open("r+b") as file:
+                os.fsync(file.fileno())

@@ -21,7 +21,8 @@ Port = Annotated[int | None, Option(metavar="N", help="0 takes a free one.  [def
 
 @contextlib.contextmanager
 def _printer() -> Iterator[Callable[[dict[str, Any]], None]]:
-    """Print events from a thread of their own: a blocked terminal must not hold up an alarm."""
+    """Print events from a thread of their own, and let no output hold anything up."""
+    from service.cli.output import never_blocking
     from service.events.wording import describe
 
     events: queue.Queue[dict[str, Any] | None] = queue.Queue(10_000)
@@ -36,13 +37,14 @@ def _printer() -> Iterator[Callable[[dict[str, Any]], None]]:
             events.put_nowait(event)
 
     thread = threading.Thread(target=run, daemon=True)
-    thread.start()
-    try:
-        with contextlib.suppress(KeyboardInterrupt):  # the ordinary way to stop a service
-            yield offer
-    finally:
-        offer(None)
-        thread.join(1)
+    with never_blocking():
+        thread.start()
+        try:
+            with contextlib.suppress(KeyboardInterrupt):  # the ordinary way to stop a service
+                yield offer
+        finally:
+            offer(None)
+            thread.join(1)
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -155,22 +157,22 @@ def serve(
     table |= _given(host=host, port=port, db=db, token=token, tls_cert=tls_cert, tls_key=tls_key)
     table |= _given(allow_host=allow_host, allow_origin=allow_origin, max_clients=max_clients)
     settings = validate(table | _given(clip_days=clip_days, clip_mb=clip_mb), "serve")
-    streams = build_streams(settings)
-    for stream in streams:
-        # In a ward, a source that fails is that stream's fault. Alone, it is the user's to mend.
-        with contextlib.suppress(*((IctalError, OSError) if config else ())):
-            if isinstance(stream.source, ReplaySource):
-                warn_if_seen(stream.model, stream.source.open()[0].path)
-            else:
-                load_pylsl()
     mistakes: list[str] = []
 
     def hopeless(ward: Ward) -> bool:
         found = [m.condition.mistake for m in ward.monitors.values() if m.condition.mistake]
-        mistakes.extend(found if not config and len(found) == len(streams) else ())
+        mistakes.extend(found if not config and len(found) == len(ward.monitors) else ())
         return bool(mistakes)
 
     with _printer() as show:
+        streams = build_streams(settings)
+        for stream in streams:
+            # In a ward, a source that fails is its stream's fault. Alone, the user must mend it.
+            with contextlib.suppress(*((IctalError, OSError) if config else ())):
+                if isinstance(stream.source, ReplaySource):
+                    warn_if_seen(stream.model, stream.source.open()[0].path)
+                else:
+                    load_pylsl()
         server.serve(settings, streams, show, hopeless)
     if mistakes:
         raise IctalError(mistakes[0])

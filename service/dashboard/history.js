@@ -43,7 +43,7 @@ export function addEvent(event) {
   older.hidden = list.lastChild.value <= 1;
 }
 
-const loadUpTo = async (id) => (await request(`/v1/events?after=${Math.max(0, id - PAGE)}&limit=${PAGE}`)).forEach(addEvent);
+const loadUpTo = async (id) => (await request(`/v1/events?before=${id + 1}&limit=${PAGE}`)).forEach(addEvent);
 
 export function resetHistory(lastId) {
   events.clear();

@@ -10,22 +10,23 @@ const sound = createSound(document.querySelector("#sound"));
 const banners = document.querySelector("#banners");
 const silenced = new Map(); // a fault's banner, and when it sounds again
 let [alarms, episodes, faults] = [new Map(), new Map(), new Map()];
+let logId = null;
 let lost = false;
 let signedOut = false;
 
-function acknowledge(id, button) {
+function acknowledge({ id, prolonged_id }, button) {
   // The banner goes when the service says so, as it does for every other client.
-  request(`/v1/alarms/${id}/acknowledge`, "POST").catch(() => (button.textContent = "Failed: acknowledge again"));
+  request(`/v1/alarms/${id}/acknowledge?seen=${prolonged_id ?? id}&log_id=${logId}`, "POST").catch(() => (button.textContent = "Failed: acknowledge again"));
 }
 
 function wanted() {
   const silence = (key) => ["Silence 2 min", () => (silenced.set(key, Date.now() + SILENCE_MS), render())];
   const list = [...alarms.values()].reverse().map((alarm) => ({
-    key: `alarm ${alarm.id} ${alarm.time} ${alarm.prolonged}`,
+    key: `alarm ${alarm.id} ${alarm.time} ${alarm.prolonged_id}`,
     kind: "seizure",
     title: `● ${alarm.prolonged ? "PROLONGED SEIZURE" : "SEIZURE"}: ${alarm.stream}`,
     text: `Raised ${new Date(alarm.time).toLocaleString()} on ${alarm.channel}${episodes.has(alarm.id) ? "" : " · no longer detected"}`,
-    action: ["Acknowledge", (button) => acknowledge(alarm.id, button)],
+    action: ["Acknowledge", (button) => acknowledge(alarm, button)],
   }));
   if (lost) {
     const action = signedOut ? ["Sign in", () => location.assign("/sign-in")] : silence("lost");
@@ -68,12 +69,13 @@ function render() {
 const HANDLERS = {
   hello(hello) {
     [alarms, episodes, faults] = [hello.alarms, hello.episodes, hello.faults].map((l) => new Map(l.map((e) => [e.id, e])));
+    logId = hello.log_id;
     showStreams(hello.streams, true);
     resetHistory(hello.last_id);
   },
   heartbeat: ({ states }) => Object.entries(states).forEach(([name, state]) => showState(name, state)),
   seizure_onset: (event) => (alarms.set(event.id, event), episodes.set(event.id, event), showState(event.stream, "seizure")),
-  seizure_prolonged: ({ alarm_id: id }) => alarms.set(id, { ...episodes.get(id), prolonged: true }),
+  seizure_prolonged: ({ id, alarm_id }) => alarms.set(alarm_id, { ...episodes.get(alarm_id), prolonged: true, prolonged_id: id }),
   seizure_offset: (event) => episodes.delete(event.alarm_id),
   acknowledged: (event) => alarms.delete(event.alarm_id),
   fault: (event) => faults.set(event.id, event),

@@ -1,4 +1,4 @@
-"""Numbers each event, stores it, and only then lets clients see it.
+"""Numbers each event, has it stored, and then lets clients see it.
 
 Clients have no queues. Each holds the last id that it was sent and asks for what follows, so a slow
 one costs no memory and delays no other.
@@ -6,7 +6,6 @@ one costs no memory and delays no other.
 
 import itertools
 import json
-import sqlite3
 import threading
 import time
 import uuid
@@ -16,8 +15,10 @@ from dataclasses import dataclass, replace
 
 from service.events.log import Entry, EventLog
 from service.events.messages import Message, now
+from service.events.outbox import Outbox
+from service.events.standing import ALARMS, Standing, raised_id
+from service.events.watermark import Watermark
 
-MAX_UNSTORED = 100_000
 _RECENT = 4096
 _PAGE = 500
 
@@ -33,75 +34,67 @@ class State:
 
 
 class Hub:
-    """The one way in and out for events. Any thread may call it."""
+    """The one way in and out for events. Any thread may call it.
+
+    Its lock is never held over the disk, so the event loop may take it. Listeners must not block.
+    """
 
     def __init__(self, log: EventLog) -> None:
         self.log_id = log.log_id
         self.run_id = uuid.uuid4().hex
-        self.last_id = log.last_id()
         self.counts: Counter[str] = Counter()
         self.listeners: list[Callable[[Message], None]] = []
         self._log = log
-        self._publishing = threading.RLock()
-        self._memory = threading.Lock()  # never held over the disk, so the event loop may take it
-        self._recent: deque[Entry] = deque(maxlen=_RECENT)
-        self._unstored: deque[Entry] = deque(maxlen=MAX_UNSTORED)
-        self._alarms: dict[int, Message] = {}
-        self._episodes: dict[int, Message] = {}
-        self._faults: dict[int, Message] = {}
+        self._lock = threading.RLock()
+        self._recent = deque(log.latest(_RECENT), _RECENT)
+        self.last_id = self._recent[-1].id if self._recent else 0
+        self._watermark = Watermark(log, self.last_id)
+        self._numbered = self._watermark.floor
+        # What clients have been told, and what will stand once the outbox is empty.
+        unsettled = log.unsettled()
+        self._sent, self._ahead = Standing(unsettled), Standing(unsettled)
         self._log_fault: Message | None = None
-        for event in log.unsettled():
-            self._track(event)
+        self._outbox = Outbox(log, self._lock, self._release, self._report)
 
     def publish(self, fields: Message, arrived: float | None = None) -> Message:
-        """Store and announce an event. `arrived` is when its window's last sample came."""
-        with self._publishing:
-            event = {"id": self.last_id + 1, "type": fields["type"], "stream": None, "time": now()}
+        """Number an event and return at once. `arrived` is when its window's last sample came."""
+        with self._lock:
+            self._numbered += 1
+            event = {"id": self._numbered, "type": fields["type"], "stream": None, "time": now()}
             event |= fields
             if arrived is not None and "latency" in event:
                 event["latency"]["processing_ms"] = round((time.perf_counter() - arrived) * 1e3, 3)
             reference = event.get("alarm_id") or event.get("fault_id")
-            entry = Entry(event["id"], event["type"], event["stream"], reference, json.dumps(event))
-            failure = self._store(entry)
-            if failure:
-                event["stored"] = False
-            with self._memory:
-                self._recent.append(_flagged(entry) if failure else entry)
-                self._track(event)
-                self.last_id = entry.id
-                self.counts[entry.type] += 1
-            for listener in self.listeners:
-                listener(event)
-            if failure and self._log_fault is None:
-                self._log_fault = {}  # so that the fault below does not raise itself again
-                detail = (
-                    f"The event log cannot be written ({failure}). Alarms still go out, but a "
-                    "restart would lose them. Free some disk space."
-                )
-                self._log_fault = self.raise_fault(None, "log_unwritable", detail)
+            self._ahead.track(event)
+            self._outbox.put(
+                Entry(event["id"], event["type"], event["stream"], reference, json.dumps(event))
+            )
             return event
 
-    def _store(self, *entries: Entry) -> str | None:
-        """Write what is waiting and `entries`; on failure keep them all, and return the cause."""
-        try:
-            # While the log is failing only `retry_log` tries it, so that no alarm waits for it.
-            if entries and self._unstored:
-                raise sqlite3.OperationalError("earlier events are waiting")
-            self._log.append(entries or list(self._unstored))
-        except sqlite3.Error as error:
-            with self._memory:
-                self._unstored.extend(entries)
-            return str(error)
-        with self._memory:
-            self._unstored.clear()
-        return None
+    def flush(self) -> None:
+        """Wait until clients can see all that has been published."""
+        self._outbox.wait_for(self._numbered)
 
-    def retry_log(self) -> None:
-        """Store what could not be stored, and clear the fault once that works."""
-        with self._publishing:
-            if self._log_fault and not self._store():
-                fault, self._log_fault = self._log_fault, None
-                self.clear_fault(fault)
+    def _release(self, entry: Entry, stored: bool) -> None:
+        entry = entry if stored else _flagged(entry)
+        event = json.loads(entry.body)
+        self._watermark.note(entry.id)
+        self._recent.append(entry)
+        self._sent.track(event)
+        self.last_id = entry.id
+        self.counts[entry.type] += 1
+        for listener in self.listeners:
+            listener(event)
+
+    def _report(self, cause: str | None) -> None:
+        if cause:
+            detail = (
+                f"The event log cannot be written ({cause}). Alarms still go out, but a restart "
+                "would lose them. Check the disk and its free space."
+            )
+            self._log_fault = self.raise_fault(None, "log_unwritable", detail)
+        elif self._log_fault:
+            self.clear_fault(self._log_fault)
 
     def raise_fault(self, stream: str | None, reason: str, detail: str) -> Message:
         return self.publish({"type": "fault", "stream": stream, "reason": reason, "detail": detail})
@@ -112,29 +105,20 @@ class Hub:
             {"type": "fault_cleared", **same, "signal_time_s": time_s, "fault_id": fault["id"]}
         )
 
-    def _track(self, event: Message) -> None:
-        kind, alarm_id = event["type"], event.get("alarm_id", 0)
-        if kind == "seizure_onset":
-            self._alarms[event["id"]] = self._episodes[event["id"]] = event
-        elif kind == "seizure_prolonged" and alarm_id in self._episodes:
-            self._alarms[alarm_id] = self._episodes[alarm_id] | {"prolonged": True}
-        elif kind == "seizure_offset":
-            self._episodes.pop(alarm_id, None)
-        elif kind == "acknowledged":
-            self._alarms.pop(alarm_id, None)
-        elif kind == "fault":
-            self._faults[event["id"]] = event
-        elif kind == "fault_cleared":
-            self._faults.pop(event["fault_id"], None)
-
     def state(self) -> State:
-        with self._memory:
-            parts = (self._alarms, self._episodes, self._faults)
+        with self._lock:
+            parts = (self._sent.alarms, self._sent.episodes, self._sent.faults)
             return State(self.last_id, *(list(part.values()) for part in parts))
 
     def settle_previous_run(self) -> None:
         """Close what the last run left open. Its alarms stay raised until acknowledged."""
         state = self.state()
+        if self._numbered > state.last_id:
+            detail = (
+                f"The service was cut off, and events after id {state.last_id} may be lost. "
+                "Their ids are not used again."
+            )
+            self.clear_fault(self.raise_fault(None, "events_lost", detail))
         for onset in state.episodes:
             same = {
                 k: onset[k] for k in ("stream", "estimated_onset_s", "score", "channel", "model")
@@ -145,42 +129,71 @@ class Hub:
         for fault in state.faults:
             self.clear_fault(fault)
 
-    def acknowledge(self, event_id: int) -> Message | None:
-        """Lower the alarm of an onset or of its prolonged event. None if there is no such alarm."""
-        with self._publishing:
-            found = self.read(event_id - 1, None, 1) if event_id > 0 else []
-            if not found or found[0].id != event_id:
+    def lower(self, event_id: int, seen: int | None = None) -> Message | None:
+        """Lower the alarm that an event last raised, from memory. None if there is no such alarm.
+
+        `seen` is the last id that the sender had. An alarm that was raised after it stays raised.
+        """
+        with self._lock:
+            raised = self._ahead.alarms
+            alarm = raised.get(event_id) or next(
+                (alarm for alarm in raised.values() if raised_id(alarm) == event_id), None
+            )
+            if alarm is None or alarm["id"] > self.last_id:
                 return None
-            if found[0].type not in ("seizure_onset", "seizure_prolonged"):
+            fields = {"type": "acknowledged", "stream": alarm["stream"], "alarm_id": alarm["id"]}
+            if seen is not None and max(seen, event_id) < raised_id(alarm):
+                return fields | {"already": True, "raised_again": raised_id(alarm)}
+            return self.publish(fields)
+
+    def acknowledge(self, event_id: int, seen: int | None = None) -> Message | None:
+        """Do as `lower` for any onset or prolonged event, and wait until clients are told."""
+        if (answer := self.lower(event_id, seen)) is None:
+            if (found := self.find(event_id)) is None or found.type not in ALARMS:
                 return None
-            alarm_id = found[0].refers_to or event_id
-            fields = {"type": "acknowledged", "stream": found[0].stream, "alarm_id": alarm_id}
-            if alarm_id in self._alarms:
-                return self.publish(fields)
-            return fields | {"already": True}
+            alarm_id = found.refers_to or event_id
+            over = {"type": "acknowledged", "stream": found.stream, "alarm_id": alarm_id}
+            answer = self.lower(alarm_id, seen) or over | {"already": True}
+        self.flush()
+        return answer
+
+    def find(self, event_id: int) -> Entry | None:
+        found = self.read(event_id - 1, None, 1) if event_id > 0 else []
+        return found[0] if found and found[0].id == event_id else None
 
     def recent(self, after: int) -> list[Entry] | None:
         """Return the events after an id without touching the disk, or None if they are too old."""
-        with self._memory:
-            missing = self.last_id - after
-            if missing > len(self._recent):
+        with self._lock:
+            if len(self._recent) == _RECENT and after < self._recent[0].id - 1:
                 return None
-            return list(itertools.islice(reversed(self._recent), max(missing, 0)))[::-1]
+            return list(itertools.takewhile(lambda e: e.id > after, reversed(self._recent)))[::-1]
 
     def read(self, after: int, stream: str | None, limit: int = _PAGE) -> list[Entry]:
         """Return up to `limit` events after an id, stored or still waiting to be."""
-        with self._memory:
-            unstored = list(self._unstored)
-            stored_id = unstored[0].id - 1 if unstored else self.last_id
-        entries = self._log.read(after, stored_id, stream, limit)
-        for entry in unstored:
-            if len(entries) < limit and entry.id > after and concerns(entry, stream):
-                entries.append(_flagged(entry))
-        return entries
+        with self._lock:
+            recent, last_id = self.recent(after), self.last_id
+            unstored = [entry for entry in self._outbox.unstored if entry.id <= last_id]
+        if recent is None:
+            stored_id = unstored[0].id - 1 if unstored else last_id
+            entries = self._log.read(after, stored_id, stream, limit)
+            recent = entries + [_flagged(entry) for entry in unstored if entry.id > after][:limit]
+        return [entry for entry in recent if concerns(entry, stream)][:limit]
+
+    def latest(self, before: int, limit: int) -> list[Entry]:
+        """Return the last `limit` events below an id."""
+        with self._lock:
+            recent = [entry for entry in self._recent if entry.id < before][-limit:]
+            whole = len(self._recent) < _RECENT or len(recent) == limit
+        if whole:
+            return recent
+        return self._log.latest(limit - len(recent), recent[0].id if recent else before) + recent
+
+    def close(self, timeout_s: float = 3.0) -> None:
+        self._outbox.close(timeout_s)
 
 
 def _flagged(entry: Entry) -> Entry:
-    """Tell clients that a restart would lose this event, and give its id to another."""
+    """Tell clients that a restart would lose this event."""
     return replace(entry, body=json.dumps(json.loads(entry.body) | {"stored": False}))
 
 

@@ -1,12 +1,13 @@
-"""The event log: one SQLite file, in which ids rise by one and survive restarts."""
+"""The event log: one SQLite file, in which ids only rise and survive restarts."""
 
 import contextlib
+import errno
 import json
-import os
 import sqlite3
 import threading
 import uuid
 from collections.abc import Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from service.events.messages import Message
 
 VERSION = 1
 _APPLICATION_ID = 0x49435441  # "ICTA"
+_OPEN_S = 3.0
 _SCHEMA = f"""
 BEGIN;
 CREATE TABLE meta (key TEXT PRIMARY KEY, value TEXT NOT NULL);
@@ -35,7 +37,8 @@ WITH opened AS (
         NOT EXISTS (SELECT 1 FROM events
                     WHERE refers_to = e.id AND type IN ('fault_cleared', 'seizure_offset'))
         OR type = 'seizure_onset' AND 'acknowledged' IS NOT (
-            SELECT type FROM events WHERE refers_to = e.id AND type != 'seizure_offset'
+            SELECT type FROM events
+            WHERE refers_to = e.id AND type IN ('acknowledged', 'seizure_prolonged')
             ORDER BY id DESC LIMIT 1)))
 SELECT body FROM events WHERE id IN opened OR refers_to IN opened ORDER BY id
 """
@@ -52,76 +55,142 @@ class Entry:
     body: str
 
 
+def _is_the_disks(error: Exception) -> bool:
+    """Tell a disk that is full or failing from a path that is wrong."""
+    if isinstance(error, OSError):
+        return error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO)
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in (
+        sqlite3.SQLITE_FULL,
+        sqlite3.SQLITE_IOERR,
+    )
+
+
+def _connect(target: Path | str, timeout_s: float = 5) -> sqlite3.Connection:
+    return sqlite3.connect(target, timeout_s, check_same_thread=False, uri=isinstance(target, str))
+
+
+def _check(connection: sqlite3.Connection, path: Path) -> None:
+    if connection.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
+        raise IctalError(f"{path} is a database, but not an event log. Name another with --db.")
+    if (version := connection.execute("PRAGMA user_version").fetchone()[0]) != VERSION:
+        raise IctalError(
+            f"The event log {path} has format version {version} and this Ictal reads "
+            f"{VERSION}. Upgrade Ictal, or name another log with --db."
+        )
+
+
 class EventLog:
-    """Opens or creates the log. Only one service may have it open."""
+    """Opens or creates the log. Only one service may have it open.
+
+    On a disk that is full or hangs, it reads what it can, and `append` tries to open it again.
+
+    Attributes
+    ----------
+    was_cut_off
+        The last service did not close it, so it may have sent events that are not here.
+    """
 
     def __init__(self, path: Path) -> None:
-        self._reading = threading.Lock()
-        self._journal = Path(f"{path.resolve()}-wal")
-        self._unsynced = False
-        with contextlib.ExitStack() as stack:
-            try:
-                self._open(path, stack)
-            except (sqlite3.Error, OSError) as error:
-                raise IctalError(
-                    f"The event log {path} cannot be opened: {error}. Name another with --db."
-                ) from None
-            self._closers = stack.pop_all()
-
-    def _open(self, path: Path, stack: contextlib.ExitStack) -> None:
-        def connect(file: Path, timeout_s: float) -> sqlite3.Connection:
-            connection = sqlite3.connect(file, timeout=timeout_s, check_same_thread=False)
-            return stack.enter_context(contextlib.closing(connection))
-
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # SQLite's lock works on every platform and ends with the process, however that ends.
-        lock = connect(path.with_name(f"{path.name}.lock"), 1)
+        self.path = path
+        self.log_id = uuid.uuid4().hex
+        self.was_cut_off = False
+        self._reading, self._opening = threading.Lock(), threading.Lock()
+        self._closers = contextlib.ExitStack()
+        self._writer: sqlite3.Connection | None = None
+        self._reader: sqlite3.Connection | None = None
+        opened: Future[None] = Future()
+        threading.Thread(target=self._open_into, args=(opened,), daemon=True).start()
         try:
-            lock.execute("BEGIN EXCLUSIVE")
+            try:
+                opened.result(_OPEN_S)
+            except (sqlite3.Error, OSError) as error:
+                if not (isinstance(error, TimeoutError) or _is_the_disks(error)):
+                    raise
+                self._peek()
+        except (sqlite3.Error, OSError) as error:
+            raise IctalError(
+                f"The event log {path} cannot be opened: {error}. Name another with --db."
+            ) from None
+
+    def _open_into(self, opened: Future[None]) -> None:
+        try:
+            self._open()
+        except Exception as error:
+            opened.set_exception(error)
+        else:
+            opened.set_result(None)
+
+    def _open(self) -> sqlite3.Connection:
+        with self._opening, contextlib.ExitStack() as stack:
+            if self._writer:
+                return self._writer
+            self._lock(stack)
+            writer = stack.enter_context(contextlib.closing(_connect(self.path, 0.2)))
+            # A commit returns when the disk has it. macOS says so too early, unless it is asked.
+            writer.executescript("PRAGMA synchronous = FULL; PRAGMA fullfsync = ON")
+            if not writer.execute("SELECT 1 FROM sqlite_master").fetchone():
+                writer.executescript(_SCHEMA.format(log_id=self.log_id))
+            _check(writer, self.path)
+            writer.execute("PRAGMA journal_mode = WAL")
+            self._identify(writer)
+            self._commit(writer, ())
+            reader = stack.enter_context(contextlib.closing(_connect(self.path)))
+            with self._reading:
+                self._reader, self._writer = reader, writer
+            self._closers.push(stack.pop_all())
+            return writer
+
+    def _lock(self, stack: contextlib.ExitStack) -> None:
+        """SQLite's lock works on every platform and ends with the process, however that ends."""
+        path = self.path.with_name(f"{self.path.name}.lock")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        for file in (path, self.path):  # SQLite would not say why a file cannot be made
+            if not file.exists():
+                file.touch()
+        lock = stack.enter_context(contextlib.closing(_connect(path, 1)))
+        try:
+            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
         except sqlite3.OperationalError as error:
             if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
                 raise
             raise IctalError(
-                f"Another Ictal is using the event log {path}. Stop it, or name another with --db."
+                f"Another Ictal is using the event log {self.path}. "
+                "Stop it, or name another with --db."
             ) from None
-        # An alarm must not wait long for someone else's lock: it goes out, and is stored later.
-        self._writer = writer = connect(path, 0.05)
-        if not writer.execute("SELECT 1 FROM sqlite_master").fetchone():
-            writer.executescript(_SCHEMA.format(log_id=uuid.uuid4().hex))
-        if writer.execute("PRAGMA application_id").fetchone()[0] != _APPLICATION_ID:
-            raise IctalError(f"{path} is a database, but not an event log. Name another with --db.")
-        if (version := writer.execute("PRAGMA user_version").fetchone()[0]) != VERSION:
-            raise IctalError(
-                f"The event log {path} has format version {version} and this Ictal reads "
-                f"{VERSION}. Upgrade Ictal, or name another log with --db."
-            )
-        writer.execute("PRAGMA journal_mode = WAL")
-        # A commit survives any death of the process. Waiting for the disk as well could hold an
-        # alarm for hundreds of milliseconds, so that is left to `sync`.
-        writer.execute("PRAGMA synchronous = NORMAL")
-        self._reader = connect(path, 5)
-        self.log_id: str = self._query("SELECT value FROM meta WHERE key = 'log_id'")[0][0]
+
+    def _identify(self, connection: sqlite3.Connection) -> None:
+        meta = dict(connection.execute("SELECT key, value FROM meta").fetchall())
+        self.log_id, self.was_cut_off = meta["log_id"], "open" in meta
+
+    def _peek(self) -> None:
+        """Read without writing a byte. That leaves out whatever is still in the journal."""
+        if not (self.path.is_file() and self.path.stat().st_size):
+            return
+        uri = f"{self.path.resolve().as_uri()}?immutable=1"
+        reader = self._closers.enter_context(contextlib.closing(_connect(uri)))
+        with contextlib.suppress(sqlite3.DatabaseError):  # a first start may have left half a file
+            if reader.execute("SELECT 1 FROM sqlite_master").fetchone():
+                _check(reader, self.path)
+                self._identify(reader)
+                journal = Path(f"{self.path.resolve()}-wal")
+                self.was_cut_off |= journal.exists() and journal.stat().st_size > 0
+                with self._reading:
+                    self._reader = self._reader or reader
 
     def _query(self, sql: str, *values: object) -> list[Any]:
         with self._reading:
-            return self._reader.execute(sql, values).fetchall()
-
-    def last_id(self) -> int:
-        return int(self._query("SELECT coalesce(max(id), 0) FROM events")[0][0])
+            return self._reader.execute(sql, values).fetchall() if self._reader else []
 
     def append(self, entries: Sequence[Entry]) -> None:
-        """Store all the entries or none. Raises `sqlite3.Error`."""
-        rows = [(e.id, e.type, e.stream, e.refers_to, e.body) for e in entries]
-        with self._writer:
-            self._writer.executemany("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?)", rows)
-        self._unsynced = True
+        """Store all the entries or none, safe from a power cut. With none, it tries the disk."""
+        self._commit(self._writer or self._open(), entries)
 
-    def sync(self) -> None:
-        """Make what has been appended safe from a power cut too."""
-        if self._unsynced:
-            self._unsynced = False
-            with contextlib.suppress(OSError), self._journal.open("r+b") as journal:
-                os.fsync(journal.fileno())
+    def _commit(self, writer: sqlite3.Connection, entries: Sequence[Entry]) -> None:
+        rows = [(e.id, e.type, e.stream, e.refers_to, e.body) for e in entries]
+        with writer:
+            writer.executemany("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?)", rows)
+            if not rows:
+                writer.execute("REPLACE INTO meta VALUES ('open', ?)", (uuid.uuid4().hex,))
 
     def read(self, after: int, up_to: int, stream: str | None, limit: int) -> list[Entry]:
         """Return entries in order. Those of the whole service belong to every stream."""
@@ -132,10 +201,22 @@ class EventLog:
         )
         return [Entry(*row) for row in rows]
 
+    def latest(self, limit: int, before: int = 2**63 - 1) -> list[Entry]:
+        """Return the last entries below an id, in order."""
+        rows = self._query(
+            "SELECT * FROM events WHERE id < ? ORDER BY id DESC LIMIT ?", before, limit
+        )
+        return [Entry(*row) for row in reversed(rows)]
+
     def unsettled(self) -> list[Message]:
         """Return the history of each fault, episode and alarm that is still open or raised."""
         return [json.loads(body) for (body,) in self._query(_UNSETTLED)]
 
-    def close(self) -> None:
+    def close(self, whole: bool = True) -> None:
+        """`whole` says that every event that was sent has been stored."""
+        if whole and self._writer:
+            with contextlib.suppress(sqlite3.Error), self._writer:
+                self._writer.execute("DELETE FROM meta WHERE key = 'open'")
         with self._reading:
+            self._reader = self._writer = None
             self._closers.close()

@@ -1,11 +1,12 @@
 """Saves the EEG around each episode as EDF+, within a bounded amount of storage."""
 
+import contextlib
+import threading
 import time
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,8 @@ BEFORE_S, AFTER_S = 60, 30
 LONGEST_S = 3600
 _KEPT_S = 180  # BEFORE_S, and the time from an estimated onset to its alarm
 _SAVE_EVERY_S = 60
+_MOST_WAITING = 1000
+_CLOSE_S, _CLOSE_EACH_S = 3.0, 0.05
 _AFTER_ALARM_S = 0.02  # lets the event reach its clients before the writer competes with it
 
 
@@ -62,31 +65,56 @@ class ClipStore:
     def __init__(self, folder: Path, hub: Hub, keep_days: float, keep_mb: float) -> None:
         self._folder, self._hub = folder, hub
         self._keep_s, self._keep_bytes = keep_days * 86_400, keep_mb * 1e6
-        self._writer = ThreadPoolExecutor(1, thread_name_prefix="clips")
+        self._waiting: dict[int, _Clip] = {}  # only the latest form of each
+        self._prune = self._closing = False
+        self._changed = threading.Condition()
         self._fault: Message | None = None
+        self._writer = threading.Thread(target=self._work, name="clips", daemon=True)
+        self._writer.start()
 
     def path(self, alarm_id: int) -> Path:
         # With the log's identity in the name, a replaced log never shows an old log's EEG.
         return self._folder / f"{self._hub.log_id[:12]}-{alarm_id}.edf"
 
     def save(self, clip: _Clip) -> None:
-        copy = replace(clip, seconds=[*clip.seconds])
-        self._writer.submit(self._save, copy, time.monotonic() + _AFTER_ALARM_S)
+        with self._changed:
+            self._waiting[clip.onset["id"]] = replace(clip, seconds=[*clip.seconds])
+            if len(self._waiting) > _MOST_WAITING:
+                del self._waiting[next(iter(self._waiting))]
+                self._fail("the disk does not keep up")
+            self._changed.notify()
 
-    def _save(self, clip: _Clip, due: float) -> None:
-        time.sleep(max(0.0, due - time.monotonic()))
+    def _work(self) -> None:
+        while self._waiting or self._prune or not self._closing:
+            with self._changed:
+                self._changed.wait_for(lambda: self._waiting or self._prune or self._closing)
+            time.sleep(_AFTER_ALARM_S)
+            for alarm_id in [*self._waiting]:
+                if clip := self._waiting.pop(alarm_id, None):
+                    self._save(clip)
+            if self._prune:
+                self._prune = False
+                with contextlib.suppress(OSError):  # as when Windows has a reader on one
+                    self.prune()
+
+    def _fail(self, cause: str) -> None:
+        detail = f"An episode's EEG could not be saved ({cause}). Check the disk's free space."
+        self._fault = self._fault or self._hub.raise_fault(None, "clip_unwritable", detail)
+
+    def _save(self, clip: _Clip) -> None:
         try:
             _write(self.path(clip.onset["id"]), clip)
-        except Exception as error:  # the executor would swallow it
-            detail = f"An episode's EEG could not be saved ({error}). Check the disk's free space."
-            self._fault = self._fault or self._hub.raise_fault(None, "clip_unwritable", detail)
+        except Exception as error:  # the next clip must still have its try
+            self._fail(str(error))
         else:
             if self._fault:
                 self._hub.clear_fault(self._fault)
                 self._fault = None
 
     def prune_soon(self) -> None:
-        self._writer.submit(self.prune)
+        with self._changed:
+            self._prune = True
+            self._changed.notify()
 
     def prune(self) -> None:
         """Delete clips past the age, and the oldest ones past the size."""
@@ -102,8 +130,10 @@ class ClipStore:
             partial.unlink(missing_ok=True)
 
     def close(self) -> None:
+        """Write what waits, unless the disk hangs."""
+        self._closing = True
         self.prune_soon()
-        self._writer.shutdown()
+        self._writer.join(_CLOSE_S + _CLOSE_EACH_S * len(self._waiting))
 
 
 def _write(path: Path, clip: _Clip) -> None:
@@ -123,7 +153,7 @@ def _write(path: Path, clip: _Clip) -> None:
     if clip.offset and clip.offset["interrupted"]:
         cut_s = clip.offset["signal_time_s"] - start_s
         marks.append(Mark(cut_s, 0, f"interrupted: {clip.offset['reason']}"))
-    raised = datetime.fromisoformat(onset["time"]).astimezone(UTC)
+    raised = datetime.fromisoformat(onset["time"]).astimezone()  # EDF+ asks for local time
     start = raised - timedelta(seconds=onset["signal_time_s"] - start_s)
     signals = {name: signal[index].ravel() for index, name in enumerate(clip.channels)}
     write_edf(path, signals, marks, start=start, scores=scores)

@@ -178,8 +178,8 @@ class Monitor:
 
     def _troubled(self, trouble: Trouble) -> None:
         """The window is kept: if samples were lost, a gap or a new connection will empty it."""
-        if trouble.mistake and self._detector is None:
-            self.condition.mistake = trouble.detail
+        if self._detector is None:
+            self.condition.mistake = trouble.detail if trouble.mistake else None
         # One outage is one fault, unless it turns out to need a user's attention.
         if trouble.reason != "no_data" or not self.condition.in_outage:
             self._raise(trouble.reason, trouble.detail)

@@ -22,10 +22,9 @@ class Ward:
     def __init__(
         self, streams: Sequence[Stream], db: Path, keep_days: float = 30, keep_mb: float = 1000
     ) -> None:
-        self._log = EventLog(db)
         self._stop = threading.Event()
         self._threads: list[threading.Thread] = []
-        self.hub = Hub(self._log)
+        self.hub = Hub(EventLog(db))
         self.clips = ClipStore(db.with_name(f"{db.name}.clips"), self.hub, keep_days, keep_mb)
         self.monitors = {
             stream.name: Monitor(stream, self.hub, Recorder(self.clips), self._stop)
@@ -42,8 +41,6 @@ class Ward:
     def _watch(self) -> None:
         pruned = -_PRUNE_EVERY_S
         while not self._stop.wait(_CHECK_EVERY_S):
-            self.hub.retry_log()
-            self._log.sync()
             for monitor in self.monitors.values():
                 monitor.check()
             if time.monotonic() - pruned > _PRUNE_EVERY_S:
@@ -56,6 +53,7 @@ class Ward:
         deadline = time.monotonic() + 5
         for thread in self._threads:
             thread.join(max(0.0, deadline - time.monotonic()))
+        self.hub.flush()
 
     def __enter__(self) -> "Ward":
         return self
@@ -65,5 +63,4 @@ class Ward:
     ) -> None:
         self.stop()
         self.clips.close()
-        self.hub.retry_log()
-        self._log.close()
+        self.hub.close()

@@ -1,4 +1,8 @@
-"""The routes. Those that touch a disk are plain functions, which run off the event loop."""
+"""The routes.
+
+Those that touch a disk are plain functions, which run in a pool of threads. A disk that hangs can
+fill that pool, so the state, the alarms and acknowledging stay out of it.
+"""
 
 import asyncio
 import base64
@@ -12,6 +16,7 @@ from urllib.parse import parse_qs
 
 from fastapi import APIRouter, FastAPI, HTTPException, Query, Request, WebSocket
 from fastapi import Path as PathParameter
+from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse, Response
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
@@ -41,7 +46,8 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
         loop = asyncio.get_running_loop()
 
         def wake(_: Message) -> None:
-            loop.call_soon_threadsafe(feed.wake)
+            with contextlib.suppress(RuntimeError):  # the loop has closed
+                loop.call_soon_threadsafe(feed.wake)
 
         ward.hub.listeners.append(wake)
         await asyncio.to_thread(ward.start)
@@ -90,12 +96,19 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
         after: _After = None,
         stream: str | None = None,
         limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
+        before: _After = None,
     ) -> Response:
-        bodies = (entry.body for entry in ward.hub.read(after or 0, stream, limit))
+        if before is not None and (after, stream) != (None, None):
+            raise HTTPException(422, "Give before alone, or with limit.")
+        hub = ward.hub
+        entries = (
+            hub.read(after or 0, stream, limit) if before is None else hub.latest(before, limit)
+        )
+        bodies = (entry.body for entry in entries)
         return Response(f"[{','.join(bodies)}]", media_type="application/json")
 
     @api.get("/streams")
-    def streams() -> Response:
+    async def streams() -> Response:
         return JSONResponse([monitor.status() for monitor in ward.monitors.values()])
 
     @api.get("/trace")
@@ -103,12 +116,18 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
         return JSONResponse(live_trace(monitor_of(stream).recorder, after_s))
 
     @api.get("/alarms")
-    def alarms() -> Response:
+    async def alarms() -> Response:
         return JSONResponse(ward.hub.state().alarms)
 
     @api.post("/alarms/{alarm_id}/acknowledge")
-    def acknowledge(alarm_id: _AlarmId) -> Response:
-        if (event := ward.hub.acknowledge(alarm_id)) is None:
+    async def acknowledge(
+        alarm_id: _AlarmId, seen: _After = None, log_id: str | None = None
+    ) -> Response:
+        if log_id not in (None, ward.hub.log_id):
+            raise HTTPException(409, "That alarm is of another event log. See /v1/alarms.")
+        if event := ward.hub.lower(alarm_id, seen):
+            await feed.sent(event.get("id", 0))
+        elif (event := await run_in_threadpool(ward.hub.acknowledge, alarm_id, seen)) is None:
             raise HTTPException(404, "That is not the id of a seizure alarm. See /v1/alarms.")
         return JSONResponse(event)
 

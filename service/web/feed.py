@@ -53,6 +53,11 @@ class Feed:
         for waker in self._wakers:
             waker.set()
 
+    async def sent(self, event_id: int) -> None:
+        """Return once clients can see an event. The hub sees to it that this is soon."""
+        while self._ward.hub.last_id < event_id:
+            await asyncio.sleep(0.002)
+
     async def serve(self, socket: WebSocket, after: int | None, stream: str | None) -> None:
         await socket.accept()
         if stream is not None and stream not in self._ward.monitors:

@@ -50,10 +50,12 @@ def test_alarms_go_out_when_the_disk_is_full_and_are_stored_later(serve, tmp_pat
 
 def test_prolonged_raises_an_acknowledged_alarm_again_across_restarts(tmp_path):
     def raised_after(step):
-        with closing(EventLog(tmp_path / "log.db")) as log:
-            step(hub := Hub(log))
-            assert Hub(log).state() == hub.state()
-            return [(alarm["id"], alarm.get("prolonged")) for alarm in hub.state().alarms]
+        with closing(Hub(EventLog(tmp_path / "log.db"))) as hub:
+            step(hub)
+            hub.flush()
+        with closing(Hub(EventLog(tmp_path / "log.db"))) as restarted:
+            assert restarted.state() == hub.state()
+        return [(alarm["id"], alarm.get("prolonged")) for alarm in hub.state().alarms]
 
     assert raised_after(lambda hub: hub.publish(ONSET)) == [(1, None)]
     assert raised_after(lambda hub: hub.acknowledge(1)) == []

@@ -1,7 +1,9 @@
 import json
+import os
 import signal
 import socket
 import sys
+from datetime import datetime, timedelta
 
 import edfio
 import jsonschema
@@ -98,7 +100,7 @@ def test_an_alarm_survives_restarts_until_acknowledged(serve, tmp_path):
 def test_a_clip_holds_the_episode_and_no_patient_name(serve, tmp_path):
     samples = synthesize(300, [Seizure(120, 170)])
     path = edf(tmp_path / "bed.edf", {"FT10-T8": samples}, patient="1 F 01-JAN-1990 Jane_Roe")
-    with serve("--edf", path, "--speed", 500) as service:
+    with serve("--edf", path, "--speed", 500, env=os.environ | {"TZ": "XXX-9"}) as service:
         service.event("stream_ended")
         onset, offset = service.event("seizure_onset"), service.event("seizure_offset")
         start, end = int(onset["estimated_onset_s"]) - 60, int(offset["signal_time_s"]) + 30
@@ -117,6 +119,9 @@ def test_a_clip_holds_the_episode_and_no_patient_name(serve, tmp_path):
             reader.readSignal(0), samples[start * 256 : end * 256], atol=0.05
         )
         times, _, texts = reader.readAnnotations()
+        raised = reader.getStartdatetime() + timedelta(seconds=onset["signal_time_s"] - start)
+    local = datetime.fromisoformat(onset["time"]).replace(tzinfo=None) + timedelta(hours=9)
+    assert abs(raised - local) < timedelta(seconds=1)
     assert dict(zip(texts, times, strict=True))["alarm raised"] == onset["signal_time_s"] - start
     written = [file.read_bytes() for file in tmp_path.rglob("*") if file.is_file() and file != path]
     assert all(b"Roe" not in content for content in (output, *written))
