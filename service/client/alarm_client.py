@@ -3,7 +3,8 @@
 import json
 import ssl
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
@@ -12,12 +13,22 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus, InvalidURI, W
 
 from detector.errors import IctalError
 from service.client.connection import receiving
-from service.events.messages import now
+from service.client.notices import local_event
+from service.events.standing import raised_id
 from service.tokens import check_token
 
 _RETRY_S = 0.5
 _UNKNOWN_STREAM = 4004
 _Event = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Position:
+    """The last event that was handled. Its time tells it from another with its id."""
+
+    log_id: str
+    after: int
+    time: str
 
 
 class AlarmClient:
@@ -67,16 +78,19 @@ class AlarmClient:
                 raise ValueError
             _ = parts.port
         except ValueError:
-            raise IctalError(f"{url!r} is no address of a service. Write ws://HOST:PORT.") from None
+            # It is not repeated: it may be a notification's address, and so a secret.
+            raise IctalError("That is no address of a service. Write ws://HOST:PORT.") from None
         secure = parts.scheme in ("wss", "https")
         base = parts.path.rstrip("/").removesuffix("/v1/events")
         self._address = f"{'s' if secure else ''}://{parts.netloc}{base}/v1"
         self._tls = ssl.create_default_context(cafile=ca_file) if secure else None
+        self._shown = self._address.replace(parts.netloc, parts.netloc.rpartition("@")[2])
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._stream = stream or query.get("stream")
         self._timeout_s = timeout_s
-        self._stored_id = self._after  # the last id that a restart cannot give to another event
-        self._hello: _Event | None = None
+        self._position: Position | None = None
+        self._seen: int | None = None  # the last id that was handed to the caller
+        self._connected = False
         self._lost = False
         self._heard = time.monotonic()
 
@@ -89,13 +103,13 @@ class AlarmClient:
             except (OSError, WebSocketException, ValueError) as error:
                 refusal = _refusal(error, self._stream)
                 # Once it has worked, whatever the cause, an alarm client alarms and keeps trying.
-                if refusal and self._hello is None:
+                if refusal and not self._connected:
                     raise IctalError(refusal) from None
                 cause = refusal or str(error) or "no heartbeat"
             if not self._lost and time.monotonic() - self._heard >= self._timeout_s:
                 self._lost = True
-                detail = f"No word from ws{self._address} ({cause}). Seizures would go unnoticed."
-                yield _local("fault", "connection_lost", detail)
+                detail = f"No word from ws{self._shown} ({cause}). Seizures would go unnoticed."
+                yield local_event("fault", "connection_lost", detail)
             time.sleep(_RETRY_S)
 
     def _session(self) -> Iterator[_Event]:
@@ -118,38 +132,59 @@ class AlarmClient:
                 message = json.loads(receive())
                 self._heard = time.monotonic()
                 if "id" in message:
-                    self._after = message["id"]
-                    self._stored_id = (
-                        self._after if message.get("stored", True) else self._stored_id
-                    )
+                    self._move(hello["log_id"], message["id"], message["time"])
+                    self._seen = message["id"]
                     yield message
+
+    def _move(self, log_id: str, after: int, time: str) -> None:
+        self._after, self._position = after, Position(log_id, after, time)
 
     def _greeted(self, hello: _Event) -> Iterator[_Event]:
         if not isinstance(hello, dict) or "log_id" not in hello:
             raise ValueError("it does not answer as Ictal does")
-        previous, self._hello = self._hello or hello, hello
+        self._connected, position, log_id = True, self._position, hello["log_id"]
         if self._lost:
             self._lost = False
-            yield _local("fault_cleared", "connection_lost", "Connected again.")
-        if previous["run_id"] != hello["run_id"]:
-            self._after = self._stored_id
-        if self._after is None:
-            self._after = self._stored_id = hello["last_id"]
-            yield from sorted(hello["alarms"] + hello["faults"], key=lambda event: event["id"])
-        elif previous["log_id"] != hello["log_id"] or self._after > hello["last_id"]:
-            self._after = self._stored_id = 0
+            yield local_event("fault_cleared", "connection_lost", "Connected again.")
+        beyond = self._after is not None and self._after > hello["last_id"]
+        if position.log_id != log_id if position else beyond:
+            self._move(log_id, 0, "")
+            self._seen = 0
             detail = (
                 "The service has another event log. Events may be lost; reading it from its start."
             )
-            yield _local("fault", "log_replaced", detail)
-            yield _local("fault_cleared", "log_replaced", detail)
+            yield local_event("fault", "log_replaced", detail)
+            yield local_event("fault_cleared", "log_replaced", detail)
+            return
+        standing = sorted(hello["alarms"] + hello["faults"], key=lambda event: event["id"])
+        if position:
+            # A log restored from a copy gives old ids to new events. Their times show them.
+            standing = [
+                e for e in standing if e["id"] <= position.after and e["time"] > position.time
+            ]
+        elif self._after is not None:
+            standing = []
+        for event in standing:
+            self._seen = max(self._seen or 0, raised_id(event))
+            yield event
+        if self._after is None or beyond:
+            self._move(log_id, hello["last_id"], hello["time"])
+            self._seen = hello["last_id"]
+        elif standing or not position:
+            self._move(log_id, self._after, hello["time"])
 
-    def acknowledge(self, alarm_id: int) -> None:
-        """Lower an alarm for every client. Raises `IctalError` if that did not work."""
+    def acknowledge(self, alarm_id: int) -> bool:
+        """Lower an alarm for every client. Raises `IctalError` if that did not work.
+
+        It answers only for the events that this client has given out. If a later one has raised the
+        alarm again, the alarm stays raised and the result is False.
+        """
         url = f"http{self._address}/alarms/{int(alarm_id)}/acknowledge"
+        known = {"seen": self._seen, "log_id": self._position and self._position.log_id}
+        query = {key: str(value) for key, value in known.items() if value is not None}
         try:
             response = httpx.post(
-                url, headers=self._headers, verify=self._tls or True, trust_env=False
+                url, params=query, headers=self._headers, verify=self._tls or True, trust_env=False
             )
         except httpx.HTTPError as error:
             raise IctalError(
@@ -157,17 +192,42 @@ class AlarmClient:
             ) from None
         if not response.is_success:
             raise IctalError(f"Alarm {alarm_id} was not acknowledged: {response.text}")
+        return "raised_again" not in response.json()
 
 
-def _local(kind: str, reason: str, detail: str) -> _Event:
-    return {
-        "type": kind,
-        "stream": None,
-        "time": now(),
-        "reason": reason,
-        "detail": detail,
-        "local": True,
-    }
+class Follower(AlarmClient):
+    """The client of ``ictal listen``, which can resume after a restart of its own."""
+
+    _greet: Callable[[_Event], None] | None = None
+    _hear: Callable[[_Event | None, Position | None], None] | None = None
+
+    @property
+    def dashboard(self) -> str:
+        return f"http{self._shown.removesuffix('v1')}"
+
+    def resume(
+        self,
+        position: Position | None,
+        greet: Callable[[_Event], None],
+        hear: Callable[[_Event | None, Position | None], None],
+    ) -> None:
+        """Go on from `position`, unless `after` was given, and report each hello and each step."""
+        self._greet, self._hear = greet, hear
+        if position and self._after is None:
+            self._move(position.log_id, position.after, position.time)
+
+    def __iter__(self) -> Iterator[_Event]:
+        for event in super().__iter__():
+            if self._hear:
+                self._hear(event, self._position)
+            yield event
+
+    def _greeted(self, hello: _Event) -> Iterator[_Event]:
+        if self._greet and isinstance(hello, dict) and "log_id" in hello:
+            self._greet(hello)
+        yield from super()._greeted(hello)
+        if self._hear:
+            self._hear(None, self._position)
 
 
 def _refusal(error: Exception, stream: str | None) -> str | None:

@@ -1,0 +1,50 @@
+import sys
+
+import pytest
+
+from service.client.programs import Program, split_command
+from tests.support.processes import until
+
+
+@pytest.mark.parametrize(
+    ("text", "windows", "words"),
+    [
+        (
+            r'"C:\Program Files\ring.exe" --to "Dr O" C:\x',
+            True,
+            [r"C:\Program Files\ring.exe", "--to", "Dr O", r"C:\x"],
+        ),
+        (r"C:\O'Neil\ring.exe #1", True, [r"C:\O'Neil\ring.exe", "#1"]),
+        (r"'/my apps/ring' a\ b", False, ["/my apps/ring", "a b"]),
+    ],
+)
+def test_a_command_is_split_as_its_system_does(text, windows, words):
+    assert split_command(text, windows) == words
+
+
+def started(tmp_path, events, body):
+    script = tmp_path / "program.py"
+    script.write_text(
+        f"import json, sys, time\nprint(json.loads(input())['id'], file=open(sys.argv[1], 'a'), flush=True)\n{body}"
+    )
+    program, log = (
+        Program(f'"{sys.executable}" -S "{script}" "{tmp_path / "log"}"'),
+        tmp_path / "log",
+    )
+    log.touch()
+    for index, event in enumerate(events):
+        program.hand({"id": index, "stream": "a", **event})
+    return lambda: list(map(int, log.read_text().split()))
+
+
+def test_an_alarm_overtakes_a_queue_but_not_the_end_of_its_beds_last_one(tmp_path):
+    faults = [{"type": "fault", "stream": f"bed-{i}"} for i in range(30)]
+    events = [*faults, {"type": "seizure_offset", "alarm_id": 1}, {"type": "seizure_onset"}]
+    ids = started(tmp_path, events, "time.sleep(3)")
+    until(lambda: {30, 31} <= set(ids()))
+    assert len(ids()) < 10
+
+
+def test_a_quick_program_gets_events_in_order(tmp_path):
+    ids = started(tmp_path, [{"type": "fault"}] * 8, "")
+    assert until(lambda: len(ids()) == 8 and ids()) == list(range(8))
