@@ -10,6 +10,7 @@ from replay.annotations import GRACE_S
 from replay.recording import Recording
 
 _EXCERPT = re.compile(r"chb\d\d[a-z]?_\d\d\+?_\d{5}", re.IGNORECASE)
+_CLIP = re.compile(r"clip-[0-9a-f]{12}-\d+\.edf")
 _COPY = re.compile(r"-(spliced|head|onsets)$")
 
 
@@ -24,6 +25,11 @@ def caveats(outcomes: Sequence[Outcome]) -> list[str]:
     found = []
     if any(mark.text.startswith("synthetic") for mark in Recording(records[0].path).marks[:9]):
         found.append("These recordings are synthetic. The figures say nothing about real EEG.")
+    if any(_CLIP.fullmatch(record.path.name) for record in records):
+        found.append(
+            "Exported clips are the moments at which a model alarmed or a person marked. They "
+            "give no rate of false alarms, and hold no seizure that nobody noticed."
+        )
     if any(map(is_excerpt, records)):
         found.append(
             "These are excerpts of CHB-MIT, with no long background and no sleep, and most of "

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli import detecting, listening, modelling, serving, studying
+from service.cli import detecting, exporting, listening, modelling, serving, studying
 from service.cli.command import Command, spread_groups
 
 app = typer.Typer(
@@ -28,6 +28,7 @@ for command in (
     modelling.train,
     modelling.evaluate,
     modelling.calibrate,
+    exporting.export,
     studying.study,
 ):
     app.command(cls=Command)(spread_groups(command))

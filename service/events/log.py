@@ -6,7 +6,7 @@ import json
 import sqlite3
 import threading
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
@@ -77,6 +77,18 @@ def _check(connection: sqlite3.Connection, path: Path) -> None:
             f"The event log {path} has format version {version} and this Ictal reads "
             f"{VERSION}. Upgrade Ictal, or name another log with --db."
         )
+
+
+def _of_types(types: Sequence[str]) -> str:
+    return f"SELECT body FROM events WHERE type IN ({', '.join('?' * len(types))}) ORDER BY id"
+
+
+def read_whole(path: Path, types: Sequence[str]) -> tuple[str, list[str]]:
+    """Return a log's identity and its events of some types, whether or not a service has it."""
+    with contextlib.closing(_connect(f"{path.resolve().as_uri()}?mode=ro")) as connection:
+        _check(connection, path)
+        (log_id,) = connection.execute("SELECT value FROM meta WHERE key = 'log_id'").fetchone()
+        return log_id, [body for (body,) in connection.execute(_of_types(types), types)]
 
 
 class EventLog:
@@ -207,6 +219,9 @@ class EventLog:
             "SELECT * FROM events WHERE id < ? ORDER BY id DESC LIMIT ?", before, limit
         )
         return [Entry(*row) for row in reversed(rows)]
+
+    def of_types(self, types: Sequence[str]) -> Iterator[Message]:
+        return (json.loads(body) for (body,) in self._query(_of_types(types), *types))
 
     def unsettled(self) -> list[Message]:
         """Return the history of each fault, episode and alarm that is still open or raised."""

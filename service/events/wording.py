@@ -37,6 +37,8 @@ def _what(event: Mapping[str, Any]) -> str:
         "seizure_prolonged": f"SEIZURE PROLONGED: {minutes:.0f} minutes and still going",
         "fault_cleared": f"fault cleared: {reason}",
         "acknowledged": f"alarm {event.get('alarm_id')} acknowledged",
+        "marked": "a person marked a seizure",
+        "reviewed": f"episode {event.get('alarm_id')} reviewed: {event.get('verdict')}",
         "stream_started": f"stream started: {event.get('detail')}",
         "stream_ended": f"stream ended: {_ENDINGS.get(reason, reason)}",
     }

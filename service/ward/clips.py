@@ -3,8 +3,7 @@
 import contextlib
 import threading
 import time
-from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -12,15 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from detector.arrays import RATE_HZ, Floats, Integers
+from replay.recording import Recording
 from replay.timeline import Mark
 from replay.writing import write_edf
 from service.events.hub import Hub
 from service.events.messages import Message
 
-BEFORE_S, AFTER_S = 60, 30
-LONGEST_S = 3600
-_KEPT_S = 180  # BEFORE_S, and the time from an estimated onset to its alarm
-_SAVE_EVERY_S = 60
+_MOMENTS = {"seizure_onset": "alarm raised", "marked": "marked by a person"}
 _MOST_WAITING = 1000
 _CLOSE_S, _CLOSE_EACH_S = 3.0, 0.05
 _AFTER_ALARM_S = 0.02  # lets the event reach its clients before the writer competes with it
@@ -52,20 +49,35 @@ class Second:
 
 
 @dataclass
-class _Clip:
+class Clip:
+    """The seconds around an episode. `onset` is its alarm, or a person's mark."""
+
     onset: Message
     channels: Sequence[str]
     seconds: list[Second]
     offset: Message | None = None
 
 
+def clip_path(db: Path, log_id: str, alarm_id: int) -> Path:
+    """With the log's identity in the name, a replaced log never shows an old log's EEG."""
+    return db.with_name(f"{db.name}.clips") / f"{log_id[:12]}-{alarm_id}.edf"
+
+
 class ClipStore:
     """A folder of clips, written on a thread of its own so that no alarm waits for a disk."""
 
-    def __init__(self, folder: Path, hub: Hub, keep_days: float, keep_mb: float) -> None:
-        self._folder, self._hub = folder, hub
+    def __init__(
+        self,
+        db: Path,
+        hub: Hub,
+        keep_days: float,
+        keep_mb: float,
+        is_reviewed: Callable[[int], bool],
+    ) -> None:
+        self._db, self._hub, self._is_reviewed = db, hub, is_reviewed
+        self._folder = self.path(0).parent
         self._keep_s, self._keep_bytes = keep_days * 86_400, keep_mb * 1e6
-        self._waiting: dict[int, _Clip] = {}  # only the latest form of each
+        self._waiting: dict[int, Clip] = {}  # only the latest form of each
         self._prune = self._closing = False
         self._changed = threading.Condition()
         self._fault: Message | None = None
@@ -73,10 +85,9 @@ class ClipStore:
         self._writer.start()
 
     def path(self, alarm_id: int) -> Path:
-        # With the log's identity in the name, a replaced log never shows an old log's EEG.
-        return self._folder / f"{self._hub.log_id[:12]}-{alarm_id}.edf"
+        return clip_path(self._db, self._hub.log_id, alarm_id)
 
-    def save(self, clip: _Clip) -> None:
+    def save(self, clip: Clip) -> None:
         with self._changed:
             self._waiting[clip.onset["id"]] = replace(clip, seconds=[*clip.seconds])
             if len(self._waiting) > _MOST_WAITING:
@@ -101,7 +112,7 @@ class ClipStore:
         detail = f"An episode's EEG could not be saved ({cause}). Check the disk's free space."
         self._fault = self._fault or self._hub.raise_fault(None, "clip_unwritable", detail)
 
-    def _save(self, clip: _Clip) -> None:
+    def _save(self, clip: Clip) -> None:
         try:
             _write(self.path(clip.onset["id"]), clip)
         except Exception as error:  # the next clip must still have its try
@@ -117,17 +128,24 @@ class ClipStore:
             self._changed.notify()
 
     def prune(self) -> None:
-        """Delete clips past the age, and the oldest ones past the size."""
+        """Delete clips past the age, and past the size the oldest, with reviewed ones last."""
         files = [(path.stat(), path) for path in self._folder.glob("*-*.edf")]
         used = 0
-        for stat, path in sorted(files, key=lambda file: -file[0].st_mtime):
-            used += stat.st_size
-            if used > self._keep_bytes or time.time() - stat.st_mtime > self._keep_s:
+        for stat, path in sorted(
+            files, key=lambda file: (not self._treasured(file[1]), -file[0].st_mtime)
+        ):
+            expired = time.time() - stat.st_mtime > self._keep_s
+            used += 0 if expired else stat.st_size
+            if expired or used > self._keep_bytes:
                 path.unlink(missing_ok=True)
         for partial in self._folder.glob(
             ".*.part"
         ):  # left by a kill; this thread is the only writer
             partial.unlink(missing_ok=True)
+
+    def _treasured(self, path: Path) -> bool:
+        number = path.stem.removeprefix(self.path(0).stem[:-1])
+        return number.isdecimal() and self._is_reviewed(int(number))
 
     def close(self) -> None:
         """Write what waits, unless the disk hangs."""
@@ -136,7 +154,7 @@ class ClipStore:
         self._writer.join(_CLOSE_S + _CLOSE_EACH_S * len(self._waiting))
 
 
-def _write(path: Path, clip: _Clip) -> None:
+def _write(path: Path, clip: Clip) -> None:
     onset, start_s = clip.onset, clip.seconds[0].end_s - 1
     rows = [round(second.end_s - 1 - start_s) for second in clip.seconds]
     signal = np.zeros((len(clip.channels), rows[-1] + 1, RATE_HZ))
@@ -148,8 +166,11 @@ def _write(path: Path, clip: _Clip) -> None:
             marks.append(Mark(previous + 1, row - previous - 1, "no data"))
     began_s = max(0.0, onset["estimated_onset_s"] - start_s)
     until_s = clip.offset["estimated_offset_s"] if clip.offset else clip.seconds[-1].end_s
-    marks.append(Mark(began_s, max(until_s - start_s - began_s, 1), "seizure (detected by Ictal)"))
-    marks.append(Mark(onset["signal_time_s"] - start_s, 0, "alarm raised"))
+    if onset["type"] == "seizure_onset":
+        marks.append(
+            Mark(began_s, max(until_s - start_s - began_s, 1), "seizure (detected by Ictal)")
+        )
+    marks.append(Mark(onset["signal_time_s"] - start_s, 0, _MOMENTS[onset["type"]]))
     if clip.offset and clip.offset["interrupted"]:
         cut_s = clip.offset["signal_time_s"] - start_s
         marks.append(Mark(cut_s, 0, f"interrupted: {clip.offset['reason']}"))
@@ -159,44 +180,8 @@ def _write(path: Path, clip: _Clip) -> None:
     write_edf(path, signals, marks, start=start, scores=scores)
 
 
-class Recorder:
-    """Keeps one stream's last minutes, for the dashboard and for the clips of its episodes."""
-
-    def __init__(self, store: ClipStore) -> None:
-        self.channels: Sequence[str] = ()
-        self.recent: deque[Second] = deque(maxlen=_KEPT_S)
-        self._store = store
-        self._clips: list[_Clip] = []
-
-    def add(self, second: Second) -> None:
-        self.recent.append(second)
-        for clip in [*self._clips]:
-            limit_s = clip.seconds[0].end_s + LONGEST_S - 1
-            if clip.offset:
-                limit_s = min(limit_s, clip.offset["signal_time_s"] + AFTER_S)
-            if second.end_s <= limit_s:
-                clip.seconds.append(second)
-            if second.end_s >= limit_s:
-                self._clips.remove(clip)
-            if second.end_s >= limit_s or len(clip.seconds) % _SAVE_EVERY_S == 0:
-                self._store.save(clip)
-
-    def note(self, event: Message) -> None:
-        """Follow a published event. A clip is saved at once, so that it is there for the alarm."""
-        if event["type"] == "seizure_onset":
-            from_s = event["estimated_onset_s"] - BEFORE_S
-            self._clips.append(
-                _Clip(event, self.channels, [s for s in self.recent if s.end_s > from_s])
-            )
-            self._store.save(self._clips[-1])
-        elif event["type"] == "seizure_offset":
-            for clip in self._clips:
-                if clip.onset["id"] == event["alarm_id"]:
-                    clip.offset = event
-                    self._store.save(clip)
-
-    def flush(self) -> None:
-        """Save what there is of unfinished clips."""
-        for clip in self._clips:
-            self._store.save(clip)
-        self._clips.clear()
+def start_of_clip(clip: Recording, signal_time_s: float) -> float:
+    """Return the stream's time at a clip's first sample, given that of its alarm or mark."""
+    return signal_time_s - next(
+        mark.onset_s for mark in clip.marks if mark.text in _MOMENTS.values()
+    )

@@ -18,12 +18,14 @@ from service.events.hub import Hub
 from service.events.messages import Message, to_message
 from service.events.wording import cap_hint
 from service.sources.news import FLAWS, Connected, Gap, Rest, Samples, Source, Trouble
-from service.ward.clips import Recorder, Second
+from service.ward.clips import Second
 from service.ward.condition import Condition
+from service.ward.recorder import Recorder
 
 logger = logging.getLogger("ictal")
 _BACKLOG_S, _CAUGHT_UP_S = 3.0, 1.0
 _LONGEST_RETRY_S = 30.0
+_MARK_BEFORE_S, _MARK_AFTER_S = 30.0, 10.0  # a marked seizure's bounds, until a review sets them
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class Stream:
 
 
 class Monitor:
-    """Runs a stream. Only `status`, `check` and the plain attributes are for other threads."""
+    """Runs a stream. All but `run` is for other threads too."""
 
     def __init__(
         self,
@@ -126,9 +128,7 @@ class Monitor:
         else:
             self._detector = Detector(model, montage=montage)
             self._detector.path.restart(time_s, montage)
-            self.recorder.flush()
-            self.recorder.recent.clear()
-            self.recorder.channels = names
+            self.recorder.flush(names)
             self._clear(status.name.lower() for status in Status)  # of the former channels
         self._channels = [
             {"name": c.name, "origin": c.origin, "substitute_for": c.substitute_for}
@@ -233,6 +233,21 @@ class Monitor:
     @property
     def state(self) -> str:
         return self.condition.state
+
+    def mark(self, note: str) -> Message:
+        """Record that a person sees a seizure now, and save the EEG around it."""
+        last = self.recorder.recent.copy().pop() if self.recorder.recent else None
+        time_s = round(last.end_s if last else 0.0, 3)
+        fields = {
+            "type": "marked",
+            "stream": self.stream.name,
+            "signal_time_s": time_s,
+            "note": note,
+        }
+        fields |= {"estimated_onset_s": max(0.0, time_s - _MARK_BEFORE_S)}
+        event = self._hub.publish(fields | {"estimated_offset_s": time_s + _MARK_AFTER_S})
+        self.recorder.note(event)
+        return event
 
     def status(self) -> Message:
         """Describe the stream as it is now."""

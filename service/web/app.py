@@ -15,25 +15,23 @@ from typing import Annotated
 from urllib.parse import parse_qs
 
 from fastapi import APIRouter, FastAPI, HTTPException, Query, Request, WebSocket
-from fastapi import Path as PathParameter
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse, Response
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from service.events.messages import Message
-from service.ward.monitor import Monitor
 from service.ward.ward import Ward
 from service.web.access import SIGN_IN, Access, Guard, cookie_name
 from service.web.feed import Feed
 from service.web.metrics import build_registry
-from service.web.traces import clip_trace, live_trace
+from service.web.parameters import EventId, OptionalId, body_of, monitor_of
+from service.web.review import review_routes
+from service.web.traces import clip_page, clip_trace, live_page, live_trace
 
 DASHBOARD = Path(__file__).parents[1] / "dashboard"
 MAX_MESSAGE_BYTES = 4096
-_LARGEST_ID = 2**63 - 1
-_After = Annotated[int | None, Query(ge=0, le=_LARGEST_ID)]
-_AlarmId = Annotated[int, PathParameter(ge=0, le=_LARGEST_ID)]
+_Seconds = Annotated[float, Query(ge=-1e12, le=1e12)]
 
 
 def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
@@ -58,6 +56,7 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
     app = FastAPI(title="Ictal", lifespan=lifespan, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, access=access)
     app.include_router(_api(ward, feed), prefix="/v1")
+    app.include_router(review_routes(ward, feed), prefix="/v1")
     app.include_router(_pages(access))
     app.mount("/dashboard", StaticFiles(directory=DASHBOARD))
 
@@ -77,26 +76,23 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
 def _api(ward: Ward, feed: Feed) -> APIRouter:
     api = APIRouter()
 
-    def monitor_of(stream: str) -> Monitor:
-        if stream not in ward.monitors:
-            raise HTTPException(404, "There is no such stream. /v1/streams lists them.")
-        return ward.monitors[stream]
-
     def clip_of(alarm_id: int) -> Path:
         if not (path := ward.clips.path(alarm_id)).is_file():
             raise HTTPException(404, "There is no clip of that id, or it is past the retention.")
         return path
 
     @api.websocket("/events")
-    async def follow(socket: WebSocket, after: _After = None, stream: str | None = None) -> None:
+    async def follow(
+        socket: WebSocket, after: OptionalId = None, stream: str | None = None
+    ) -> None:
         await feed.serve(socket, after, stream)
 
     @api.get("/events")
     def events(
-        after: _After = None,
+        after: OptionalId = None,
         stream: str | None = None,
         limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
-        before: _After = None,
+        before: OptionalId = None,
     ) -> Response:
         if before is not None and (after, stream) != (None, None):
             raise HTTPException(422, "Give before alone, or with limit.")
@@ -113,7 +109,11 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
 
     @api.get("/trace")
     def trace(stream: str, after_s: float = 0.0) -> Response:
-        return JSONResponse(live_trace(monitor_of(stream).recorder, after_s))
+        return JSONResponse(live_trace(monitor_of(ward, stream).recorder, after_s))
+
+    @api.get("/eeg")
+    async def eeg(stream: str, from_s: _Seconds = 0, to_s: _Seconds = 1e12) -> Response:
+        return JSONResponse(live_page(monitor_of(ward, stream).recorder, from_s, to_s))
 
     @api.get("/alarms")
     async def alarms() -> Response:
@@ -121,7 +121,7 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
 
     @api.post("/alarms/{alarm_id}/acknowledge")
     async def acknowledge(
-        alarm_id: _AlarmId, seen: _After = None, log_id: str | None = None
+        alarm_id: EventId, seen: OptionalId = None, log_id: str | None = None
     ) -> Response:
         if log_id not in (None, ward.hub.log_id):
             raise HTTPException(409, "That alarm is of another event log. See /v1/alarms.")
@@ -132,14 +132,18 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
         return JSONResponse(event)
 
     @api.get("/alarms/{alarm_id}/clip")
-    def clip(alarm_id: _AlarmId) -> Response:
+    def clip(alarm_id: EventId) -> Response:
         # Read in one go: the clip of a running episode is replaced as it grows.
         headers = {"Content-Disposition": f'attachment; filename="episode-{alarm_id}.edf"'}
         return Response(clip_of(alarm_id).read_bytes(), 200, headers, "application/octet-stream")
 
     @api.get("/alarms/{alarm_id}/trace")
-    def episode_trace(alarm_id: _AlarmId) -> Response:
+    def episode_trace(alarm_id: EventId) -> Response:
         return JSONResponse(clip_trace(clip_of(alarm_id)))
+
+    @api.get("/alarms/{alarm_id}/eeg")
+    def episode_eeg(alarm_id: EventId, from_s: _Seconds = 0, to_s: _Seconds = 1e12) -> Response:
+        return JSONResponse(clip_page(clip_of(alarm_id), from_s, to_s))
 
     return api
 
@@ -165,10 +169,7 @@ def _pages(access: Access) -> APIRouter:
 
     @pages.post(SIGN_IN)
     async def sign_in(request: Request) -> Response:
-        body = b""
-        async for chunk in request.stream():
-            if len(body := body + chunk) > MAX_MESSAGE_BYTES:
-                raise HTTPException(413, "That is too long for a token.")
+        body = await body_of(request, MAX_MESSAGE_BYTES)
         if not access.accepts_token(parse_qs(body.decode("latin-1")).get("token", [""])[0].strip()):
             return HTMLResponse(form.replace('role="alert" hidden', 'role="alert"'), 401, headers)
         response = RedirectResponse("/", 303)

@@ -1,17 +1,22 @@
-"""EEG for the dashboard to draw: a stream's last seconds, and an episode's clip."""
+"""EEG for the dashboard to draw: a stream's last seconds, and an episode's clip.
+
+A trace is thinned, and covers all that there is. A page is some seconds at full resolution.
+"""
 
 import math
 from pathlib import Path
 
+import edfio
 import numpy as np
 
 from detector.arrays import RATE_HZ, Floats
 from replay.recording import Recording
 from service.events.messages import Message
-from service.ward.clips import Recorder
+from service.ward.recorder import Recorder
 
 _LIVE_POINTS_HZ = 128
 _CLIP_POINTS = 12_000
+_LONGEST_PAGE_S = 30
 
 
 def _thinned(signal: Floats, factor: int) -> list[list[int]]:
@@ -53,4 +58,38 @@ def clip_trace(path: Path) -> Message:
             for end_s, (score, second) in enumerate(zip(scores.tolist(), seconds, strict=True), 1)
         ],
         "marks": [vars(mark) for mark in recording.marks],
+    }
+
+
+def _page_second(end_s: float, signal_uv: Floats) -> Message:
+    return {"end_s": end_s, "uv": np.round(signal_uv, 1).tolist()}
+
+
+def live_page(recorder: Recorder, from_s: float, to_s: float) -> Message:
+    """Return the last of the seconds that end after `from_s` and by `to_s`, and every score."""
+    recent = recorder.recent.copy()
+    shown = [second for second in recent if from_s < second.end_s <= to_s][-_LONGEST_PAGE_S:]
+    return {
+        "channels": list(recorder.channels),
+        "seconds": [_page_second(second.end_s, second.signal_uv) for second in shown],
+        "scores": [[s.end_s, None if math.isnan(s.score) else round(s.score, 3)] for s in recent],
+    }
+
+
+def clip_page(path: Path, from_s: float, to_s: float) -> Message:
+    """Do as `live_page` in a clip's own time, and add its marks."""
+    clip = edfio.read_edf(path)
+    *signals, scores = clip.signals
+    last = int(max(0, min(to_s, clip.duration)))
+    first = int(min(last, max(0, from_s, last - _LONGEST_PAGE_S)))
+    rows = np.array([signal.get_data_slice(first, last) for signal in signals])
+    seconds = rows.reshape(len(signals), last - first, RATE_HZ).swapaxes(0, 1)
+    return {
+        "channels": [signal.label for signal in signals],
+        "seconds": [_page_second(end_s, uv) for end_s, uv in enumerate(seconds, first + 1)],
+        "scores": [[s, round(score, 3) or None] for s, score in enumerate(scores.data.tolist(), 1)],
+        "marks": [
+            {"onset_s": mark.onset, "duration_s": mark.duration or 0, "text": mark.text}
+            for mark in clip.annotations
+        ],
     }

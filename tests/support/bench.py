@@ -9,8 +9,8 @@ from detector import choose_montage
 from models import load_model
 from service.sources.arrivals import Arrivals
 from service.sources.news import Connected
-from service.ward.clips import Recorder
 from service.ward.monitor import Monitor, Stream
+from service.ward.recorder import Recorder
 
 _POLL_S = 0.25
 

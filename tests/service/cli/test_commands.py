@@ -104,6 +104,7 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
         names = set(wheel.namelist())
     assert {
         "service/dashboard/main.js",
+        "service/dashboard/watcher.js",
         "models/report.html",
         "models/bundled/adaptive.json",
     } <= names

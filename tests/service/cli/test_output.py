@@ -64,7 +64,8 @@ def test_the_service_alarms_and_stops_with_its_output_blocked(blocked, tmp_path)
 def test_a_program_that_prints_is_run_with_the_listeners_output_blocked(
     blocked, synthetic, serve, tmp_path
 ):
-    program = f"\"{sys.executable}\" -c \"import sys; print('x' * 200000); open(sys.argv[1], 'a').write(input())\" {tmp_path}/got"
+    code = "import sys; print('x' * 200000); open(sys.argv[1], 'a').write(input())"
+    program = f'"{sys.executable}" -c "{code}" {tmp_path}/got'
     with serve("--edf", synthetic, "--speed", 500) as service:
         blocked("listen", service.url, "--after", 0, "--exec", program)
         until(

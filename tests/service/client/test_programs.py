@@ -24,9 +24,8 @@ def test_a_command_is_split_as_its_system_does(text, windows, words):
 
 def started(tmp_path, events, body):
     script = tmp_path / "program.py"
-    script.write_text(
-        f"import json, sys, time\nprint(json.loads(input())['id'], file=open(sys.argv[1], 'a'), flush=True)\n{body}"
-    )
+    note = "print(json.loads(input())['id'], file=open(sys.argv[1], 'a'), flush=True)"
+    script.write_text(f"import json, sys, time\n{note}\n{body}")
     program, log = (
         Program(f'"{sys.executable}" -S "{script}" "{tmp_path / "log"}"'),
         tmp_path / "log",

@@ -1,0 +1,49 @@
+"""The command that turns a ward's reviews into a data set."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from service.cli.terminal import print_lines
+
+logger = logging.getLogger("ictal")
+
+
+def export(
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to write, or an earlier export.")],
+    db: Annotated[Path, Option(metavar="FILE", help="The event log.")] = Path("ictal.db"),
+    subject: Annotated[
+        list[str] | None,
+        Option(metavar="STREAM=NAME", help="Whose a stream is. Repeatable.  [default: its own]"),
+    ] = None,
+) -> None:
+    """Write the reviewed and marked clips as a data set, and a diary of all episodes."""
+    from detector.errors import IctalError
+    from models.jobs.progress import progress
+    from service import export as exporting
+
+    pairs = [text.rpartition("=") for text in subject or ()]
+    if not all(stream and name for stream, _, name in pairs):
+        raise IctalError("--subject needs a stream and a person, as in --subject bed-1=anna.")
+    with progress("Exporting", 1) as advance:
+        counts = exporting.export(db, folder, {stream: name for stream, _, name in pairs}, advance)
+    if counts["gone"]:
+        logger.warning(
+            "%d reviewed episode(s) have no clip. Export sooner, or raise --clip-days.",
+            counts["gone"],
+        )
+    lines = [
+        "clips of {} true alarm(s), {} false and {} missed seizure(s)".format(
+            counts["true"], counts["false"], counts["missed"]
+        ),
+        f"diary.csv, with all {counts['episodes']} episode(s)",
+        "Each folder counts as one person. If someone changed beds, join them with --subject.",
+    ]
+    if guessed := counts["detector"] + counts["assumption"]:
+        lines.append(
+            f"{guessed} seizure(s) have no bounds from a reviewer, so their delays are no measure. "
+            "Set the onset and the end on the dashboard."
+        )
+    print_lines(f"Wrote {folder}", lines)

@@ -1,0 +1,99 @@
+"""Every alarm and mark of a log, with what came of it and what its reviewer said."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from service.events.messages import Message
+
+Verdict = Literal["seizure", "not_seizure", "unsure"]
+TYPES = ("stream_started", "seizure_onset", "seizure_offset", "acknowledged", "marked", "reviewed")
+"""The events that a ledger is made from."""
+
+
+@dataclass(slots=True)
+class Episode:
+    """`kind` is ``alarm``, or ``mark`` for a seizure that raised none. Times are the stream's."""
+
+    id: int
+    kind: str
+    stream: str
+    time: str
+    run: int  # signal times compare only within one run of one stream
+    signal_time_s: float
+    onset_s: float | None
+    offset_s: float | None = None
+    bounds_by: str = "detector"
+    channels: tuple[str, ...] = ()
+    model: str | None = None
+    score: float | None = None
+    ending: str | None = None  # the offset's reason
+    acknowledged: str | None = None
+    verdict: Verdict | None = None
+    note: str = ""
+
+    @property
+    def outcome(self) -> str:
+        """What it counts as for its bed. A mark is a verdict, until a review undoes it."""
+        if self.kind == "mark":
+            return "missed" if self.verdict == "seizure" else "withdrawn"
+        names = {"seizure": "true", "not_seizure": "false", "unsure": "unsure", None: "unreviewed"}
+        return names[self.verdict]
+
+
+class Ledger:
+    """Follows events in order. Other threads may read it."""
+
+    def __init__(self, events: Iterable[Message] = ()) -> None:
+        self.episodes: dict[int, Episode] = {}
+        self.outcomes: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self.false_ids: defaultdict[str, set[int]] = defaultdict(set)
+        self._runs: dict[str, int] = {}
+        for event in events:
+            self.track(event)
+
+    def track(self, event: Message) -> None:
+        kind, episode = event["type"], self.episodes.get(event.get("alarm_id", 0))
+        if kind == "stream_started" and not event.get("signal_time_s"):
+            self._runs[event["stream"]] = event["id"]
+        elif kind in ("seizure_onset", "marked"):
+            self.episodes[event["id"]] = episode = self._opened(event)
+            self.outcomes[episode.stream][episode.outcome] += 1
+        elif episode and kind == "seizure_offset":
+            episode.ending, episode.score = event.get("reason"), event.get("score")
+            if episode.bounds_by == "detector":
+                episode.offset_s = event.get("estimated_offset_s")
+        elif episode and kind == "acknowledged":
+            episode.acknowledged = episode.acknowledged or event["time"]
+        elif episode and kind == "reviewed":
+            self._review(episode, event)
+
+    def _opened(self, event: Message) -> Episode:
+        facts = (event["stream"], event["time"], self._runs.get(event["stream"], 0))
+        time_s, onset_s = event.get("signal_time_s", 0.0), event.get("estimated_onset_s")
+        if event["type"] == "marked":
+            guess = (onset_s, event["estimated_offset_s"], "assumption")
+            return Episode(
+                event["id"], "mark", *facts, time_s, *guess, verdict="seizure", note=event["note"]
+            )
+        channels = tuple(filter(None, event.get("leading_channels") or [event.get("channel")]))
+        scoring: Message = {
+            "channels": channels,
+            "model": event.get("model"),
+            "score": event.get("score"),
+        }
+        return Episode(event["id"], "alarm", *facts, time_s, onset_s, **scoring)
+
+    def _review(self, episode: Episode, event: Message) -> None:
+        counts, false_ids = self.outcomes[episode.stream], self.false_ids[episode.stream]
+        counts[episode.outcome] -= 1
+        episode.verdict, episode.note = event["verdict"], event["note"]
+        counts[episode.outcome] += 1
+        (false_ids.add if episode.outcome == "false" else false_ids.discard)(episode.id)
+        if event.get("onset_s") is not None:
+            episode.onset_s, episode.offset_s = event["onset_s"], event["offset_s"]
+            episode.bounds_by = "reviewer"
+
+    def is_reviewed(self, episode_id: int) -> bool:
+        return bool((episode := self.episodes.get(episode_id)) and episode.verdict)

@@ -1,0 +1,60 @@
+"""How long each bed has been monitored, and how long blind. A small file keeps it."""
+
+import contextlib
+import logging
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, ValidationError
+
+from replay.atomic import write_text
+
+logger = logging.getLogger("ictal")
+NIGHT_S = 12 * 3600
+_SLOT_S = 900
+
+
+class Bed(BaseModel):
+    """`scored_s` is of the signal, since the event `since_id`. Slots are of the wall clock."""
+
+    since_id: int
+    scored_s: int = 0
+    slots: list[tuple[float, float]] = []  # when each began, and its seconds of sight
+
+    def watch(self, now: float, seen_s: float) -> None:
+        if not self.slots or not 0 <= now - self.slots[-1][0] < _SLOT_S:
+            kept = [slot for slot in self.slots if 0 <= now - slot[0] < NIGHT_S]
+            self.slots = [*kept, (now - seen_s, 0.0)]
+        self.slots[-1] = (self.slots[-1][0], self.slots[-1][1] + seen_s)
+
+    def blind_s(self, now: float) -> float:
+        """Count all of the last 12 h since it was first watched: with the service down, too."""
+        slots = [slot for slot in self.slots if 0 <= now - slot[0] < NIGHT_S]
+        return max(0.0, now - slots[0][0] - sum(seen_s for _, seen_s in slots)) if slots else 0.0
+
+
+class _File(BaseModel):
+    version: Literal[1] = 1
+    log_id: str
+    beds: dict[str, Bed] = {}
+
+
+class Tally:
+    """A file that is damaged, or another log's, starts the counts afresh."""
+
+    def __init__(self, path: Path, log_id: str) -> None:
+        self._path, self._file = path, _File(log_id=log_id)
+        try:
+            if (found := _File.model_validate_json(path.read_bytes())).log_id == log_id:
+                self._file = found
+        except FileNotFoundError:
+            pass
+        except (OSError, ValidationError):
+            logger.warning("%s cannot be read, so the time monitored is counted afresh.", path)
+
+    def bed(self, name: str, last_id: int) -> Bed:
+        return self._file.beds.setdefault(name, Bed(since_id=last_id))
+
+    def save(self) -> None:
+        with contextlib.suppress(OSError):  # the log's own fault tells of a failing disk
+            write_text(self._path, self._file.model_dump_json())

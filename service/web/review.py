@@ -1,0 +1,91 @@
+"""The routes by which people judge alarms, and see each bed's record."""
+
+from dataclasses import asdict
+from typing import Annotated, Self, TypeVar
+
+from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi.responses import JSONResponse, Response
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from service.events.ledger import Verdict
+from service.ward.ward import Ward
+from service.web.feed import Feed
+from service.web.parameters import EventId, body_of, monitor_of
+
+MAX_NOTE = 2000
+_MAX_BODY_BYTES = 32_000
+_Seconds = Annotated[float, Field(ge=0, le=1e9)]
+
+
+class _Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+    note: str | None = Field(None, max_length=MAX_NOTE)
+
+
+class _Review(_Body):
+    verdict: Verdict
+    onset_s: _Seconds | None = None
+    offset_s: _Seconds | None = None
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        given = [bound for bound in (self.onset_s, self.offset_s) if bound is not None]
+        if len(given) == 1 or (given and given[0] >= given[1]):
+            raise ValueError("give onset_s and a later offset_s, or neither")
+        return self
+
+
+class _Mark(_Body):
+    stream: str
+
+
+Body = TypeVar("Body", bound=_Body)
+
+
+async def _read(request: Request, form: type[Body]) -> Body:
+    try:
+        return form.model_validate_json(await body_of(request, _MAX_BODY_BYTES))
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = f"{first['loc'][0]!s:.40}: " if first["loc"] else ""
+        raise HTTPException(422, place + first["msg"].removeprefix("Value error, ")) from None
+
+
+def review_routes(ward: Ward, feed: Feed) -> APIRouter:
+    api = APIRouter()
+
+    @api.post("/alarms/{alarm_id}/review")
+    async def review(alarm_id: EventId, request: Request) -> Response:
+        given = await _read(request, _Review)
+        if (episode := ward.ledger.episodes.get(alarm_id)) is None:
+            raise HTTPException(404, "That is not the id of an onset or a mark. See /v1/episodes.")
+        fields = {"type": "reviewed", "stream": episode.stream, "alarm_id": alarm_id, "note": ""}
+        event = ward.hub.publish(fields | given.model_dump(exclude_none=True))
+        await feed.sent(event["id"])
+        return JSONResponse(event)
+
+    @api.post("/marks")
+    async def mark(request: Request) -> Response:
+        given = await _read(request, _Mark)
+        event = monitor_of(ward, given.stream).mark(given.note or "")
+        await feed.sent(event["id"])
+        return JSONResponse(event)
+
+    @api.get("/episodes")
+    async def episodes(
+        unreviewed: bool = False, limit: Annotated[int, Query(ge=1, le=10_000)] = 100
+    ) -> Response:
+        found = [e for e in ward.ledger.episodes.copy().values() if not (unreviewed and e.verdict)]
+        return JSONResponse([asdict(episode) for episode in found[: -limit - 1 : -1]])
+
+    @api.get("/episodes/{alarm_id}")
+    async def episode(alarm_id: EventId) -> Response:
+        if (found := ward.ledger.episodes.get(alarm_id)) is None:
+            raise HTTPException(404, "That is not the id of an onset or a mark. See /v1/episodes.")
+        return JSONResponse(asdict(found))
+
+    @api.get("/ward")
+    async def beds() -> Response:
+        return JSONResponse([ward.record_of(name) for name in ward.monitors])
+
+    return api
