@@ -1,42 +1,49 @@
-// Follows the event websocket, and reports silence as well as events.
+// The page's end of the service: events through the worker, requests, and staying awake.
 
-const SILENT_MS = 4000;
+const WORKER_SILENT_MS = 6000;
 
-export function follow({ onMessage, onLost }) {
-  let socket = null;
+export function follow({ onMessage, onLost, onTick }) {
   let heard = performance.now();
-  let tried = 0;
-  let timer = null;
-
-  function open() {
-    tried = performance.now();
-    if (socket) {
-      socket.onclose = socket.onmessage = null;
-      socket.close();
-    }
-    socket = new WebSocket(`${location.origin.replace("http", "ws")}/v1/events`);
-    socket.onmessage = ({ data }) => {
+  let worker = null;
+  function start() {
+    worker?.terminate();
+    heard = performance.now();
+    worker = new Worker("/dashboard/watcher.js");
+    worker.onmessage = ({ data }) => {
       heard = performance.now();
-      onMessage(JSON.parse(data));
-    };
-    socket.onclose = () => {
-      onLost();
-      clearTimeout(timer);
-      timer = setTimeout(open, 1000);
+      if (data.message) return onMessage(data.message);
+      if (data.lost) onLost();
+      onTick();
     };
   }
-
-  // A pulled cable closes nothing: only the missing heartbeats show it.
+  // A worker that could not load, or has died, must not look like a quiet ward.
   setInterval(() => {
-    if (performance.now() - heard < SILENT_MS) return;
+    if (performance.now() - heard < WORKER_SILENT_MS) return;
     onLost();
-    if (performance.now() - tried > SILENT_MS) open();
-  }, 500);
-  open();
+    start();
+  }, 1000);
+  start();
 }
 
-export async function request(path, method = "GET") {
-  const response = await fetch(path, { method, signal: AbortSignal.timeout(8000) });
+export async function request(path, method = "GET", body = undefined) {
+  const response = await fetch(path, { method, body: body && JSON.stringify(body), signal: AbortSignal.timeout(8000) });
   if (!response.ok) throw Object.assign(new Error(response.statusText), { status: response.status });
   return response.json();
+}
+
+// Browsers grant this only on this machine or over HTTPS, and take it back from a hidden page.
+export function stayAwake(warning) {
+  async function ask() {
+    if (document.hidden) return;
+    try {
+      (await navigator.wakeLock.request("screen")).onrelease = () => (warning.hidden = false);
+      warning.hidden = true;
+    } catch {
+      warning.hidden = false;
+    }
+  }
+  document.addEventListener("visibilitychange", ask);
+  addEventListener("click", () => warning.hidden || ask());
+  navigator.locks?.request("ictal", { mode: "shared" }, () => new Promise(() => {})); // such a tab is not frozen
+  ask();
 }

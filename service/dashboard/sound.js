@@ -37,10 +37,9 @@ export function createSound(button) {
   for (const gesture of ["click", "keydown"]) addEventListener(gesture, () => audio.resume());
   button.onclick = () => audio.resume().then(() => play(PATTERNS.fault));
   audio.onstatechange = tick;
-  setInterval(tick, 250);
   tick();
 
-  // Also called on every message, since a hidden tab's timers may run only once a minute.
+  // The worker's ticks call this, since a hidden tab's own timers may run only once a minute.
   return (wanted) => {
     if (wanted !== kind) next = 0;
     kind = wanted;

@@ -1,4 +1,5 @@
 import functools
+import re
 import shutil
 import signal
 import threading
@@ -7,9 +8,11 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from replay.synthetic import synthesize
+from replay.synthetic import synthesize, write_synthetic
 from tests.support import ROOT
-from tests.support.signals import edf
+from tests.support.outlets import make_outlet, push, unique_name
+from tests.support.processes import until
+from tests.support.signals import BANANA, edf, head_signal
 
 NAME = "<script>window.hacked=1</script><img src=x onerror=window.hacked=1>"
 # Chromium lets an automated page play at once. This restores what a person meets, and counts tones.
@@ -61,9 +64,8 @@ def test_an_alarm_is_shown_sounded_reviewed_and_acknowledged_on_a_phone(page, sy
         page.get_by_role("button", name="Show trace").click()
         expect(page.locator("#episode-note")).to_contain_text("alarm raised")
         inked = """canvas => canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height)
-            .data.filter((value, i, all) => i % 4 == 0 && value > 200 && all[i + 1] > 200).length"""
-        for canvas in page.locator("canvas").all():
-            assert canvas.evaluate(inked) > 500
+            .data.filter((value, i, all) => i % 4 == 0 && value < 150).length"""
+        assert page.locator("#page").evaluate(inked) > 500
         with page.expect_download() as download:
             page.get_by_text("Download EDF+").click()
         assert download.value.suggested_filename == "episode-2.edf"
@@ -99,3 +101,152 @@ def test_the_browser_example_follows_events_and_notices_silence(page, synthetic,
             expect(page.locator("#alarms")).to_contain_text("Seizure in bed")
         expect(page.locator("#status")).to_contain_text("NO CONNECTION")
         site.shutdown()
+
+
+@pytest.fixture
+def beds(serve, tmp_path):
+    """A ward of 24 quiet beds, of which the last three can be given a seizure at will."""
+    names = [unique_name() for _ in range(3)]
+    outlets = [make_outlet(name, BANANA[::-1]) for name in names]
+    write_synthetic(tmp_path / "quiet.edf", 600)
+    tables = [f"name = 'bed-{i}'\nedf = 'quiet.edf'" for i in range(21)]
+    tables += [
+        f"name = 'live-{i}'\nlsl = '{name}'\nmodel = 'scalp'" for i, name in enumerate(names)
+    ]
+    (tmp_path / "ward.toml").write_text("".join(f"[[stream]]\n{table}\n" for table in tables))
+    signal = head_signal(duration_s=75)[:, ::-1].astype("float32")
+    with serve("--config", tmp_path / "ward.toml") as service:
+
+        def seize(index):
+            push(outlets[index], signal)
+            return service.event("seizure_onset", stream=f"live-{index}")
+
+        service.seize = seize
+        yield service
+
+
+def in_view(locator):
+    box = locator.bounding_box()
+    return box["y"] >= 0 and box["y"] + box["height"] <= 900 and box["x"] + box["width"] <= 1440
+
+
+def centre(locator):
+    box = locator.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def test_a_ward_fits_one_screen_and_a_click_answers_only_the_alarm_that_was_seen(page, beds):
+    def answered():
+        page.wait_for_timeout(300)
+        return [event["stream"] for event in beds.events("acknowledged")]
+
+    def armed(name):
+        button = page.locator(".banner.seizure", has_text=name).get_by_text("Acknowledge")
+        expect(button).to_have_attribute("aria-disabled", "false")
+        return centre(button)
+
+    page.set_viewport_size({"width": 1440, "height": 900})
+    page.clock.install()  # a paused page is always within the time that a person needs to react
+    page.goto(beds.url)
+    beds.seize(0)
+    expect(page.locator("#page")).to_have_attribute(
+        "aria-label", re.compile(f"live-0.*{', '.join(BANANA)}.*from .8-.8")
+    )
+    assert all(map(in_view, (*page.locator(".card").all(), page.locator("#page"))))
+    assert page.locator(".card").count() == 24
+    place = armed("live-0")
+    beds.seize(1)
+    assert armed("live-1") != place == armed("live-0")
+    page.mouse.dblclick(*place, delay=60)
+    assert answered() == ["live-0"]
+    page.clock.pause_at(page.evaluate("Date.now()") / 1000 + 0.5)
+    page.clock.run_for(2000)
+    expect(page.locator("#banners > :first-child")).to_contain_text("live-1")
+    page.mouse.click(*place)  # another alarm has just slid here
+    assert answered() == ["live-0"]
+    page.clock.run_for(1100)
+    page.mouse.click(*armed("live-1"))
+    assert answered() == ["live-0", "live-1"]
+    page.clock.run_for(2100)
+    expect(page.locator(".done", has_text="Acknowledged")).to_have_count(0)
+    beds.seize(2)
+    expect(page.locator("#banners > :first-child")).to_contain_text("SEIZURE: live-2")
+    page.mouse.click(*place)  # and this one has just appeared
+    assert answered() == ["live-0", "live-1"]
+    expect(page.locator(".banner.seizure")).to_contain_text(
+        "cut off (no data): it may still be going on"
+    )
+
+
+def test_a_hidden_tab_notices_a_dead_service_without_its_own_timers(page, serve, tmp_path):
+    page.add_init_script("""
+        window.setTimeout = window.setInterval = window.requestAnimationFrame = () => 0;
+        Object.defineProperty(document, "hidden", { get: () => window.away, configurable: true });
+        window.locks = 0;
+        navigator.wakeLock.request = async () => (window.locks++, {});
+    """)
+    with serve("--edf", write_synthetic(tmp_path / "quiet.edf", 600)) as service:
+        page.goto(service.url)
+        until(lambda: page.evaluate("document.querySelector('.card') && window.locks"))
+        page.keyboard.press("Tab")
+        page.evaluate("window.away = true")
+        service.popen.send_signal(signal.SIGSTOP)
+        until(
+            lambda: page.evaluate("document.title.includes('Fault') && window.tones.includes(440)")
+        )
+        page.evaluate("window.away = false; document.dispatchEvent(new Event('visibilitychange'))")
+        assert page.evaluate("window.locks") == 2
+
+
+def test_an_alarm_is_paged_through_and_judged_and_a_missed_one_marked(page, synthetic, serve):
+    with serve("--edf", synthetic, "--speed", 300) as service:
+        service.event("stream_ended")
+        page.goto(service.url)
+        page.locator("#unreviewed").get_by_text("Review").click()
+        eeg = page.locator("#page")
+        for key, shown in (
+            ("Home", "0 to 10"),
+            ("ArrowRight", "10 to 20"),
+            ("Shift+ArrowLeft", "9 to 19"),
+        ):
+            expect(page.locator("#episode-note")).to_contain_text("alarm raised")
+            eeg.press(key)
+            expect(eeg).to_have_attribute("aria-label", re.compile(f" {shown} s"))
+        gain = page.locator("#gain").text_content()
+        eeg.press("-")
+        expect(page.locator("#gain")).not_to_have_text(gain)
+        x, y = centre(eeg)
+        page.mouse.move(x + 60, y)
+        page.mouse.down()
+        page.mouse.move(x - 60, y)
+        page.mouse.up()
+        expect(eeg).to_have_attribute("aria-label", re.compile(" 19 to 29 s"))
+        page.get_by_text("Onset here").click()
+        page.get_by_label("Note").fill(NAME)
+        page.get_by_role("button", name="Not a seizure").click()
+        reviewed = service.event("reviewed")
+        assert (reviewed["verdict"], reviewed["note"], reviewed["onset_s"]) == (
+            "not_seizure",
+            NAME,
+            24,
+        )
+        expect(page.locator("#unreviewed li")).to_have_count(0)
+        page.locator(".card button").click()
+        page.locator("#mark").click()
+        expect(page.locator(".record")).to_have_text("0 true, 1 false, 1 missed")
+        expect(page.locator("#history")).to_contain_text(NAME)
+        assert page.evaluate("window.hacked") is None
+
+
+def test_the_display_filters_pass_and_stop_what_they_say(page, synthetic, serve):
+    gain = """async ([hz, hertz]) => {
+        const { filtered } = await import("/dashboard/filters.js");
+        const wave = Array.from({ length: 4096 }, (_, i) => Math.sin((2 * Math.PI * hz * i) / 256));
+        const out = filtered(wave.map((value) => value + 3e5), hertz);
+        return wave.slice(1024, 3072).reduce((sum, v, i) => sum + v * out[1024 + i], 0) / 1024;
+    }"""
+    with serve("--edf", synthetic) as service:
+        page.goto(service.url)
+        for hz, expected in ((1, 0.707), (10, 1), (35, 0.707), (50, 0)):
+            measured = page.evaluate(gain, [hz, {"high": 1, "low": 35, "notch": 50}])
+            assert measured == pytest.approx(expected, abs=0.03)

@@ -1,0 +1,120 @@
+// Draws EEG as readers know it: 10 s, the double banana, one sensitivity, negative up.
+
+import { label, line, penOf } from "./dom.js";
+import { filtered, RATE } from "./filters.js";
+
+export const PAGE_S = 10;
+export const SENSITIVITIES = [1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 200, 500]; // µV per mm
+export const LEFT = 68;
+const PX_PER_MM = 96 / 25.4;
+const [TOP, BOTTOM, TALLEST_ROW] = [16, 18, 150];
+const [PAPER, GRID, TEXT, ALARM] = ["#f7f4ea", "#d8d2bf", "#33302a", "#b3121f"];
+const CHAINS = ["FP1 F7 T7 P7 O1", "FP2 F8 T8 P8 O2", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FZ CZ PZ"].map((chain) => chain.split(" "));
+const BANANA = CHAINS.flatMap((chain, group) => chain.slice(1).map((name, i) => ({ name: `${chain[i]}-${name}`, group })));
+
+// Standard pairs take the banana's order. A cap with stand-ins comes in that order already.
+export function rowsOf(channels) {
+  const rows = channels.map((name, lane) => ({ name, lane, place: BANANA.findIndex((pair) => pair.name === name) }));
+  if (rows.every(({ place }) => place >= 0)) rows.sort((a, b) => a.place - b.place);
+  let offset = 0;
+  return rows.map((row, index) => {
+    const follows = index && rows[index - 1].name.split("-")[1] === row.name.split("-")[0];
+    offset += index ? (follows ? 1 : 1.35) : 0.6;
+    return { ...row, offset, right: /[02468]$/.test(row.name) && !row.name.includes("#") };
+  });
+}
+
+const rowHeight = (rows, height) => Math.min(TALLEST_ROW, (height - TOP - BOTTOM) / ((rows.at(-1)?.offset ?? 0) + 0.6));
+
+// Joins seconds into unbroken runs, and filters each.
+export function runsOf(seconds, hertz) {
+  const runs = [];
+  seconds.forEach((second, index) => {
+    if (!index || Math.abs(second.end_s - seconds[index - 1].end_s - 1) > 0.01) runs.push([]);
+    runs.at(-1).push(second);
+  });
+  return runs.map((run) => ({ from: run[0].end_s - 1, lanes: run[0].uv.map((_, lane) => filtered(run.flatMap(({ uv }) => uv[lane]), hertz)) }));
+}
+
+// The most gain at which the larger channels mostly keep to their rows.
+export function fitting(runs, rows, height) {
+  const swings = runs.flatMap(({ lanes }) => lanes.map((values) => 3 * Math.sqrt(values.reduce((sum, v) => sum + v * v, 0) / values.length)));
+  const swing = swings.sort((a, b) => a - b)[Math.floor(0.7 * swings.length)];
+  const rowMm = Math.min(60, rowHeight(rows, height)) / PX_PER_MM;
+  return SENSITIVITIES.find((uv) => uv >= 5 && uv * rowMm >= swing) ?? SENSITIVITIES.at(-1);
+}
+
+// The traces are the costly part. They go on a sheet, which each frame only slides into place.
+export function drawSheet(sheet, { runs, rows, from, to, sensitivity, width, height }) {
+  const [perSecond, spacing] = [(width - LEFT) / PAGE_S, rowHeight(rows, height)];
+  const pen = penOf(sheet, (to - from) * perSecond, height);
+  for (let time = Math.ceil(from); time <= to; time++) line(pen, GRID, (time - from) * perSecond, TOP, (time - from) * perSecond, height - BOTTOM);
+  for (const { lane, offset, right } of rows) {
+    Object.assign(pen, { strokeStyle: right ? "#12408a" : "#1c1a17", lineWidth: 0.8 }).beginPath();
+    for (const run of runs) {
+      const values = run.lanes[lane];
+      const first = Math.max(0, Math.floor((from - run.from) * RATE));
+      const last = Math.min(values.length, Math.ceil((to - run.from) * RATE) + 1);
+      for (let i = first; i < last; i++) {
+        const deflection = Math.max(-3 * spacing, Math.min(3 * spacing, (values[i] / sensitivity) * PX_PER_MM));
+        pen[i === first ? "moveTo" : "lineTo"]((run.from + i / RATE - from) * perSecond, TOP + offset * spacing + deflection);
+      }
+    }
+    pen.stroke();
+  }
+  return Object.assign(sheet, { from, to });
+}
+
+export function drawPage(canvas, { sheet, rows, to, sensitivity, leading, moments, cursor, clock, veil }) {
+  const [pen, { clientWidth: width, clientHeight: height }] = [penOf(canvas), canvas];
+  const x = (time) => width - ((to - time) * (width - LEFT)) / PAGE_S;
+  const spacing = rowHeight(rows, height);
+  Object.assign(pen, { fillStyle: PAPER }).fillRect(0, 0, width, height);
+  if (sheet) pen.drawImage(sheet, Math.round(x(sheet.from) * devicePixelRatio) / devicePixelRatio, 0, sheet.width / devicePixelRatio, sheet.height / devicePixelRatio);
+  const every = width > 560 ? 2 : 4;
+  for (let time = Math.ceil((to - PAGE_S) / every) * every; x(time) < width - 24; time += every) {
+    if (time >= 0 && x(time) > LEFT + 18) label(pen, TEXT, clock(time), x(time), height - BOTTOM / 2, "center");
+  }
+  for (const { time, text } of [...moments, ...(cursor === null ? [] : [{ time: cursor, text: "here" }])]) {
+    line(pen, ALARM, x(time), 2, x(time), height - BOTTOM, text === "here" ? [] : [5, 3]);
+    label(pen, ALARM, text, x(time) + 4, TOP / 2);
+  }
+  Object.assign(pen, { fillStyle: PAPER }).fillRect(0, 0, LEFT, height);
+  for (const { name, offset } of rows) {
+    const raised = leading.includes(name);
+    pen.font = `${raised ? "700 " : ""}${Math.min(11, Math.max(7, spacing - 1))}px system-ui, sans-serif`;
+    label(pen, raised ? ALARM : TEXT, (raised ? "▶" : "") + name, LEFT - 4, TOP + offset * spacing, "right");
+  }
+  pen.font = "11px system-ui, sans-serif";
+  const bar = [10, 20, 50, 100, 200, 500, 1000, 2000, 5000].find((uv) => (uv / sensitivity) * PX_PER_MM >= 18);
+  const [barX, barY, barHeight] = [width - 8, height - BOTTOM - 4, (bar / sensitivity) * PX_PER_MM];
+  Object.assign(pen, { fillStyle: `${PAPER}dd` }).fillRect(barX - 52, barY - barHeight - 3, 58, barHeight + 6);
+  line(pen, TEXT, barX, barY, barX, barY - barHeight, [], 2.5);
+  label(pen, TEXT, `${bar} µV`, barX - 5, barY - barHeight / 2, "right");
+  if (veil) {
+    Object.assign(pen, { fillStyle: "#0e141bb0", font: "700 17px system-ui, sans-serif" }).fillRect(0, 0, width, height);
+    label(pen, "#ffffff", veil, width / 2, height / 2, "center");
+  }
+}
+
+// The score over all that there is, with the episode and the page's place in it.
+export function drawStrip(canvas, { scores, first, last, to, threshold, spans, moments }) {
+  const [pen, { clientWidth: width, clientHeight: height }] = [penOf(canvas), canvas];
+  const x = (time) => LEFT + ((time - first) * (width - LEFT)) / Math.max(PAGE_S, last - first);
+  const y = (score) => height - 2 - ((height - 4) * (score - 0.1)) / 0.8;
+  Object.assign(pen, { fillStyle: "#17202a" }).fillRect(LEFT, 0, width, height);
+  pen.fillStyle = "#d0182b55";
+  for (const [start, end] of spans) pen.fillRect(x(Math.max(first, start)), 0, Math.max(0, x(Math.min(last, end)) - x(Math.max(first, start))), height);
+  if (threshold) line(pen, "#a3b1bf", LEFT, y(threshold), width, y(threshold), [3, 3]);
+  for (const { time } of moments.filter(({ time }) => time >= first)) line(pen, "#ff8a94", x(time), 0, x(time), height);
+  Object.assign(pen, { strokeStyle: "#d7e6f5", lineWidth: 1.5 }).beginPath();
+  scores.forEach(([time, score], index) => {
+    const joined = index && scores[index - 1][1] !== null && time - scores[index - 1][0] < 1.01;
+    if (score !== null) pen[joined ? "lineTo" : "moveTo"](x(time), y(score));
+  });
+  pen.stroke();
+  const left = Math.max(LEFT, x(to - PAGE_S));
+  Object.assign(pen, { strokeStyle: "#8cc8ff", lineWidth: 2 }).strokeRect(left, 1, Math.max(2, x(to) - left - 1), height - 2);
+  const now = scores.findLast(([time]) => time <= to + 0.5)?.[1];
+  label(pen, "#a3b1bf", `score ${now?.toFixed(2) ?? "–"}`, LEFT - 4, height / 2, "right");
+}
