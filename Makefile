@@ -1,11 +1,15 @@
 PYTHON ?= python3
 DATA ?= ../shared/data
 BIN := .venv/bin
-SETS := $(addprefix $(DATA)/,chbmit-spliced siena-spliced seizure-free seizure-free-headband)
+BACKGROUND := $(addprefix $(DATA)/,anaesthesia daytime rest seizure-free-headband epilepsy-awake seizure-free)
+ONE_CHANNEL := $(DATA)/chbmit-spliced $(DATA)/siena-spliced
+HEAD := $(addprefix $(DATA)/,chbmit-head siena-head chbmit-onsets)
 CREDIT := CHB-MIT Scalp EEG Database (Children's Hospital Boston and MIT, Shoeb 2009, ODC-By 1.0); \
 Siena Scalp EEG Database (Detti 2020, CC BY 4.0); EEG During Mental Arithmetic Tasks (Zyma et al. \
 2019, ODC-By 1.0); Guinea-Bissau EEG (van Hees et al. 2018, CC BY 4.0); Muse recordings \
-(NeuroTechX eeg-notebooks, BSD-3-Clause). Seizure marks are those of the data sets' authors.
+(NeuroTechX eeg-notebooks, BSD-3-Clause); EEG and BIS raw data (figshare 5589841, CC BY 4.0); \
+Sleep-EDF (Kemp et al. 2000, ODC-By 1.0); MDD Patients and Healthy Controls EEG Data (Mumtaz 2016, \
+CC BY 4.0). Seizure marks are those of the data sets' authors.
 QUICK := released or test_recording or test_files or help or version or detect_writes or \
 every_amplifier or after_and_stream or writes_a_report or python_example
 
@@ -28,11 +32,13 @@ lint: .venv/dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+train = $(BIN)/ictal train $(2) $(BACKGROUND) --fallback-channel AF8-TP10 --fallback-channel 1 \
+  --method $(1) --credit "$(CREDIT)" --output models/bundled/$(1).json
+
 models: .venv/run
-	for method in rusboost adaptive; do \
-	  $(BIN)/ictal train $(SETS) --also-train $(DATA)/chbmit --fallback-channel AF8-TP10 \
-	    --method $$method --credit "$(CREDIT)" --output models/bundled/$$method.json || exit; \
-	done
+	$(call train,rusboost,$(ONE_CHANNEL) --also-train $(DATA)/chbmit)
+	$(call train,adaptive,$(ONE_CHANNEL) $(addprefix --also-train ,$(HEAD)))
+	$(call train,scalp,$(HEAD))
 
 figures: .venv/dev
 	$(BIN)/python -m benchmarks.quality $(DATA)

@@ -40,7 +40,7 @@ BACKGROUND = tuple(name for names in AMPLIFIERS for name in names)
 _ONE_CHANNEL = {"CHB-MIT": "chbmit-spliced", "Siena": "siena-spliced"}
 _HEAD = {"CHB-MIT": "chbmit-head", "Siena": "siena-head", "true onsets": "chbmit-onsets"}
 SEIZURES = {"scalp": _HEAD, "adaptive": _ONE_CHANNEL, "rusboost": _ONE_CHANNEL}
-EXTRAS = {"scalp": (), "adaptive": ("chbmit",), "rusboost": ("chbmit",)}
+EXTRAS = {"scalp": (), "adaptive": (*_HEAD.values(),), "rusboost": ("chbmit",)}
 CACHE, WORKERS = Cache.at(None), Workers()
 _PLOT = Path(__file__).parents[1] / "docs" / "curves.png"
 

@@ -29,7 +29,7 @@ class Focus:
 
     visible: tuple[tuple[str, float], ...] = (("rise5_3hz", 1), ("rise5_5hz", 1), ("rise5_8hz", 1))
     hard: tuple[str, float] = ("rise_max", 1)
-    early_s: float = 50.0
+    early_s: float = 24.0
     late_share: float = 0.15
     easy_share: float = 0.1
     extra_share: float = 0.25
@@ -96,7 +96,7 @@ class Recipe:
     rule: EpisodeRule = field(default_factory=EpisodeRule)
     threshold: float | None = None
     false_alarms_per_day: float | None = None
-    usual_per_day: float = 16.0
+    usual_per_day: float = 18.0
     false_alarm_cost: float = 1.0
     shuffle_labels: bool = False
     seed: int = 0
@@ -114,18 +114,25 @@ RECIPES = {
     ),
     "adaptive": Recipe(
         name="adaptive",
-        features=FeatureSettings(("se_d4", "le_d4", "se_d5", "le_d5", *adaptive.NAMES)),
-        trees=100,
-        depth=9,
-        min_leaf=8,
+        features=FeatureSettings(
+            adaptive.NAMES
+            + tuple(
+                n for n in morphology.NAMES if not (n in morphology.GAIN_POWERS or _IDLE.match(n))
+            )
+        ),
+        classifier="boosting",
+        trees=200,
+        depth=6,
+        min_leaf=40,
         split_features=0.1,
-        learning_rate=0.015,
-        positive_s=(5, 50),
-        neighbours=("T7-FT9", "F8-T8", "T8-P8", "F7-T7", "T7-P7"),
-        focus=Focus(),
-        max_negatives=400_000,
-        rule=EpisodeRule(confirm_windows=2, evidence=0.6),
-        usual_per_day=11.0,
+        learning_rate=0.09,
+        positive_s=(3, 120),
+        neighbours=(ALL_PAIRS,),
+        speeds=(0.8, 1.2),
+        focus=Focus(easy_share=0.3, extra_share=0.5, cap_share=0.25),
+        max_negatives=2_000_000,
+        rule=EpisodeRule(confirm_windows=2, evidence=0.15),
+        usual_per_day=12.0,
         false_alarm_cost=1.5,
     ),
     "scalp": Recipe(
@@ -142,15 +149,14 @@ RECIPES = {
         learning_rate=0.08,
         positive_s=(2, 120),
         speeds=(0.8, 1.2),
-        gain_spread=0.3,
+        gain_spread=0.45,
         focus=Focus(
             visible=(*Focus.visible, ("rhythm_mean5", 0.35)),
-            early_s=24,
-            easy_share=0.3,
+            easy_share=0.4,
             extra_share=0.5,
-            cap_share=0.25,
+            cap_share=0.3,
         ),
-        max_negatives=1_000_000,
+        max_negatives=2_000_000,
         rule=EpisodeRule(confirm_windows=2, evidence=0.12, pooled_channels=2),
         usual_per_day=5.0,
         false_alarm_cost=1.5,

@@ -2,6 +2,7 @@ import contextlib
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -12,8 +13,15 @@ from detector import IctalError
 from detector.model import Model
 from models import load_model
 from models.files import BUNDLED, save_model
-from models.training.classifiers import export_forest, fit_classifier, fit_rusboost, paper_svm
-from models.training.recipes import Recipe
+from models.training.classifiers import (
+    export_boosting,
+    export_forest,
+    fit_boosting,
+    fit_classifier,
+    fit_rusboost,
+    paper_svm,
+)
+from models.training.recipes import RECIPES, Recipe
 
 SOUND = (BUNDLED / "rusboost.json").read_text()
 
@@ -36,6 +44,19 @@ def test_saved_trees_score_as_imbalanced_learn_does(recipe, sample, tmp_path):
         rows[index, tree.tree_.feature[0]] = np.nextafter(tree.tree_.threshold[0], np.inf)
     scores = load_model(tmp_path / "m.json").score(rows)
     np.testing.assert_allclose(scores, booster.predict_proba(rows)[:, 1], atol=1e-9, rtol=0)
+
+
+def test_saved_boosting_scores_as_scikit_learn_does(sample, tmp_path):
+    features = sample[0].astype(np.float32)
+    booster = fit_boosting(replace(RECIPES["scalp"], trees=30), features, sample[1])
+    save_model(Model("m", export_boosting(booster)), tmp_path / "m.json")
+    loaded = load_model(tmp_path / "m.json").classifier
+    for index, tree in enumerate(loaded.trees):  # right on a split, where float32 decides
+        features[index, tree.feature[0]] = tree.threshold[0]
+    for rows in (features, features[:1]):
+        np.testing.assert_allclose(
+            loaded.log_odds(rows), booster.decision_function(rows), atol=1e-9
+        )
 
 
 def test_a_saved_svm_decides_as_scikit_learn_does(sample, tmp_path):
@@ -75,7 +96,7 @@ COMB = {  # 40 levels: each even node has a leaf and the next even node for chil
         (lambda: "[" * 100_000, "not JSON"),
         (lambda: "[]", "its format"),
         (lambda: " " * 21_000_000, "limit of 20 MB"),
-        (lambda: damaged(["version"], 2), "newer Ictal"),
+        (lambda: damaged(["version"], 3), "newer Ictal"),
         (lambda: damaged([*TREE, "left", 0], 0), "cycle"),
         (lambda: damaged([*TREE, "right", 0], 10**30), "bad child"),
         (lambda: damaged([*TREE, "feature", 0], 8), "feature index"),
@@ -125,7 +146,7 @@ def test_a_model_saved_by_a_windows_editor_loads(tmp_path):
     assert load_model(tmp_path / "m.json") == load_model("rusboost")
 
 
-@pytest.mark.parametrize("name", ["rusboost", "adaptive"])
+@pytest.mark.parametrize("name", RECIPES)
 def test_bundled_models_name_their_subjects_and_credit(name):
     model = load_model(name)
     assert "chb01" in model.subjects and "chb21" not in model.subjects and "Shoeb" in model.credit
@@ -133,7 +154,7 @@ def test_bundled_models_name_their_subjects_and_credit(name):
 
 def test_serving_imports_neither_scikit_learn_nor_pylsl():
     code = (
-        "import sys, service.web.server, service.cli.file_run, models; models.load_model();"
+        "import sys, service.web.server, service.cli.file_run, models; models.load_model('scalp');"
         "print({'sklearn', 'imblearn', 'pylsl', 'matplotlib'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
