@@ -9,7 +9,18 @@ from pathlib import Path
 
 from benchmarks.measuring import stolen
 
-NAMES = ("speed", "commands", "latency", "ward", "amplifiers", "endurance", "week", "scale")
+NAMES = (
+    "speed",
+    "head",
+    "commands",
+    "latency",
+    "ward",
+    "amplifiers",
+    "endurance",
+    "delivery",
+    "week",
+    "scale",
+)
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -70,7 +70,7 @@ def _hung_disk(folder: Path) -> None:
 
 def _rounds(folder: Path) -> None:
     """A second client, which is never killed, witnesses the alarms that the log never gets."""
-    disk, chance, raised = Disk(folder), random.Random(0), set()
+    disk, chance, raised = Disk(folder), random.Random(0), set[int]()
     options = ("--config", busy_ward(folder, 2, 300))
 
     def witness(url: str) -> None:

@@ -1,0 +1,103 @@
+"""`monitoring` means that Ictal sees EEG, and a hiccup does not blind it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from models import load_model
+from replay.annotations import Seizure
+from replay.synthetic import synthesize
+from tests.support.bench import Bench
+from tests.support.signals import onsets, run
+from tests.support.traits import CONTENT, FAULTY, HICCUPS, Link
+
+SEIZURE = Seizure(70, 120)
+SIGNAL = synthesize(150, [SEIZURE])
+MODELS = {name: load_model(name) for name in ("rusboost", "adaptive", "scalp")}
+
+
+@pytest.mark.parametrize("at_s", [55, 73])
+@pytest.mark.parametrize("hiccup", HICCUPS)
+def test_a_hiccup_neither_empties_the_window_nor_shifts_the_time(hiccup, at_s):
+    bench = Bench().play(HICCUPS[hiccup](Link.of(SIGNAL), at_s), MODELS["rusboost"])
+    (onset,) = bench.of_type("seizure_onset")
+    assert onset["signal_time_s"] == pytest.approx(onsets(run(SIGNAL))[0], abs=3)
+    assert bench.monitor.counts["windows"] >= 120
+    assert bench.of_type("stream_ended")[0]["signal_time_s"] == pytest.approx(150, abs=0.3)
+    expected = {"a stall": ["no_data"], "chunks of 4 s": ["no_data"]}.get(hiccup, [])
+    assert [fault["reason"] for fault in bench.of_type("fault")] == expected
+
+
+@pytest.mark.parametrize("at_s", [0, 41.5])
+@pytest.mark.parametrize("flaw", FAULTY)
+def test_a_faulty_link_is_a_standing_fault_within_15_s(flaw, at_s):
+    reasons, change = FAULTY[flaw]
+    link = change(Link.of(synthesize(400)), at_s)
+    bench = Bench().play(link.without(link.arrivals > 130), MODELS["rusboost"])
+    assert any(f["reason"] in reasons and f["at"] <= at_s + 15 for f in bench.of_type("fault"))
+    assert "monitoring" not in {state for now, state in bench.states if now > at_s + 15}
+    assert {state for now, state in bench.states if now > at_s + 32} <= {"fault", "seizure"}
+    assert len(bench.of_type("fault")) <= 8
+
+
+def test_stamps_in_milliseconds_are_one_fault_and_the_alarm_still_comes():
+    link = Link.of(SIGNAL)
+    bench = Bench().play(replace(link, stamps=link.stamps * 1000))
+    assert [(e["type"], e.get("reason")) for e in bench.events[1:3]] == [
+        ("fault", "bad_timestamps"),
+        ("seizure_onset", None),
+    ]
+
+
+@pytest.mark.parametrize("clock_offset_s", [0, -1.7e9], ids=["LSL's clock", "its own clock"])
+def test_a_link_that_is_a_little_slow_is_a_fault_once_it_is_5_s_late(clock_offset_s):
+    link = Link.of(synthesize(320), chunk_s=0.5)
+    bench = Bench().play(
+        replace(link, arrivals=link.arrivals * 1.019), clock_offset_s=clock_offset_s
+    )
+    (fault,) = bench.of_type("fault")
+    assert fault["reason"] == "lag" and fault["at"] == pytest.approx(5 / 0.019, abs=12)
+    assert bench.monitor.status()["behind_s"] == pytest.approx(320 * 0.019, abs=0.2)
+
+
+def test_samples_that_are_old_from_the_start_are_late():
+    bench = Bench().play(Link.of(synthesize(10)), clock_offset_s=40)
+    assert [fault["reason"] for fault in bench.of_type("fault")] == ["lag"]
+
+
+def test_a_window_that_never_fills_is_a_fault_whatever_the_cause():
+    link = Link.of(synthesize(300))
+    bench = Bench().play(link.without(link.arrivals % 28 > 25.5))
+    assert bench.monitor.counts["windows"] == 0
+    assert {state for now, state in bench.states if now > 46} == {"fault"}
+    assert "not_scoring" in [fault["reason"] for fault in bench.of_type("fault")]
+
+
+def _apply(link, name, at_s):
+    if name in CONTENT:
+        values = link.values.copy()
+        CONTENT[name][1](
+            values, int(np.clip(link.arrivals.searchsorted(at_s), 1000, len(values) - 300)), 256
+        )
+        return replace(link, values=values)
+    return (HICCUPS.get(name) or FAULTY[name][1])(link, at_s)
+
+
+traits = st.sampled_from([*HICCUPS, *HICCUPS, *FAULTY, *CONTENT])
+
+
+@settings(max_examples=60)
+@given(st.lists(st.tuples(traits, st.integers(5, 90)), max_size=4), st.sampled_from(sorted(MODELS)))
+def test_under_any_mix_a_seizure_gets_an_alarm_or_falls_under_a_fault(mix, model):
+    # A second column rides along, to tell when the seizure's samples arrive.
+    link, inside = Link.of(SIGNAL), Link.of(np.abs(np.arange(len(SIGNAL)) / 256 - 95) < 25)
+    for name, at_s in mix:
+        link = _apply(link, name, at_s)
+        inside = inside if name in (*CONTENT, "2% NaN") else _apply(inside, name, at_s)
+    bench = Bench().play(link, MODELS[model])
+    first_s, last_s = inside.arrivals[inside.values][[0, -1]]
+    assert {s for now, s in bench.states if first_s <= now <= last_s + 5} & {"seizure", "fault"}
+    assert len(bench.events) < 40
