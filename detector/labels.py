@@ -11,12 +11,16 @@ NOT_EEG = frozenset(
 """Types of channel, as BIDS and LSL state them."""
 _RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "AV": "AVG", "AVERAGE": "AVG"}
 _KIND = re.compile(r"^(?:EEG|POL)[\s_:.-]*(?=[A-Z])")
+_ALIAS = re.compile(r"(?<=\w)\s*[(\[][^)\]]*[)\]]")  # T4 (T8), or F8 [uV]
+_SITE = r"(?:FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O|A|M)(?:Z|\d{1,2})"
+_BARE_SEPARATOR = re.compile(rf"^({_SITE})[\s_.]+({_SITE}|REF|AVG|AV|AVERAGE|CAR|LE|RE|AR)$")
 
 
 @functools.lru_cache(maxsize=8192)
 def electrodes(label: str) -> tuple[str, str] | None:
     """Return the (positive, negative) electrodes of a label, or None for a dummy channel."""
-    text = _KIND.sub("", label.upper().strip())
+    text = _KIND.sub("", _ALIAS.sub("", label.upper().strip()))
+    text = _BARE_SEPARATOR.sub(r"\1-\2", text)
     parts = [part.strip(" ._\0") for part in re.split("[-–−:/]", text)]
     names = [_RENAMED.get(part, part) for part in parts if part]
     if len(names) > 1 and names[-1].isdigit():  # MNE numbers its duplicates: T8-P8-0

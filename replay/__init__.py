@@ -1,1 +1,1 @@
-"""Recordings: read and write EDF, read annotations, pace them, play them into LSL."""
+"""Recordings: read them and their marks, write EDF, pace them, play them into LSL."""

@@ -1,34 +1,34 @@
-"""Seizure marks from SzCORE TSV files, CHB-MIT summaries and EDF+ annotations."""
+"""A recording's seizures, from the first of its sources of marks that says anything."""
 
-import csv
-import functools
 import logging
 import math
-import re
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from detector.episodes import PROLONGED_S
 from detector.errors import IctalError
-from replay.recording import Recording
-from replay.text import read_text
+from replay.formats.reader import true_span
+from replay.marks import public_sets
+from replay.marks.pairing import pair
+from replay.marks.tables import find_tables, load_table, read_table, siblings
+from replay.marks.vocabulary import Labels, Meaning
+from replay.recording import Recording, stem_of
 from replay.timeline import Mark
 
+__all__ = [
+    "GRACE_S", "Labels", "Reading", "Seizure", "find_seizures", "marked_seizures",
+    "onset_delay_s", "read_marks", "read_summary", "read_table",
+]  # fmt: skip
+
 logger = logging.getLogger("ictal")
-LIMIT_MB = 20
 GRACE_S = 30.0
 """An alarm up to this long after a seizure has ended still belongs to it."""
 
-_SEIZURE = re.compile(
-    r"(?:^|[\W_])(?:sz|seiz|seizures?|ictal|(?:fn|gn|sp|cp|ab|tn|tc|my)sz)(?:$|[\W_\d])"
-)
-_DENIED = re.compile(r"\b(?:no|not|non|pre|post|inter)[\s_-]*(?:sz|seiz|ictal)|free\b")
-_ENDS = re.compile(r"(?<![a-z])(?:ends?|offset|stop|off)(?![a-z])")
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)")  # but not a spreadsheet's #N/A or #REF!
-_BACKGROUND = {"bckg", "background"}
-_TYPE_COLUMNS = ("eventtype", "trialtype", "type", "label", "description", "value")
-_SUMMARY_TIME = re.compile(r"seizure\s*\d*\s*(start|end)\s*time")
+SETTLE = "Settle each with --seizure-label or --ignore-label; 'ictal inspect' shows them all."
+_NAMED = 8
+_OF_SEIZURES = (Meaning.SEIZURE, Meaning.END)
+_NO_LABELS = Labels()
 
 
 @dataclass(frozen=True, order=True)
@@ -43,175 +43,183 @@ class Seizure:
         return self.onset_s <= time_s <= self.offset_s + GRACE_S
 
 
-def find_seizures(recording: Recording, open_ends: bool = False) -> list[Seizure] | None:
-    """Return the marked seizures, or None if nothing says whether there are any.
+@dataclass(frozen=True)
+class Source:
+    """One file's marks, each with its meaning."""
 
-    With `open_ends`, an EDF+ onset that has no end is taken to last five minutes, not refused.
+    path: Path
+    marks: list[tuple[Mark, Meaning]]
+    is_table: bool = True
+    by_detector: bool = False
+
+    def texts(self, *meanings: Meaning) -> list[str]:
+        return list(dict.fromkeys(mark.text for mark, meant in self.marks if meant in meanings))
+
+    @property
+    def decides(self) -> bool:
+        """A table that only denies seizures has looked for them; a recording's notes may not."""
+        looked = (Meaning.DENIED, Meaning.IGNORED) if self.is_table and not self.by_detector else ()
+        if self.texts(*_OF_SEIZURES, Meaning.BACKGROUND):
+            return True
+        return bool(self.texts(*looked) and not self.texts(Meaning.UNKNOWN, Meaning.DETECTOR))
+
+
+@dataclass
+class Reading:
+    """All that was made of a recording's marks.
+
+    `seizures` is None where nothing says whether there are any. One without an end has infinity.
     """
-    path = recording.path
-    if table := find_table(path):
-        return _table_seizures(read_table(table), table)
-    for summary in _siblings(path, "summary.txt"):
-        if (seizures := read_summary(summary).get(path.name.lower())) is not None:
-            return list(seizures)
-    if seizures_in_file := seizures_of(recording.marks, path, open_ends):
-        return seizures_in_file
-    return [] if any(mark.text.strip().lower() in _BACKGROUND for mark in recording.marks) else None
 
+    sources: list[Source]
+    used: Source | None = None
+    seizures: list[Seizure] | None = None
+    strays_s: list[float] = field(default_factory=list)  # ends without an onset
 
-def marked_seizures(recording: Recording) -> list[Seizure] | None:
-    """Do as `find_seizures` where marks are a help and no more, so that bad ones only warn."""
-    try:
-        return find_seizures(recording, open_ends=True)
-    except IctalError as error:
-        logger.warning("The annotations are not used. %s", error)
-        return None
-
-
-def find_table(path: Path) -> Path | None:
-    """Return the table of events that belongs to a recording, named as BIDS does or plainly."""
-    stem = path.stem.lower()
-    names = [
-        f"{s}_events.{kind}" for s in (stem, stem.removesuffix("_eeg")) for kind in ("tsv", "csv")
-    ]
-    present = {sibling.name.lower(): sibling for sibling in _siblings(path, (".tsv", ".csv"))}
-    return next((present[name] for name in (*names, f"{stem}.tsv") if name in present), None)
-
-
-def _siblings(path: Path, ending: str | tuple[str, ...]) -> list[Path]:
-    files = (file for file in path.parent.iterdir() if not file.name.startswith("."))
-    return sorted(file for file in files if file.name.lower().endswith(ending))
-
-
-def _table_seizures(marks: Sequence[Mark], path: Path) -> list[Seizure]:
-    seizures = seizures_of(marks, path)
-    kinds = {mark.text.strip().lower() for mark in marks}
-    unknown = {k for k in kinds - _BACKGROUND if not (_SEIZURE.search(k) or _DENIED.search(k))}
-    named = ", ".join(map(repr, sorted(unknown)[:5]))
-    if unknown and unknown == kinds:
-        raise IctalError(
-            f"{path} marks only {named}, so it is unclear whether there are seizures. "
-            "Mark each as 'sz', or add a 'bckg' row if there are none."
-        )
-    if unknown:
-        logger.warning("%s: rows marked %s are not taken as seizures; 'sz' is.", path, named)
-    return seizures
-
-
-def seizures_of(marks: Iterable[Mark], source: Path, open_ends: bool = False) -> list[Seizure]:
-    """Pick the seizures: marks with a duration, or a mark at the start and another at the end."""
-    seizures: list[Seizure] = []
-    open_s: list[float] = []
-    endless_s: list[float] = []
-    for mark in sorted(marks, key=lambda mark: mark.onset_s):
-        text = mark.text.strip().lower()
-        if not _SEIZURE.search(text) or _DENIED.search(text):
-            continue
-        if _ENDS.search(text):
-            # An end belongs to the last onset. Joining it to an earlier one could span hours.
-            seizures += [Seizure(onset_s, mark.onset_s) for onset_s in open_s[-1:]]
-            endless_s, open_s = endless_s + open_s[:-1], []
-        elif mark.duration_s > 0:
-            seizures.append(Seizure(mark.onset_s, mark.onset_s + mark.duration_s))
-        else:
-            open_s.append(mark.onset_s)
-    if (endless_s := endless_s + open_s) and not open_ends:
-        raise IctalError(
-            f"{source}: the seizure at {endless_s[0]:g} s has no end. Give it a duration, "
-            "or add a 'seizure end' mark."
-        )
-    return sorted({*seizures, *(Seizure(onset_s, onset_s + PROLONGED_S) for onset_s in endless_s)})
-
-
-def read_table(path: Path) -> list[Mark]:
-    """Read a table with the columns onset, duration and eventType."""
-    lines = read_text(path, "annotation file", LIMIT_MB).split("\n")
-    for number, line in enumerate(lines[:50]):
-        for delimiter in "\t;,| ":
-            names = [
-                re.sub(r"\(.*|\[.*|[^a-z]", "", c)
-                for c in line.lower().split(delimiter)
-                if c or delimiter != " "
+    @property
+    def doubts(self) -> list[str]:
+        """Word the marks that may be seizures and were not taken as any."""
+        found, consulted = [], True
+        for source in self.sources:
+            kinds = {}
+            if consulted and not source.by_detector:
+                kinds["are not understood, and are not taken as seizures"] = source.texts(
+                    Meaning.UNKNOWN
+                )
+                kinds["are a detector's, and are not taken as seizures"] = source.texts(
+                    Meaning.DETECTOR
+                )
+            elif not consulted and self.used:
+                lost = (
+                    m.text
+                    for m, meant in source.marks
+                    if meant == Meaning.SEIZURE and not self._has(m)
+                )
+                kinds[f"are overruled by {self.used.path.name}"] = list(dict.fromkeys(lost))
+            found += [
+                f"{source.path}: the marks {_named(t)} {how}." for how, t in kinds.items() if t
             ]
-            kind = next((name for name in _TYPE_COLUMNS if name in names), None)
-            if kind and "onset" in names and "duration" in names:
-                columns = [names.index(name) for name in ("onset", "duration", kind)]
-                return [
-                    _mark(cells, columns, len(names), f"{path}, line {number + 1 + offset}")
-                    for offset, cells in _rows(lines[number + 1 :], delimiter, path)
-                    if any(cells) and not _COMMENT.match(cells[0])
-                ]
-    raise IctalError(
-        f"{path} has no header row. It needs the columns onset, duration and eventType."
-    )
+            consulted &= source is not self.used
+        return found
+
+    def _has(self, mark: Mark) -> bool:
+        near = (mark.onset_s - GRACE_S, mark.onset_s + mark.duration_s + GRACE_S)
+        return any(s.onset_s <= near[1] and s.offset_s >= near[0] for s in self.seizures or ())
+
+    @property
+    def notes(self) -> list[str]:
+        """Word all that a user of these marks must be told."""
+        outputs = [
+            f"{source.path} is a detector's output, since it gives confidences, so it is not taken "
+            "as the truth. If it has been checked, set them to n/a or give --seizure-label sz."
+            for source in self.sources
+            if source.by_detector and source.texts(Meaning.DETECTOR)
+        ]
+        return [*(f"{doubt} {SETTLE}" for doubt in self.doubts), *outputs]
+
+    def checked(self, open_ends: bool = False) -> list[Seizure] | None:
+        """Return the seizures, or refuse marks that cannot be counted on.
+
+        With `open_ends`, an onset that has no end is taken to last five minutes.
+        """
+        if self.used is None or self.seizures is None:
+            for table in (s for s in self.sources if s.is_table and s.texts(Meaning.UNKNOWN)):
+                raise IctalError(
+                    f"{table.path} marks {_named(table.texts(Meaning.UNKNOWN))} and no seizure, "
+                    "so it is unclear whether there are any. Add a 'bckg' row if there are none. "
+                    + SETTLE
+                )
+            return None
+        if self.strays_s and not open_ends:
+            raise IctalError(
+                f"{self.used.path}: the seizure that ends at {self.strays_s[0]:g} s has no onset. "
+                f"Add a 'seizure onset' mark. {' '.join(self.notes)}".strip()
+            )
+        for endless in (s for s in self.seizures if s.offset_s == math.inf and not open_ends):
+            raise IctalError(
+                f"{self.used.path}: the seizure at {endless.onset_s:g} s has no end. Give it a "
+                "duration, or add a 'seizure end' mark."
+            )
+        return [
+            Seizure(s.onset_s, s.onset_s + PROLONGED_S) if s.offset_s == math.inf else s
+            for s in self.seizures
+        ]
 
 
-def _rows(lines: Sequence[str], delimiter: str, path: Path) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-    except csv.Error as error:
-        raise IctalError(f"{path} is not a table ({error}). Save it as TSV.") from None
-    # An unclosed quote would swallow every seizure after it.
-    if len(rows) < len(lines) and sum(line.count('"') for line in lines) % 2:
-        raise IctalError(f"{path} has a quotation mark that is never closed. Remove it.")
-    return rows
-
-
-def _mark(cells: list[str], columns: list[int], width: int, place: str) -> Mark:
-    if len(cells) <= max(columns) or any(cells[width:]):
-        raise IctalError(
-            f"{place} does not have the header's {width} columns. Check its separators."
-        )
-    onset, duration, kind = (cells[column] for column in columns)
-    duration_s = 0.0 if duration.lower() in ("", "n/a") else _seconds(duration, place)
-    return Mark(_seconds(onset, place), duration_s, kind)
-
-
-def _seconds(text: str, place: str) -> float:
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
-        raise IctalError(
-            f"{place}: the comma in {text!r} may mark decimals or thousands. "
-            "Write it with a decimal point and without grouping."
-        )
-    try:
-        value = float(text.replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not 0 <= value < 1e9:
-        raise IctalError(f"{place}: {text[:40]!r} is not a time. Give seconds, such as 12.5.")
-    return value
+def _named(texts: Sequence[str]) -> str:
+    more = f" and {len(texts) - _NAMED} more" if len(texts) > _NAMED else ""
+    return ", ".join(repr(text[:60]) for text in texts[:_NAMED]) + more
 
 
 def read_summary(path: Path) -> dict[str, tuple[Seizure, ...]]:
     """Read a CHB-MIT summary: the seizures of each record, by its name in lower case."""
-    return _parse_summary(read_text(path, "summary", LIMIT_MB), str(path))
+    listed = public_sets.read_summary(path).items()
+    return {name: tuple(Seizure(*span) for span in spans) for name, spans in listed}
 
 
-@functools.lru_cache(maxsize=4)
-def _parse_summary(text: str, source: str) -> dict[str, tuple[Seizure, ...]]:
-    records: dict[str, dict[str, list[float]]] = {}
-    fields: dict[str, list[float]] = {"start": [], "end": [], "count": []}
-    for number, line in enumerate(text.lower().split("\n"), 1):
-        key, _, value = (" ".join(part.split()) for part in line.partition(":"))
-        place = f"{source}, line {number}"
-        if key == "file name":
-            fields = records[value] = {"start": [], "end": [], "count": []}
-        elif key.startswith("number of seizures"):
-            fields["count"].append(_seconds(value, place))
-        elif match := _SUMMARY_TIME.fullmatch(key):
-            fields[match[1]].append(_seconds(re.sub(r" ?s(ec(onds?)?)?$", "", value), place))
-    seizures = {}
-    for name, fields in records.items():
-        pairs = list(zip(fields["start"], fields["end"], strict=False))
-        counts = {len(fields["start"]), len(fields["end"]), *fields["count"]}
-        if len(counts) > 1 or not (pairs or fields["count"]) or any(a >= b for a, b in pairs):
-            raise IctalError(
-                f"{source}: the seizures of {name} do not add up. Give their number, "
-                "and for each a start time and a later end time."
-            )
-        seizures[name] = tuple(Seizure(*pair) for pair in pairs)
+def _of_public_sets(recording: Recording) -> Iterator[tuple[Path, list[Mark]]]:
+    path, stem = recording.path, stem_of(recording.path)
+    for file in siblings(path):
+        name = file.name.lower()
+        if name in (f"{stem}.csv_bi", f"{stem}.tse_bi", f"{stem}.tse"):
+            yield file, public_sets.read_tuh(file)
+        elif name == f"{stem}_a1.tsv":
+            yield file, public_sets.read_seizeit(file)
+        elif name.startswith("seizures-list") and name.endswith(".txt"):
+            yield file, public_sets.read_siena(file, path, recording.start, recording.duration_s)
+        elif name.endswith("summary.txt"):
+            spans = public_sets.read_summary(file).get(path.name.lower())
+            if spans is not None:
+                yield file, [Mark(a, b - a, "seizure") for a, b in spans] or [Mark(0, 0, "bckg")]
+
+
+def read_marks(recording: Recording, labels: Labels = _NO_LABELS) -> Reading:
+    """Read each source of marks: tables of events, a public set's files, and the recording."""
+
+    def source(
+        path: Path, marks: Sequence[Mark], is_table: bool = True, by_detector: bool = False
+    ) -> Source:
+        untrusted = by_detector and not labels.trusts("sz")
+        return Source(
+            path, [(m, labels.meaning(m.text, untrusted)) for m in marks], is_table, untrusted
+        )
+
+    sources = []
+    for path in find_tables(recording.path):
+        table = load_table(path, labels)
+        marks = (
+            table.marks
+            if table.by_detector
+            else [true_span(recording.runs, m) for m in table.marks]
+        )
+        sources.append(source(path, marks, by_detector=table.by_detector))
+    sources += [source(path, marks) for path, marks in _of_public_sets(recording)]
+    sources.append(source(recording.path, recording.marks, is_table=False))
+    if (used := next((s for s in sources if s.decides), None)) is None:
+        return Reading(sources)
+    paired = pair(used.marks)
+    seizures = [Seizure(max(0.0, onset_s), end_s) for onset_s, end_s in paired.spans if end_s > 0]
+    return Reading(sources, used, seizures, paired.strays)
+
+
+def find_seizures(
+    recording: Recording, open_ends: bool = False, labels: Labels = _NO_LABELS
+) -> list[Seizure] | None:
+    """Return the marked seizures as `Reading.checked` does, and warn of each mark in doubt."""
+    reading = read_marks(recording, labels)
+    seizures = reading.checked(open_ends)
+    for note in reading.notes:
+        logger.warning("%s", note)
     return seizures
+
+
+def marked_seizures(recording: Recording, labels: Labels = _NO_LABELS) -> list[Seizure] | None:
+    """Do as `find_seizures` where marks are a help and no more, so that bad ones only warn."""
+    try:
+        return find_seizures(recording, True, labels)
+    except IctalError as error:
+        logger.warning("The annotations are not used. %s", error)
+        return None
 
 
 def onset_delay_s(seizures: Sequence[Seizure] | None, time_s: float) -> float | None:

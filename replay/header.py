@@ -53,7 +53,10 @@ def read_header(path: Path) -> Header:
     with path.open("rb") as file:
         raw = file.read(256)
         if len(raw) < 256 or (raw[1:8] != b"BIOSEMI" and _text(raw[:8]) != "0"):
-            raise IctalError(f"{path} is not an EDF or BDF file. Export the recording as EDF.")
+            raise IctalError(
+                f"{path} is not an EDF or BDF file. Export it as EDF, XDF, BrainVision, "
+                "EEGLAB or FIF."
+            )
         try:
             count = _integer(raw[252:256], "number of signals")
             if not 0 < count <= MAX_COLUMNS:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from detector.errors import IctalError
-from replay.recording import Block
+from replay.formats.reader import Block
 
 
 @dataclass(frozen=True)

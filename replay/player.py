@@ -21,8 +21,8 @@ _LINGER_S = 2.0  # liblsl throws away what an inlet has not pulled when its outl
 def play(recording: Recording, name: str, speed: float = 1.0, wait: bool = True) -> Iterator[float]:
     """Play the signals of the file's commonest rate, yielding the seconds played so far."""
     check_speed(speed)
-    signals = recording.header.signals
-    rates = {i: recording.rate_hz(i) for i, signal in enumerate(signals) if signal.gain}
+    signals = recording.traces
+    rates = {i: recording.rate_hz(i) for i, signal in enumerate(signals) if signal.scaled}
     if not rates or not name:
         raise IctalError(f"{recording.path} needs signals and a --name to be played.")
     counts = Counter(rates.values())

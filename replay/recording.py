@@ -1,108 +1,142 @@
-"""EDF and BDF recordings, read in blocks."""
+"""A recording of any kind: its signals in blocks, its gaps and its own marks."""
 
 import functools
-import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from detector.arrays import Floats
 from detector.errors import IctalError
-from detector.montage import Montage, choose_montage, dead_columns, has_stand_ins
-from replay import decoders
-from replay.header import read_header
+from detector.montage import (
+    MAX_COLUMNS,
+    MissingChannelError,
+    Montage,
+    choose_montage,
+    dead_columns,
+    has_stand_ins,
+)
+from replay.formats.edf import EdfFile
+from replay.formats.reader import Block, Reader, Run
+from replay.formats.through_mne import MneFile
+from replay.formats.xdf import XdfFile
 from replay.sidecar import unfit_channels
-from replay.timeline import Mark, Segment, read_timeline
+from replay.timeline import Mark
 
-logger = logging.getLogger("ictal")
-_BLOCK_BYTES = 8_000_000
+__all__ = ["SUFFIXES", "Block", "Recording", "stem_of"]
+
+_THROUGH_MNE = (".vhdr", ".set", ".fif", ".fif.gz")
+SUFFIXES = (".edf", ".bdf", ".xdf", *_THROUGH_MNE)
+_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _FIRST_LOOK_S = 10
 
 
-@dataclass(frozen=True)
-class Block:
-    """Samples by row, in the file's own units, and the gap that precedes them."""
+def stem_of(path: Path) -> str:
+    """Return the part of a recording's name that the files beside it share, in lower case."""
+    return Path(path.name.lower().removesuffix(".gz")).stem
 
-    samples: Floats
-    gap_s: float = 0.0
+
+def _open(path: Path) -> Reader:
+    name = path.name.lower()
+    if (header := _HEADERS.get(path.suffix.lower())) and path.with_suffix(header).is_file():
+        raise IctalError(f"{path} is a part of {path.with_suffix(header).name}. Name that file.")
+    if name.endswith(".xdf"):
+        return XdfFile(path)
+    return MneFile(path) if name.endswith(_THROUGH_MNE) else EdfFile(path)
 
 
 class Recording:
-    """A file's signals. It holds no handle, so any number can be open, on one file or many."""
+    """It holds no handle, so any number can be open, on one file or many."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.header = header = read_header(path)
-        if header.records != header.declared_records:
-            logger.warning(
-                "%s declares %d records and holds %d: it is cut short or still being written. "
-                "Reading the %g s that it holds.",
-                *(path, header.declared_records, header.records, self.recorded_s),
-            )
-
-    @functools.cached_property
-    def _timeline(self) -> tuple[list[Segment], list[Mark]]:
-        return read_timeline(self.path, self.header)
+        self._reader = _open(path)
+        self.traces, self.start, self.files = (
+            self._reader.traces,
+            self._reader.start,
+            self._reader.files,
+        )
+        if len(self.traces) > MAX_COLUMNS:
+            raise IctalError(f"{path} has over {MAX_COLUMNS} channels. Export fewer.")
 
     @property
     def marks(self) -> list[Mark]:
-        """The file's EDF+ annotations."""
-        return self._timeline[1]
+        """The annotations in the file itself."""
+        return self._reader.marks
 
     @property
-    def segments(self) -> list[Segment]:
+    def runs(self) -> Sequence[Run]:
         """The stretches between the file's gaps."""
-        if self.header.discontinuous:
-            return self._timeline[0]
-        return [Segment(0.0, 0, self.header.records)]
+        return self._reader.runs
 
     @property
     def recorded_s(self) -> float:
         """Seconds of signal, gaps left out."""
-        return self.header.records * self.header.record_s
+        return sum(run.duration_s for run in self.runs)
 
     @property
     def duration_s(self) -> float:
         """Seconds from the first sample to the last, gaps included."""
-        return self.segments[-1].start_s + self.segments[-1].records * self.header.record_s
+        return self.runs[-1].start_s + self.runs[-1].duration_s
 
     @property
     def labels(self) -> list[str]:
         """Each signal's label, with a dash for a dummy."""
-        return [signal.label if signal.gain else "-" for signal in self.header.signals]
+        return [trace.label if trace.scaled else "-" for trace in self.traces]
 
     def rate_hz(self, column: int) -> float:
-        """Return a signal's rate, without the noise of dividing by a duration such as 0.1."""
-        return round(self.header.signals[column].samples / self.header.record_s, 9)
+        return self.traces[column].rate_hz
 
     def montage(
         self, channels: Sequence[str], unit: str | None = None, named: bool = True
     ) -> Montage:
         """Find `channels` among the signals, as `choose_montage` does. `unit` overrides theirs."""
-        signals, labels = self.header.signals, self.labels
-        rates = [self.rate_hz(column) for column in range(len(signals))]
-        units = unit or [signal.unit for signal in signals]
-        unfit = {
-            i: why for i, label in enumerate(labels) if (why := self._unfit.get(label.upper()))
-        }
         try:
-            while True:
-                montage = choose_montage(labels, rates, channels, units, unfit=unfit, named=named)
-                dead = self._dead(montage.columns, channels)
-                if dead.keys() <= unfit.keys():
-                    return montage
-                unfit = dead | unfit
+            montage = self._choose(channels, unit, named)
         except IctalError as error:
-            raise type(error)(f"{self.path}: {error}") from None
+            empty = self._unscaled(channels) if isinstance(error, MissingChannelError) else ""
+            cause = (
+                f"{empty}. Export it again, or choose another with --channel." if empty else error
+            )
+            raise type(error)(f"{self.path}: {cause}") from None
+        if any(not self.traces[column].scaled for column in montage.columns):  # by position
+            raise MissingChannelError(
+                f"{self.path}: {self._unscaled(channels)}. Choose another with --channel."
+            )
+        first, *others = montage.channels
+        if first.substitute_for and (empty := self._unscaled(channels)):
+            first = replace(first, origin=f"{first.origin}; {empty}", shuns=True)
+        return replace(montage, channels=(first, *others))
+
+    def _choose(self, channels: Sequence[str], unit: str | None, named: bool) -> Montage:
+        rates = [trace.rate_hz for trace in self.traces]
+        units = unit or [trace.unit for trace in self.traces]
+        whys = (self._unfit.get(trace.label.upper(), trace.unfit) for trace in self.traces)
+        unfit = {column: why for column, why in enumerate(whys) if why}
+        while True:
+            montage = choose_montage(self.labels, rates, channels, units, unfit=unfit, named=named)
+            dead = self._dead(montage.columns, channels)
+            if dead.keys() <= unfit.keys():
+                return montage
+            unfit = dead | unfit
+
+    def _unscaled(self, channels: Sequence[str]) -> str:
+        """Word the signals without a scale that the channels would be made of, if there are any."""
+        try:
+            columns = choose_montage([trace.label for trace in self.traces], 256, channels).columns
+        except IctalError:
+            return ""
+        names = [self.traces[i].label or f"#{i + 1}" for i in columns if not self.traces[i].scaled]
+        return (
+            f"{', '.join(names)} has an empty range in the header, so its values have no scale"
+            if names
+            else ""
+        )
 
     @functools.cached_property
     def _unfit(self) -> dict[str, str]:
         return unfit_channels(self.path)
 
     def _dead(self, columns: Sequence[int], channels: Sequence[str]) -> dict[int, str]:
-        if len(self.labels) < 2 or not has_stand_ins(channels):
+        if len(self.traces) < 2 or not has_stand_ins(channels):
             return {}
         first = next(self.blocks(columns, _FIRST_LOOK_S), None)
         dead = dead_columns(first.samples, channels) if first else {}
@@ -110,7 +144,7 @@ class Recording:
 
     def require_window(self, window_s: float) -> None:
         """Refuse a recording that could never be scored."""
-        if self.recorded_s < window_s:
+        if self.recorded_s < window_s - 1e-6:
             raise IctalError(
                 f"{self.path} holds {self.recorded_s:g} s of signal, which is shorter than the "
                 f"{window_s:g} s window, so nothing can be scored. Use a longer recording."
@@ -118,23 +152,10 @@ class Recording:
 
     def blocks(self, columns: Sequence[int], block_s: float = 1024) -> Iterator[Block]:
         """Read `columns`, which share a rate, in blocks of at most about `block_s`."""
-        header = self.header
-        suits = decoders.suits_pyedflib(self.path, header)
-        read = decoders.read_with_pyedflib if suits else decoders.read_with_edfio
-        gains = [header.signals[column].gain for column in columns]
-        offsets = [header.signals[column].offset for column in columns]
-        step = max(1, min(int(block_s / header.record_s), _BLOCK_BYTES // header.record_bytes))
         ended_s = 0.0
-        for segment in self.segments:
-            gap_s = segment.start_s - ended_s
-            for done in range(0, segment.records, step):
-                first, count = segment.first_record + done, min(step, segment.records - done)
-                if (
-                    self.path.stat().st_size
-                    < len(header.raw) + (first + count) * header.record_bytes
-                ):
-                    raise IctalError(f"{self.path} shrank while it was being read. Try again.")
-                digital = np.column_stack(read(self.path, header, columns, first, count))
-                yield Block(digital * np.array(gains) + offsets, gap_s)
+        for index, run in enumerate(self.runs):
+            gap_s = max(0.0, run.start_s - ended_s)
+            for samples in self._reader.read(index, columns, block_s):
+                yield Block(samples, gap_s)
                 gap_s = 0.0
-            ended_s = segment.start_s + segment.records * header.record_s
+            ended_s = run.start_s + run.duration_s

@@ -15,7 +15,7 @@ _LEVELS = 4  # the recording's folder, its session, its subject and the data set
 
 def _table_of(path: Path) -> Path | None:
     """Find the nearest table whose name's parts are all among the recording's, as BIDS inherits."""
-    parts = path.stem.lower().split("_")
+    parts = path.name.lower().partition(".")[0].split("_")
     for folder in path.absolute().parents[: _LEVELS if parts[0].startswith("sub-") else 1]:
         tables = {t: t.stem.lower().split("_")[:-1] for t in sorted(folder.glob("*channels.tsv"))}
         if fitting := [table for table, own in tables.items() if set(own) <= set(parts)]:

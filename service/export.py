@@ -93,7 +93,7 @@ def export(
             if path.exists():
                 clip, name = Recording(path), path.relative_to(folder).as_posix()
                 seizures = _seizures_in(episode, confirmed, clip)
-                write_szcore(_table_of(path), seizures, clip.duration_s, clip.header.start)
+                write_szcore(_table_of(path), seizures, clip.duration_s, clip.start)
                 written.add(path)
                 counts.update(
                     [episode.outcome, *[episode.bounds_by] * (episode.verdict == "seizure")]

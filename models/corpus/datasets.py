@@ -1,18 +1,25 @@
 """Finds the recordings in folders, with their subjects and seizures, and lists the unusable."""
 
+import logging
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from detector.errors import IctalError, choices
 from models.corpus.chbmit import PAPER_CASES, expand_cases
 from models.corpus.subjects import case_name, subject_of
-from replay.annotations import Seizure, find_seizures, read_summary
-from replay.recording import Recording
+from replay.annotations import Labels, Seizure, read_marks, read_summary
+from replay.recording import SUFFIXES, Recording
 
-_SUFFIXES = (".edf", ".bdf")
+logger = logging.getLogger("ictal")
+# Recordings that Ictal cannot read are found too, so that no subject vanishes unlisted.
+_UNREAD = re.compile(
+    r".*(\.(cnt|gdf|nwb|mff|mefd|ds|cdt|trc|e|eeg|fdt|vmrk|rec|xdfz|(edf|bdf|xdf)\.(gz|zip))|_i?eeg\.(?!json$|tsv$)\w+)"
+)
+_PARTS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
+_LATER_SPLIT = re.compile(r".*(_split-0*([2-9]|[1-9]\d+)_\w+|(raw|eeg)-\d+)\.fif(\.gz)?")
 _BIDS_EXTRAS = {"derivatives", "sourcedata"}
 
 
@@ -78,7 +85,7 @@ def find_records(
             records.setdefault(path.resolve(), record)
     if not (present := {record.case for record in records.values()}):
         raise IctalError(
-            f"There is no EDF or BDF file in {', '.join(map(str, folders))}. "
+            f"There is no EDF or other recording in {', '.join(map(str, folders))}. "
             "Check the path, or download recordings with 'ictal fetch'."
         )
     wanted = set(expand_cases(cases)) or present
@@ -88,7 +95,10 @@ def find_records(
 
 
 def discover(
-    folders: Sequence[Path], cases: Sequence[str] = (), unscored: Sequence[Path] = ()
+    folders: Sequence[Path],
+    cases: Sequence[str] = (),
+    unscored: Sequence[Path] = (),
+    labels: Labels | None = None,
 ) -> Dataset:
     """Find records and read their annotations.
 
@@ -96,7 +106,7 @@ def discover(
     """
     dataset, records = Dataset(), find_records(folders, cases, unscored)
     for record in records:
-        _add(dataset, record)
+        _add(dataset, record, labels or Labels())
     if absent := sorted(set(expand_cases(cases)) - {record.case for record in records}):
         dataset.notes.append(f"These cases were asked for and are absent: {', '.join(absent)}.")
     return dataset
@@ -111,37 +121,61 @@ def _candidates(root: Path) -> Iterator[tuple[Path, tuple[Seizure, ...]]]:
             folders.clear()
             continue
         walked.add(folder.resolve())
-        folders[:] = sorted(f for f in folders if f[0] != "." and f not in _BIDS_EXTRAS)
-        names = {name.lower(): name for name in files if name[0] != "."}
+        bundles = [name for name in folders if name.lower().endswith((".mff", ".mefd", ".ds"))]
+        folders[:] = sorted(f for f in {*folders} - {*bundles, *_BIDS_EXTRAS} if f[0] != ".")
+        names = {name.lower(): name for name in (*files, *bundles) if name[0] != "."}
         listed: dict[str, tuple[Seizure, ...]] = {}
         for name in sorted(names):
             if name.endswith("summary.txt"):
                 listed |= read_summary(folder / names[name])
         for name in sorted({*names, *listed}):
-            if name.endswith(_SUFFIXES) and Path(name).name == name:
+            if _is_recording(name, names) and Path(name).name == name:
                 yield folder / names.get(name, name), listed.get(name, ())
 
 
-def _add(dataset: Dataset, record: Record) -> None:
+def _is_recording(name: str, names: Container[str]) -> bool:
+    """Tell it from a part of another, such as BrainVision's samples or a FIF file's sequel."""
+    stem, suffix = os.path.splitext(name)  # noqa: PTH122  (a listed name need not be a path)
+    if stem + _PARTS.get(suffix, "/") in names or _LATER_SPLIT.fullmatch(name):
+        return False
+    return name.endswith(SUFFIXES) or bool(_UNREAD.fullmatch(name))
+
+
+def _add(dataset: Dataset, record: Record, labels: Labels) -> None:
     def leave_out(reason: str) -> None:
         dataset.left_out.append(LeftOut(record.name, reason, record.seizures))
 
     path = record.path
     if not path.exists():
-        return leave_out("it is in the summary, but not on disk")
+        return leave_out(
+            "it is a link to nothing"
+            if path.is_symlink()
+            else "it is in the summary, but not on disk"
+        )
     try:
         recording = Recording(path)
-        seizures = find_seizures(recording)
+        reading = read_marks(recording, labels)
+        seizures = reading.checked()
         duration_s = recording.duration_s
     except IctalError as error:
         return leave_out(str(error).replace(str(path), "it"))
+    notes = [
+        note.replace(f"{path.parent}{os.sep}", record.name[: -len(path.name)])
+        for note in reading.notes
+    ]
     if seizures is None and _is_unlisted_chb24(path):
         seizures = []
         dataset.notes.append(
             f"{record.name} is taken as seizure-free: chb24's summary omits such records."
         )
     if seizures is None:
-        return leave_out("it has no annotation, so nothing says that it is seizure-free")
+        return leave_out(
+            "it has no annotation, so nothing says that it is seizure-free"
+            + "".join(f". {note}" for note in notes)
+        )
+    for note in notes:
+        logger.warning("%s", note)
+    dataset.notes += notes
     if path.name.lower() == "chb24_21.edf":
         dataset.notes.append("chb24_21's summary and .seizures file disagree; the summary is used.")
     if late := tuple(s for s in seizures if s.onset_s >= duration_s):

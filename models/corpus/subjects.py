@@ -13,7 +13,7 @@ _BIDS_PREFIXES = {"chb-mit": "chb", "siena": "pn"}
 
 
 def case_name(path: Path, root: Path) -> str:
-    """Name the case: as CHB-MIT or BIDS name it, or else after the first folder below `root`."""
+    """Name the case as its public set or BIDS does, or after the first folder below `root`."""
     folders = path.relative_to(root).parts[:-1]
     names = (path.name, *reversed(folders), root.name)
     for name in names:
@@ -22,6 +22,10 @@ def case_name(path: Path, root: Path) -> str:
     for name in names:
         if match := re.match(r"sub-([a-z0-9]+)", name.lower()):
             return _bids_prefix(path) + match[1]
+    if match := re.match(r"([a-z]{8}|\d{8})_s\d{3}_t\d{3}\.", path.name.lower()):  # TUH
+        return match[1]
+    if match := re.match(r"(pn\d\d)-", path.name.lower()):  # Siena
+        return match[1]
     return (folders[0] if folders else root.name).lower()
 
 

@@ -128,10 +128,10 @@ def _track(
         speed = montages[-1].rate_hz / recordings[-1].rate_hz(montages[-1].columns[0])
         marks = (Seizure(s.onset_s / speed, s.offset_s / speed) for s in record.seizures)
         record, duration_s = replace(record, seizures=tuple(marks)), duration_s / speed
-    if len({montage.narrowed() for montage in montages}) > 1:
-        raise IctalError("its lead-in has another layout")
+    if len({montage.narrowed() for montage in montages}) > 1:  # its lead-in is of no use to it
+        records, recordings, montages = records[-1:], recordings[-1:], montages[-1:]
     recordings[0].require_window(settings.window_s)
-    contents = [file_digest(record.path) for record in records]
+    contents = [key_of(*map(file_digest, recording.files)) for recording in recordings]
     key = key_of(
         contents, settings, montages, code_digest("detector", "replay", "models/corpus/tracks.py")
     )
@@ -160,7 +160,7 @@ def _extract(
     views, records = [], [*before, replace(record, scored=False)]
     if others := tuple(c for c in wanted.neighbours if c not in choice.channels):
         views.append((ChannelChoice(others, unit=choice.unit), 1.0))
-    if (record.seizures or record.is_control) and len(Recording(record.path).segments) == 1:
+    if (record.seizures or record.is_control) and len(Recording(record.path).runs) == 1:
         views += [(choice, speed) for speed in wanted.speeds]
     tracks: list[Track | LeftOut] = [track]
     for channels, speed in views:

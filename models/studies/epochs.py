@@ -74,7 +74,7 @@ def usable_records(
     request: Request, channels: Sequence[str]
 ) -> tuple[list[tuple[Record, Montage, list[int]]], list[LeftOut]]:
     """Find the records that have all `channels`, with the lane of each: one may occur twice."""
-    dataset, usable = discover([request.folder], request.cases), []
+    dataset, usable = discover([request.folder], request.cases, labels=request.labels), []
     for record in dataset.records:
         try:
             recording = Recording(record.path)

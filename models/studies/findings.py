@@ -16,6 +16,7 @@ from models.evaluation.tables import Table, number
 from models.evaluation.validation import RESULTS_VERSION, plain
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
+from replay.annotations import Labels
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Request:
     wavelets: Sequence[str] = ()
     greedy: bool = True
     seed: int = 0
+    labels: Labels = field(default_factory=Labels)
 
 
 @dataclass(frozen=True)

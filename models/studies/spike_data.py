@@ -11,7 +11,8 @@ from detector.montage import DEFAULT_CHANNEL, Montage
 from models.corpus.datasets import LeftOut, Record, find_records, first_reason
 from models.studies.epochs import cut
 from models.studies.findings import Request
-from replay.annotations import find_table, marked_seizures, read_table
+from replay.annotations import marked_seizures
+from replay.marks.tables import find_tables, read_table
 from replay.recording import Recording
 from replay.synthetic import spike
 
@@ -31,8 +32,8 @@ class Pieces:
 
 
 def _spike_times(recording: Recording) -> list[float]:
-    table = find_table(recording.path)
-    marks = [*recording.marks, *(read_table(table) if table else ())]
+    tables = find_tables(recording.path)
+    marks = [*recording.marks, *(read_table(tables[0]) if tables else ())]
     return sorted({m.onset_s + m.duration_s / 2 for m in marks if _SPIKE.search(m.text)})
 
 

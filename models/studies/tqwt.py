@@ -82,7 +82,7 @@ def _with_tqwt(track: Track, cache: Cache) -> Track:
 def run(request: Request) -> Finding:
     if bonn_data.is_bonn(request.folder):
         return _on_bonn(request)
-    dataset = discover([request.folder], request.cases)
+    dataset = discover([request.folder], request.cases, labels=request.labels)
     choice = ChannelChoice.of(request.channels, None, request.unit)
     wavelets = request.wavelets or [f"db{order}" for order in range(4, 21, 2)]
     variants = {"TQWT": FeatureSettings(SEVEN), "db16, 10 s": FeatureSettings(SEVEN, window_s=10)}

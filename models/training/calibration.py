@@ -12,7 +12,7 @@ from models.corpus.datasets import Record
 from models.corpus.tracks import ChannelChoice, compute_seconds
 from models.scoring.intervals import poisson_interval
 from models.scoring.verdicts import Scored
-from replay.annotations import find_seizures
+from replay.annotations import SETTLE, Labels, read_marks
 from replay.recording import Recording
 
 logger = logging.getLogger("ictal")
@@ -36,13 +36,21 @@ class Calibration:
         return self.hours >= self.hours_needed
 
 
-def _score(model: Model, path: Path, choice: ChannelChoice) -> Scored:
+def _score(model: Model, path: Path, choice: ChannelChoice, labels: Labels) -> Scored:
     """Score a recording. Any seizures that are marked in it are kept out of the count."""
     recording = Recording(path)
     montage = recording.montage(choice.channels, choice.unit, choice.named)
     recording.require_window(model.features.window_s)
     logger.info("%s: %s", path, montage)
-    record = Record(path, path.name, "", "", tuple(find_seizures(recording) or ()))
+    reading = read_marks(recording, labels)
+    if reading.doubts:
+        raise IctalError(
+            f"{' '.join(reading.doubts)} A seizure taken for background would raise the threshold "
+            f"until it is missed. {SETTLE}"
+        )
+    for note in reading.notes:
+        logger.warning("%s", note)
+    record = Record(path, path.name, "", "", tuple(reading.checked() or ()))
     if record.seizures:
         logger.warning("%s has marked seizures; their time is left out.", path)
     seconds = compute_seconds([recording], model.features, [montage])
@@ -50,7 +58,11 @@ def _score(model: Model, path: Path, choice: ChannelChoice) -> Scored:
 
 
 def calibrate(
-    model: Model, paths: Sequence[Path], choice: ChannelChoice, per_24h: float
+    model: Model,
+    paths: Sequence[Path],
+    choice: ChannelChoice,
+    per_24h: float,
+    labels: Labels | None = None,
 ) -> Calibration:
     """Take the lowest threshold at and above which the recordings keep within the rate.
 
@@ -58,7 +70,10 @@ def calibrate(
     ones lower it by at most 0.1, since a quiet day says little about the next.
     """
     hours_needed = hours_to_support(per_24h)
-    scored = [_score(model, path, choice) for path in dict.fromkeys(p.resolve() for p in paths)]
+    scored = [
+        _score(model, path, choice, labels or Labels())
+        for path in dict.fromkeys(p.resolve() for p in paths)
+    ]
     hours = sum(int(item.background().sum()) for item in scored) / 3600
     if not hours:
         raise IctalError(

@@ -7,8 +7,16 @@ from typing import Annotated
 
 import typer
 
-from service.cli import detecting, exporting, listening, modelling, serving, studying
 from service.cli.command import Command, spread_groups
+from service.cli.commands import (
+    detecting,
+    exporting,
+    inspecting,
+    listening,
+    modelling,
+    serving,
+    studying,
+)
 
 app = typer.Typer(
     help="Real-time EEG seizure detection. Start with 'ictal demo'.",
@@ -22,6 +30,7 @@ for command in (
     serving.serve,
     listening.listen,
     detecting.detect,
+    inspecting.inspect,
     serving.play,
     serving.streams,
     modelling.fetch,

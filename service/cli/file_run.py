@@ -19,7 +19,7 @@ from detector.pipeline import Step
 from models.corpus.subjects import warn_if_seen
 from models.evaluation.tables import csv_text
 from models.jobs.progress import progress
-from replay.annotations import marked_seizures
+from replay.annotations import Labels, marked_seizures
 from replay.atomic import replacing
 from replay.recording import Recording
 from replay.scan import alarms_of, scan
@@ -64,6 +64,7 @@ class FileRun:
     model: Model
     selection: Selection
     as_json: bool
+    labels: Labels
     write_scores: ScoreWriter | None = None
     _hinted: bool = False
     _ids: Iterator[int] = field(default_factory=lambda: itertools.count(1))
@@ -78,19 +79,22 @@ class FileRun:
             if output is None:
                 raise
             logger.warning("%s %s is written with no seizure in it.", error, output)
-            return write_szcore(output, [], recording.duration_s, recording.header.start)
+            return write_szcore(output, [], recording.duration_s, recording.start, [0])
         logger.info("%s: %s", file, montage)
         if not self._hinted and (hint := cap_hint(self.model, montage, recording.labels)):
             self._hinted = True
             logger.info("%s", hint)
         warn_if_seen(self.model, recording.path)
-        marked, names = marked_seizures(recording), [channel.name for channel in montage.channels]
+        marked, names = (
+            marked_seizures(recording, self.labels),
+            [channel.name for channel in montage.channels],
+        )
         trace = None
         if plot:
             from models.evaluation.plots import Trace
 
             trace = Trace(recording.duration_s, names, self.model.rule.threshold, marked or ())
-        events, scored_s = [], 0
+        events, scored_s, highest = [], 0, 0.0
         with progress(file, recording.recorded_s) as advance:
             for item in scan(recording, self.model, montage):
                 if trace:
@@ -100,6 +104,7 @@ class FileRun:
                     self._print(item, to_message(item, file, self.model.name, marked))
                     continue
                 scored_s += int((~np.isnan(item.scores)).any(axis=1).sum())
+                highest = float(np.fmax.reduce(item.head, initial=highest))
                 advance(len(item.scores))
                 if self.write_scores:
                     self.write_scores(item, file, names)
@@ -110,7 +115,8 @@ class FileRun:
         totals = (len(found), scored_s, recording.duration_s)
         logger.info("%s: %d episode(s); %d of %g s were scored", file, *totals)
         if output:
-            write_szcore(output, found, recording.duration_s, recording.header.start)
+            peaks = [e.score or 0 for e in events if e.type == "seizure_offset"] or [1 - highest]
+            write_szcore(output, found, recording.duration_s, recording.start, peaks)
         if plot and trace:
             from models.evaluation.plots import to_png
 

@@ -1,11 +1,17 @@
 """Options that several commands share."""
 
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-Files = Annotated[list[str], Argument(metavar="FILE...", help="EDF or BDF recordings.")]
+if TYPE_CHECKING:
+    from replay.annotations import Labels
+
+Files = Annotated[
+    list[str], Argument(metavar="FILE...", help="EDF, BDF, XDF, BrainVision, EEGLAB or FIF.")
+]
 Folders = Annotated[
     list[Path], Argument(metavar="DIR...", help="CHB-MIT, BIDS or subject folders.")
 ]
@@ -48,3 +54,21 @@ CacheFolder = Annotated[
 ]
 
 Seed = Annotated[int, Option(metavar="N", min=0, max=2**32 - 1, help="Seeds all that is random.")]
+
+
+@dataclass(frozen=True)
+class Marks:
+    """The options that settle what marks mean."""
+
+    seizure_label: Annotated[
+        list[str] | None,
+        Option(metavar="TEXT", help="Such marks are seizures; * is anything. Repeatable."),
+    ] = None
+    ignore_label: Annotated[
+        list[str] | None, Option(metavar="TEXT", help="Such marks are of no matter. Repeatable.")
+    ] = None
+
+    def labels(self) -> "Labels":
+        from replay.annotations import Labels
+
+        return Labels(tuple(self.seizure_label or ()), tuple(self.ignore_label or ()))

@@ -11,6 +11,20 @@ if TYPE_CHECKING:
     from models.evaluation.tables import Table
 
 logger = logging.getLogger("ictal")
+_NEVER_WRITTEN = (
+    ".edf",
+    ".bdf",
+    ".xdf",
+    ".vhdr",
+    ".vmrk",
+    ".eeg",
+    ".set",
+    ".fdt",
+    ".fif",
+    ".fif.gz",
+    ".tse",
+    ".csv_bi",
+)
 
 
 class _Handler(logging.Handler):
@@ -58,7 +72,9 @@ def check_output(path: Path | None, inputs: Iterable[Path] = ()) -> None:
         return
     if path.is_dir():
         raise IctalError(f"{path} is a folder. Name a file to write.")
-    if path.suffix.lower() in (".edf", ".bdf") or path.resolve() in [p.resolve() for p in inputs]:
+    if path.name.lower().endswith(_NEVER_WRITTEN) or path.resolve() in [
+        p.resolve() for p in inputs
+    ]:
         raise IctalError(
             f"Writing {path} could destroy a recording or its marks. Name another file."
         )

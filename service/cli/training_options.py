@@ -94,10 +94,10 @@ class Run:
     scheduler: options.Scheduler = None
     cache: options.CacheFolder = None
 
-    def dataset(self, folders: Sequence[Path]) -> "Dataset":
+    def dataset(self, folders: Sequence[Path], marks: options.Marks) -> "Dataset":
         from models.corpus.datasets import discover
 
-        return discover(folders, self.cases or (), self.also_train or ())
+        return discover(folders, self.cases or (), self.also_train or (), marks.labels())
 
     def choice(self, usual: str) -> "ChannelChoice":
         from models.corpus.tracks import ChannelChoice

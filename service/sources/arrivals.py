@@ -3,9 +3,9 @@
 import math
 
 from detector.arrays import Floats
+from replay.timestamps import GapFinder
 from service.sources.meters import LagMeter, RateMeter
 from service.sources.news import Gap, News, Samples, Trouble
-from service.sources.timestamps import GapFinder
 
 NO_DATA_S = 3.0
 _LONGEST_CHUNK_S, _CHUNK_SLACK_S, _BURST_S = 4.5, 1.5, 0.5

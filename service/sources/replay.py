@@ -7,7 +7,7 @@ from pathlib import Path
 
 from detector.montage import Montage, Selection
 from detector.resample import delay_s
-from replay.annotations import Seizure, marked_seizures
+from replay.annotations import Labels, Seizure, marked_seizures
 from replay.pacing import check_speed, pace
 from replay.recording import Recording
 from service.sources.news import Connected, Gap, News, Rest, Samples
@@ -18,9 +18,12 @@ class ReplaySource:
 
     kind = "edf"
 
-    def __init__(self, path: Path, speed: float, selection: Selection, window_s: float) -> None:
+    def __init__(
+        self, path: Path, speed: float, selection: Selection, window_s: float, labels: Labels
+    ) -> None:
         self._path, self._speed = path, check_speed(speed)
         self._selection, self._window_s = selection, window_s
+        self._labels = labels
         self._played_s = 0.0
         self._opened: tuple[Recording, Montage, list[Seizure] | None] | None = None
 
@@ -30,7 +33,7 @@ class ReplaySource:
             recording = Recording(self._path)
             montage = recording.montage(*self._selection)
             recording.require_window(self._window_s)
-            self._opened = recording, montage, marked_seizures(recording)
+            self._opened = recording, montage, marked_seizures(recording, self._labels)
         return self._opened
 
     def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:

@@ -16,6 +16,7 @@ from detector.montage import Selection
 from detector.units import microvolts_per
 from models.files import BUNDLED, load_model
 from models.thresholds import refuse_both, with_setting
+from replay.annotations import Labels
 from replay.text import read_text
 from service.sources.inlet import LslSource
 from service.sources.news import Source
@@ -68,6 +69,8 @@ class StreamSettings(_Table):
     source_id: str | None = None
     channel: _Texts = []
     unit: str | None = None
+    seizure_label: _Texts = []
+    ignore_label: _Texts = []
     model: str = "rusboost"
     threshold: Annotated[_Positive, Field(lt=1)] | None = None
     false_alarms_per_day: _Positive | None = None
@@ -164,7 +167,10 @@ def build_streams(settings: Settings) -> list[Stream]:
         selection = Selection.of(entry.channel, model.channel, entry.unit)
         source: Source
         if entry.edf is not None:
-            source = ReplaySource(entry.edf, entry.speed, selection, model.features.window_s)
+            labels = Labels(tuple(entry.seizure_label), tuple(entry.ignore_label))
+            source = ReplaySource(
+                entry.edf, entry.speed, selection, model.features.window_s, labels
+            )
         else:
             source = LslSource(entry.lsl or "", selection, entry.source_id)
         streams.append(Stream(entry.title, source, model))

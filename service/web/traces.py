@@ -46,13 +46,13 @@ def live_trace(recorder: Recorder, after_s: float) -> Message:
 def clip_trace(path: Path) -> Message:
     """Return a clip in the form of `live_trace`, with its marks."""
     recording = Recording(path)
-    count = len(recording.header.signals) - 1  # the last signal is the score
+    count = len(recording.traces) - 1  # the last signal is the score
     signal = np.concatenate([block.samples for block in recording.blocks(range(count))]).T
     scores = np.concatenate([block.samples for block in recording.blocks([count])]).ravel()
     factor = min(RATE_HZ // 2, 2 ** math.ceil(math.log2(max(1, signal.shape[1] / _CLIP_POINTS))))
     seconds = np.split(signal, len(scores), axis=1)
     return {
-        "channels": [signal.label for signal in recording.header.signals[:count]],
+        "channels": [signal.label for signal in recording.traces[:count]],
         "seconds": [
             {"end_s": end_s, "score": round(score, 3) or None, "uv": _thinned(second, factor)}
             for end_s, (score, second) in enumerate(zip(scores.tolist(), seconds, strict=True), 1)

@@ -1,5 +1,6 @@
 import contextlib
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -72,7 +73,7 @@ def test_an_onset_without_an_end_times_a_replay_but_trains_nothing(tmp_path):
 
 
 def test_a_guess_is_said(recording, caplog):
-    table = f"{TABLE}50\t9\tcrise d'épilepsie\n"
+    table = f"{TABLE}50\t9\tévénement\n"
     recording.path.with_name("x_events.tsv").write_bytes(table.encode("cp1252"))
     assert len(find_seizures(recording)) == 1
     assert "Windows-1252" in caplog.text and "not taken as seizures" in caplog.text
@@ -92,7 +93,7 @@ def test_no_annotation_is_not_seizure_free(recording):
         ("onset\tduration\teventType\nnan\t2\tsz", "not a time"),
         ("onset\tduration\teventType\n1\t-2\tsz", "not a time"),
         ("onset\tduration\teventType\n1\tn/a\tsz", "has no end"),
-        ("onset\tduration\teventType\n1\t2\tAnfall", "unclear whether"),
+        ("onset\tduration\teventType\n1\t2\tkonvulsi", "unclear whether"),
         ("onset\tduration\teventType\n#N/A\t2\tsz", "not a time"),
         ("onset\tduration\teventType\n1\t2\t", "unclear whether"),
         ('onset\tduration\teventType\n0\t1\t"bckg\n5\t2\tsz\n', "never closed"),
@@ -121,9 +122,10 @@ def test_the_real_summaries_give_the_known_totals(data):
     assert records["chb07_19.edf"] and records["chb02_16+.edf"] and not records["chb07_18.edf"]
 
 
-@given(st.lists(st.tuples(st.integers(0, 10**6), st.integers(1, 10**4)), max_size=5, unique=True))
+@given(st.lists(st.tuples(st.integers(1, 10**5), st.integers(1, 10**4)), max_size=5))
 def test_written_tables_read_back(recording, spans):
-    seizures = sorted(Seizure(onset / 4, (onset + length) / 4) for onset, length in spans)
+    ends = np.cumsum(spans, dtype=int).reshape(-1, 2) / 4
+    seizures = [Seizure(*pair) for pair in ends.tolist()]
     write_szcore(recording.path.with_name("x_events.tsv"), seizures, 300_000)
     assert find_seizures(recording) == seizures
 

@@ -11,6 +11,7 @@ from scipy.signal import resample_poly
 
 from detector import IctalError
 from replay import decoders
+from replay.header import read_header
 from replay.recording import Recording
 from replay.synthetic import synthesize
 from tests.support.signals import edf, onsets, scan_file, seizure_signal
@@ -129,7 +130,7 @@ def test_each_sample_file_reads_as_edfio_reads_it_or_gets_the_right_message(data
         for column, signal in enumerate(whole.signals[:2]):
             ours = np.concatenate([block.samples[:, 0] for block in recording.blocks([column], 7)])
             np.testing.assert_allclose(ours, signal.data, atol=1e-6, err_msg=path.name)
-            fallback = decoders.read_with_edfio(path, recording.header, [column], 0, 1)[0]
+            fallback = decoders.read_with_edfio(path, read_header(path), [column], 0, 1)[0]
             np.testing.assert_array_equal(fallback, signal.digital[: len(fallback)])
         texts = [annotation.text for annotation in whole.annotations if annotation.text]
         assert sorted(mark.text for mark in recording.marks) == sorted(texts), path.name

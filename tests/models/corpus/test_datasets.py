@@ -104,6 +104,7 @@ def test_an_excerpt_for_training_gets_a_lead_in_and_its_neighbours(tmp_path):
         edf(tmp_path / "more" / "b" / f"{name}.edf", signals, marks=[(0, 45, mark)])
     tracks, _ = extract(tmp_path / "set", tmp_path / "c", RECIPES["adaptive"], [tmp_path / "more"])
     excerpts = [track for track in tracks if track.record.seizures]
-    assert [track.montage.channels[0].name for track in excerpts] == ["FT10-T8", "T8-P8"]
+    assert [track.montage.channels[0].name for track in excerpts[:2]] == ["FT10-T8", "T8-P8"]
+    assert [round(track.duration_s) for track in excerpts] == [45, 45, 56, 38]  # at other speeds
     seconds = excerpts[0].load()
     assert (seconds.end_s[0], seconds.end_s[-1], seconds.status.max()) == (1, 45, 0)

@@ -6,8 +6,8 @@ from urllib.parse import unquote_plus
 import pytest
 
 from detector import IctalError
-from models.corpus.fetch import select
-from tests.support.processes import refusal, succeed
+from models.corpus.fetch import select, set_of
+from tests.support.processes import ictal, refusal, succeed
 
 RECORD = "chb02/chb02_16+.edf"
 FILES = {
@@ -16,20 +16,26 @@ FILES = {
     "chb02/chb02_01.edf": b"quiet",
     "chb02/chb02-summary.txt": b"summary",
 }
-SUMS = "".join(f"{hashlib.sha256(data).hexdigest()} {name}\n" for name, data in FILES.items())
+SIENA = {"PN00/PN00-1.edf": b"fit", "PN00/Seizures-list-PN00.txt": b"list"}
+SERVED = FILES | SIENA
+SUMS = "".join(f"{hashlib.sha256(data).hexdigest()} {name}\n" for name, data in SERVED.items())
 SUMS += f"{'0' * 64} chb02/../../escape.edf\n"
 
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         name, server = unquote_plus(self.path[1:]), self.server
-        data = (FILES | {"SHA256SUMS.txt": SUMS.encode()}).get(name)
+        data = (SERVED | {"SHA256SUMS.txt": SUMS.encode()}).get(name)
         asked = self.command == "GET" and name == RECORD
         trouble = server.troubles.pop(0) if asked and server.troubles else None
         start = int(self.headers.get("Range", "bytes=0-")[6:-1])
         server.starts += [start] * asked
         if data is None or trouble == "busy":
             return self.send_error(503 if data else 404)
+        if isinstance(trouble, dict):
+            self.send_response(429)
+            self.send_header("Retry-After", trouble["after"])
+            return self.end_headers()
         start = 0 if trouble == "no ranges" else start
         if start >= len(data):
             return self.send_error(416)
@@ -101,3 +107,24 @@ def test_selection_on_the_real_index(data):
     assert records("CHB17A_03.edf") == ["chb17/chb17a_03.edf"]
     with pytest.raises(IctalError, match="Choose from: chb01_01, chb01_02"):
         records("chb01_3")
+
+
+def test_a_download_that_progresses_is_not_given_up(mirror, tmp_path):
+    mirror.troubles = ["cut"] * 4
+    succeed(*mirror.fetch, "chb02", "--retries", 1)
+    assert on_disk(tmp_path) == FILES and mirror.starts == [n * 100_000 for n in range(5)]
+
+
+def test_the_rest_that_a_server_asks_for_is_taken_unless_it_is_too_long(mirror):
+    mirror.troubles = [{"after": "2"}, {"after": "Fri, 31 Dec 2100 00:00:00 GMT"}]
+    result = ictal(*mirror.fetch, "chb02")
+    assert "trying again in 2 s" in result.stderr and len(mirror.starts) == 2
+    assert result.returncode == 1 and "again to resume" in result.stderr
+
+
+def test_siena_comes_with_its_lists(mirror, tmp_path):
+    assert set_of(["PN00"]) == set_of(["siena"]) != set_of([])
+    succeed(*mirror.fetch, "pn00")
+    assert on_disk(tmp_path) == SIENA
+    with pytest.raises(IctalError, match="one at a time"):
+        set_of(["PN00", "chb01"])

@@ -11,6 +11,7 @@ from models import load_model
 from models.corpus.datasets import Record
 from models.files import BUNDLED
 from models.scoring.verdicts import Scored
+from models.thresholds import with_setting
 from models.training.recipes import RECIPES, Recipe
 from models.training.tuning import tune_rule
 from replay.annotations import Seizure
@@ -94,7 +95,14 @@ def test_a_rate_is_taken_in_place_of_a_threshold_and_says_what_to_expect(
     (tmp_path / "ward.toml").write_text(f"[[stream]]\nedf = '{synthetic}'\nthreshold = 0.2\n")
     with serve("--config", tmp_path / "ward.toml", "--false-alarms-per-day", 60) as service:
         assert service.stream()["threshold"] == point.threshold
-    assert "guess" in succeed("detect", synthetic, "--false-alarms-per-day", 1).stderr
+
+
+def test_a_rate_that_the_curve_cannot_back_is_warned_of(caplog):
+    model = load_model()
+    with_setting(model, None, model.curve.points[0].false_alarms_per_day / 2)
+    assert "No threshold gives fewer" in caplog.text and "guess" not in caplog.text
+    with_setting(replace(model, curve=replace(model.curve, hours=1)), None, 20)
+    assert "guess" in caplog.text
 
 
 def test_a_rate_that_cannot_be_met_gets_one_message(synthetic, tmp_path):

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from replay.synthetic import synthesize
+from replay.timestamps import GapFinder
 from service.sources.discovery import describe
 from service.sources.meters import LagMeter
-from service.sources.timestamps import GapFinder
 from tests.support.outlets import make_outlet, push, unique_name
 from tests.support.processes import refusal, succeed, until
 from tests.support.signals import onsets, run, seizure_signal
@@ -94,7 +94,8 @@ def test_every_amplifier_gives_the_onset_and_loses_no_sample(serve, tmp_path):
             onset = service.event("seizure_onset", stream=device)
             assert onset["signal_time_s"] == pytest.approx(expected, abs=2), device
             until(lambda: service.stream(index)["samples"] == len(signal))  # noqa: B023
-        assert {event["reason"] for event in service.events("fault")} <= {"no_data"}
+        reasons = {event["reason"] for event in service.events("fault")}
+        assert reasons <= {"no_data", "not_scoring"}  # each outlet is silent until its turn
 
 
 def test_silence_interrupts_the_episode_and_dropped_samples_count(serve):

@@ -26,6 +26,8 @@ def detect(
     unit: options.Unit = None,
     threshold: options.Threshold = None,
     false_alarms_per_day: options.FalseAlarms = None,
+    *,
+    marks: options.Marks,
 ) -> None:
     """Find the seizures in recordings, at full speed."""
     import contextlib
@@ -34,19 +36,21 @@ def detect(
     from detector.montage import ALL_PAIRS, Selection
     from models.files import load_model
     from models.thresholds import with_setting
-    from replay.annotations import find_table
+    from replay.marks.tables import peoples_tables
     from service.cli.file_run import FileRun, score_writer
 
     if len(files) > 1 and (output or plot):
         raise IctalError("--output and --plot describe one recording. Give one FILE at a time.")
-    marks = [find_table(Path(file)) for file in files if Path(file).exists()]
+    truths = [
+        table for file in files if Path(file).exists() for table in peoples_tables(Path(file))
+    ]
     for path in (scores, output, plot):
-        check_output(path, [*map(Path, files), *filter(None, marks)])
+        check_output(path, [*map(Path, files), *truths])
     loaded = with_setting(load_model(model or "rusboost"), threshold, false_alarms_per_day)
     channels = channel or [loaded.channel]
     failed = False
     with contextlib.ExitStack() as stack:
-        run = FileRun(loaded, Selection.of(channel, loaded.channel, unit), as_json)
+        run = FileRun(loaded, Selection.of(channel, loaded.channel, unit), as_json, marks.labels())
         if scores:
             labelled = len(files) > 1 or len(channels) > 1 or channels[0].lower() == ALL_PAIRS
             run.write_scores = stack.enter_context(score_writer(scores, loaded, labelled))

@@ -135,6 +135,8 @@ def serve(
     clip_mb: Annotated[
         float | None, Option(metavar="MB", help="Room for clips.  [default: 1000]")
     ] = None,
+    *,
+    marks: options.Marks,
 ) -> None:
     """Run the service: events, alarms and the dashboard."""
     from detector.errors import IctalError
@@ -150,7 +152,7 @@ def serve(
     table = read_config(config).model_dump() if config else {}
     sources = [{"edf": file} for file in edf or ()] + [{"lsl": found} for found in lsl or ()]
     scoring = _given(speed=speed, name=name, source_id=source_id, model=model, channel=channel)
-    scoring |= _given(unit=unit)
+    scoring |= _given(unit=unit, **vars(marks))
     if threshold is not None or false_alarms_per_day is not None:  # either overrides both
         scoring |= {"threshold": threshold, "false_alarms_per_day": false_alarms_per_day}
     table["stream"] = [source | scoring for source in table.get("stream", sources)]
@@ -179,7 +181,7 @@ def serve(
 
 
 def play(
-    file: Annotated[Path, Argument(metavar="FILE", help="An EDF or BDF recording.")],
+    file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
     name: Annotated[
         str | None, Option(metavar="NAME", help="The stream's name.  [default: the file's]")
     ] = None,

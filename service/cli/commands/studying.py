@@ -36,6 +36,8 @@ def study(
     jobs: options.Jobs = -1,
     scheduler: options.Scheduler = None,
     cache: options.CacheFolder = None,
+    *,
+    marks: options.Marks,
 ) -> None:
     """Run a published method beside its paper's figures."""
     from models.evaluation.plots import to_png
@@ -49,7 +51,9 @@ def study(
     if report:
         report.mkdir(parents=True, exist_ok=True)
     data = (channel or (), unit, cases or (), wavelets.lower().replace(",", " ").split())
-    request = Request(folder, Cache.at(cache), Workers(jobs, scheduler), *data, greedy, seed)
+    request = Request(
+        folder, Cache.at(cache), Workers(jobs, scheduler), *data, greedy, seed, marks.labels()
+    )
     finding = run_study(name, request)
     results = {"study": name, **finding.results()}
     if as_json:

@@ -22,9 +22,14 @@ ModelOutput = Annotated[Path, Option(metavar="FILE", help="The model file to wri
 def fetch(
     names: Annotated[
         list[str] | None,
-        Argument(metavar="CASE or RECORD...", help="chb01, chb01_03 or paper.  [default: all]"),
+        Argument(
+            metavar="CASE or RECORD...",
+            help="chb01, chb01_03, paper, siena or PN00.  [default: chbmit]",
+        ),
     ] = None,
-    output: Annotated[Path, Option(metavar="DIR", help="Where to put it.")] = Path("chbmit"),
+    output: Annotated[
+        Path | None, Option(metavar="DIR", help="Where to put it.  [default: chbmit or siena]")
+    ] = None,
     seizures_only: Annotated[bool, Option("--seizures-only", help="Skip the others.")] = False,
     paper: Annotated[bool, Option("--paper", help="The paper's 16 cases.")] = False,
     base_url: Annotated[
@@ -36,14 +41,17 @@ def fetch(
     dry_run: Annotated[bool, Option("--dry-run", help="Only state the size.")] = False,
     yes: Annotated[bool, Option("--yes", "-y", help="Do not ask before a large download.")] = False,
 ) -> None:
-    """Download CHB-MIT from PhysioNet."""
+    """Download CHB-MIT or Siena from PhysioNet."""
     import httpx
 
-    from models.corpus.fetch import PHYSIONET, Mirror
+    from models.corpus.fetch import Mirror, set_of
 
+    wanted = [*(names or ()), *["paper"] * paper]
+    public = set_of(wanted)
+    output = output or Path(public.folder)
     with httpx.Client(follow_redirects=True, timeout=30) as client:
-        mirror = Mirror(client, base_url or PHYSIONET, output, retries)
-        downloads = mirror.plan([*(names or ()), *["paper"] * paper], seizures_only)
+        mirror = Mirror(client, base_url or public.url, output, retries)
+        downloads = mirror.plan(wanted, seizures_only)
         size = sum(download.size for download in downloads)
         unknown = " or more" if any(not download.size for download in downloads) else ""
         print(f"{len(downloads)} file(s) to fetch, {size / 1e6:,.1f} MB{unknown}", flush=True)
@@ -52,7 +60,7 @@ def fetch(
         if size > _ASK_ABOVE_BYTES and sys.stdin.isatty() and not yes:
             confirm("Download them?", abort=True, err=True)
         mirror.fetch(downloads)
-    logger.info("All files in %s match their checksums. CHB-MIT: Shoeb 2009, ODC-By 1.0.", output)
+    logger.info("All files in %s match their checksums. %s.", output, public.credit)
 
 
 def train(
@@ -67,6 +75,7 @@ def train(
     *,
     design: Design,
     run: Run,
+    marks: options.Marks,
 ) -> None:
     """Train a model, and choose its threshold from out-of-fold scores."""
     from models.corpus.tracks import extract_all
@@ -79,7 +88,7 @@ def train(
     check_output(output)
     recipe = design.recipe(run)
     choice, (store, workers) = run.choice(recipe.channel), run.machinery()
-    tracks, left_out = extract_all(run.dataset(folders), recipe, choice, store, workers)
+    tracks, left_out = extract_all(run.dataset(folders, marks), recipe, choice, store, workers)
     for line in left_out_lines([asdict(item) for item in left_out]):
         logger.warning("Left out: %s", line)
     with progress("Training and tuning", fitting.INNER_FOLDS + 1) as advance:
@@ -110,6 +119,7 @@ def evaluate(
     *,
     design: Design,
     run: Run,
+    marks: options.Marks,
 ) -> None:
     """Cross-validate by subject, or score a given model."""
     from detector.errors import IctalError
@@ -126,12 +136,12 @@ def evaluate(
     if model:
         given = with_setting(load_model(model), run.threshold, run.false_alarms_per_day)
         choice = run.choice(given.channel)
-        done = validation.score_model(run.dataset(folders), given, choice, store, workers)
+        done = validation.score_model(run.dataset(folders, marks), given, choice, store, workers)
     else:
         recipe = design.recipe(run, shuffle_labels=shuffle_labels)
         choice = run.choice(recipe.channel)
         done = validation.cross_validate(
-            run.dataset(folders), recipe, choice, store, workers, folds
+            run.dataset(folders, marks), recipe, choice, store, workers, folds
         )
     results = validation.results(done)
     for warning in done.warnings:
@@ -163,6 +173,8 @@ def calibrate(
     channel: options.Channels = None,
     unit: options.Unit = None,
     threshold: options.Threshold = None,
+    *,
+    marks: options.Marks,
 ) -> None:
     """Fit a model's threshold to one person's seizure-free recordings."""
     from models.corpus.tracks import ChannelChoice
@@ -173,7 +185,7 @@ def calibrate(
     check_output(output, paths)
     given = load_model(model or "rusboost").with_threshold(threshold)
     choice = ChannelChoice.of(channel, None, unit, given.channel)
-    result = calibration.calibrate(given, paths, choice, false_alarms_per_day)
+    result = calibration.calibrate(given, paths, choice, false_alarms_per_day, marks.labels())
     save_model(result.model, output)
     if not result.supported:
         logger.warning(

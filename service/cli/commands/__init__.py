@@ -1,0 +1,1 @@
+"""Each command: its options, and the calls that do its work."""
