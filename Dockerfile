@@ -1,9 +1,18 @@
 # Bookworm has glibc 2.36; the liblsl inside pylsl's wheel needs 2.35.
-FROM python:3.11-slim-bookworm
+FROM python:3.11-slim-bookworm AS base
 
 COPY . /src
-RUN pip install --no-cache-dir /src \
- && useradd --create-home --uid 10001 ictal \
+RUN pip install --no-cache-dir '/src[formats]'
+
+# SzCORE's benchmark: docker build --target szcore. It runs as root, to write to the folder given.
+FROM base AS szcore
+VOLUME ["/data", "/output"]
+ENV INPUT="" OUTPUT=""
+CMD ictal detect "/data/$INPUT" --model scalp --output "/output/$OUTPUT"
+
+# The service, and the default.
+FROM base AS service
+RUN useradd --create-home --uid 10001 ictal \
  && install -d -o ictal /data
 
 USER ictal

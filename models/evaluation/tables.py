@@ -92,7 +92,13 @@ def evaluation_tables(results: Row) -> list[Table]:
     tables = [
         strict_table("Strict scores by data set (95% intervals)", sets),
         strict_table("Strict scores by subject (95% intervals)", subjects),
-        _szcore_table(subjects | {"total": results["summary"]}),
+        _szcore_table(
+            subjects
+            | {
+                "SzCORE (mean of subjects)": results["summary"],
+                "pooled (not SzCORE's figure)": {"szcore": results["summary"]["szcore_pooled"]},
+            }
+        ),
     ]
     return [*tables, _paper_table(results["paper"])] if results["paper"] else tables
 

@@ -53,10 +53,10 @@ def judge(model: Model, track: Track) -> Outcome:
 
 
 def _annotation(seizures: Iterable[Seizure], seconds: int) -> Annotation:
-    """Merge overlaps first: timescoring expects events in order and apart."""
-    spans: list[tuple[float, float]] = []
+    """Merge overlaps first: timescoring expects events in order and apart. SzCORE rounds down."""
+    spans: list[tuple[int, int]] = []
     for seizure in sorted(seizures):
-        start_s, end_s = seizure.onset_s, min(seizure.offset_s, seconds)
+        start_s, end_s = int(seizure.onset_s), int(min(seizure.offset_s, seconds))
         if spans and start_s <= spans[-1][1]:
             start_s, end_s = spans[-1][0], max(end_s, spans.pop()[1])
         if end_s > start_s:
@@ -65,7 +65,7 @@ def _annotation(seizures: Iterable[Seizure], seconds: int) -> Annotation:
 
 
 def _overlap_counts(track: Track, found: Sequence[Seizure], scored_s: Floats) -> Counter[str]:
-    seconds, marked = round(track.duration_s), track.record.seizures
+    seconds, marked = int(track.duration_s + 1e-6), track.record.seizures
     reference, hypothesis = _annotation(marked, seconds), _annotation(found, seconds)
     counts = Counter(duration_s=seconds)
     for kind, scoring in (("event", EventScoring), ("sample", SampleScoring)):

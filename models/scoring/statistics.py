@@ -67,7 +67,8 @@ def summarize(outcomes: Sequence[Outcome]) -> Row:
         "time_in_alarm": ratio(counts["alarm_s"], counts["scored_s"]),
         "window_auc": _window_auc(outcomes),
         "paper": paper_columns(outcomes),
-        "szcore": {kind: _szcore(counts, kind) for kind in ("event", "sample")},
+        "szcore": {kind: _by_subject(people, kind) for kind in ("event", "sample")},
+        "szcore_pooled": {kind: _szcore(counts, kind) for kind in ("event", "sample")},
     }
 
 
@@ -102,6 +103,13 @@ def _szcore(counts: Counter[str], kind: str) -> Row:
         "f1": ratio(2 * tp, tp + fp + true),
         "fp_per_24h": ratio(fp * DAY_S, counts["duration_s"]),
     }
+
+
+def _by_subject(people: Sequence[Sequence[Outcome]], kind: str) -> Row:
+    """Average as SzCORE does: over the subjects for whom a figure is defined."""
+    rows = [_szcore(_total(person), kind) for person in people]
+    defined = {key: [row[key] for row in rows if not math.isnan(row[key])] for key in rows[0]}
+    return {key: ratio(sum(values), len(values)) for key, values in defined.items()}
 
 
 def curve(outcomes: Sequence[Outcome]) -> list[Row]:

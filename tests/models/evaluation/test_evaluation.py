@@ -25,9 +25,9 @@ from models.scoring.verdicts import Scored
 from models.training import fitting as training
 from models.training.recipes import RECIPES, Recipe, make_recipe
 from replay.annotations import Seizure
-from replay.synthetic import write_synthetic
+from replay.synthetic import synthesize, write_synthetic
 from tests.support.processes import Process, detect, refusal, succeed, until
-from tests.support.signals import onsets, scan_file, write_subjects
+from tests.support.signals import SEIZURE, edf, onsets, scan_file, write_subjects
 
 QUICK = Recipe(trees=5)
 
@@ -130,6 +130,17 @@ def test_szcore_counts_are_those_of_timescoring(subjects, tmp_path):
         )
         assert (outcome.counts["event_tp"], outcome.counts["event_fp"]) == (theirs.tp, theirs.fp)
         assert outcome.counts["event_true"] == len(outcome.record.seizures)
+
+
+def test_szcores_figure_is_the_mean_of_subjects_and_the_pooled_one_says_so(tmp_path):
+    for subject, name, seizing in (("a", "1", 1), ("a", "2", 1), ("a", "3", 1), ("b", "1", 0)):
+        signal = synthesize(130, [SEIZURE] * seizing, int(name))
+        edf(tmp_path / subject / f"{name}.edf", {"FT10-T8": signal}, marks=[(50, 45, "sz")])
+    total = json.loads(succeed("evaluate", tmp_path, "--model", "rusboost", "--json").stdout)[
+        "summary"
+    ]
+    assert total["szcore"]["event"]["sensitivity"] == 0.5
+    assert total["szcore_pooled"]["event"]["sensitivity"] == 0.75
 
 
 def test_the_papers_method_runs_beside_its_table(tmp_path):
