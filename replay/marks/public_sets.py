@@ -7,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from detector.errors import IctalError
-from replay.marks.tables import LIMIT_MB, seconds
+from replay.marks.tables import COMMENT, LIMIT_MB, seconds
 from replay.text import read_text
 from replay.timeline import Mark
 
@@ -15,7 +15,7 @@ logger = logging.getLogger("ictal")
 _DAY_S = 86_400
 _SUMMARY_TIME = re.compile(r"seizure\s*\d*\s*(start|end)\s*time")
 _CLOCK = re.compile(r"(\d{1,2})[.:](\d\d)[.:](\d\d)")
-_NO_MARK = re.compile(r"(?i)#|version|sep=|(channel|start|start_time|onset)$")
+_HEADING = re.compile(r"(?i)version|sep=|(channel|start|start_time|onset)$")
 Spans = tuple[tuple[float, float], ...]
 
 
@@ -129,7 +129,7 @@ def _rows(path: Path, separators: str) -> list[tuple[list[str], str]]:
             cell.strip().strip('"')
             for cell in line.strip().split(separator if separator != " " else None)
         ]
-        if any(cells) and not _NO_MARK.match(cells[0]):
+        if any(cells) and not (COMMENT.match(cells[0]) or _HEADING.match(cells[0])):
             rows.append((cells, f"{path}, line {number}"))
     return rows
 

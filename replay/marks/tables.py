@@ -14,7 +14,7 @@ from replay.text import read_text
 from replay.timeline import Mark
 
 LIMIT_MB = 20
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)")  # but not a spreadsheet's #N/A or #REF!
+COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)")  # but not a spreadsheet's #N/A or #REF!
 _TYPE_COLUMNS = ("eventtype", "trialtype", "type", "label", "description", "value")
 _ABSENT = ("", "n/a")
 _NO_LABELS = Labels()
@@ -71,7 +71,7 @@ def load_table(path: Path, labels: Labels = _NO_LABELS) -> Table:
                 rows = [
                     (cells, f"{path}, line {number + 1 + offset}")
                     for offset, cells in _rows(lines[number + 1 :], delimiter, path)
-                    if any(cells) and not _COMMENT.match(cells[0])
+                    if any(cells) and not COMMENT.match(cells[0])
                 ]
                 marks = [_mark(cells, names, place, labels) for cells, place in rows]
                 stated = (

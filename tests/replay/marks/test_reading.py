@@ -84,3 +84,10 @@ def test_a_detectors_table_is_no_truth_unless_the_user_says_so(tmp_path, caplog)
     assert SEIZURE.covers(found.onset_s + 15)
     edf(path, {"FT10-T8": seizure_signal()}, marks=[(50, 45, "Seizure")])
     assert find_seizures(Recording(path)) == [SEIZURE]
+
+
+@pytest.mark.parametrize("name", ["x_a1.tsv", "x.tse"])
+def test_a_spreadsheets_error_is_no_comment(name, tmp_path):
+    (tmp_path / name).write_text("# start\tstop\n#DIV/0!\t20\tfnsz\n")
+    with pytest.raises(IctalError, match="not a time"):
+        find_seizures(marked(tmp_path, []))
