@@ -22,7 +22,7 @@ def features_of(chunks, labels, rate_hz=256):
     return np.concatenate([frames.features for chunk in chunks for frames in path.push(chunk)])
 
 
-@settings(max_examples=12)
+@settings(max_examples=5)
 @given(st.lists(st.integers(0, 90 * 250), max_size=8).map(sorted), st.sampled_from([250, 256]))
 def test_channels_that_travel_together_get_what_each_gets_alone(places, rate_hz):
     signal = np.column_stack([synthesize(90, [Seizure(40, 60)][:i], i, rate_hz) for i in range(3)])

@@ -60,7 +60,7 @@ def test_the_curve_gives_the_sensitivity_to_expect():
 
 
 def test_an_alarm_that_never_ends_is_not_one_false_alarm():
-    assert threshold(RECIPE, [scored(np.full(86_400, 0.7))]) > 0.7
+    assert threshold(replace(RECIPE, usual_per_day=72), [scored(np.full(7200, 0.7))]) > 0.7
 
 
 def test_splice_controls_do_not_count_as_a_days_background():

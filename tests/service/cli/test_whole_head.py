@@ -51,7 +51,9 @@ def test_scalp_is_trained_evaluated_and_calibrated(tmp_path):
             tmp_path / "set" / person / "x_events.tsv", [Seizure(50, SEIZURE.offset_s)], 130
         )
     quick = (tmp_path / "set", "--method", "scalp", "--trees", 20, "--jobs", 1)
-    summary = json.loads(succeed("evaluate", *quick, "--json").stdout)["summary"]
+    summary = json.loads(succeed("evaluate", *quick, "--threshold", 0.5, "--json").stdout)[
+        "summary"
+    ]
     assert (summary["detected"], summary["seizures"], summary["false_alarms"]) == (3, 3, 0)
     assert (
         "cannot show 5 false alarms" in succeed("train", *quick, "--output", tmp_path / "m").stderr

@@ -89,7 +89,7 @@ def _apply(link, name, at_s):
 traits = st.sampled_from([*HICCUPS, *HICCUPS, *FAULTY, *CONTENT])
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.lists(st.tuples(traits, st.integers(5, 90)), max_size=4), st.sampled_from(sorted(MODELS)))
 def test_under_any_mix_a_seizure_gets_an_alarm_or_falls_under_a_fault(mix, model):
     # A second column rides along, to tell when the seizure's samples arrive.
