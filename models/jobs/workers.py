@@ -3,9 +3,12 @@
 import contextlib
 import logging
 import signal
+import sys
+import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 import joblib
@@ -21,6 +24,39 @@ def _prepare_worker() -> None:
     # Ctrl-C reaches the whole process group. The parent stops the workers, and reports once.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     logger.setLevel(logging.ERROR)
+
+
+def _cancel(pending: Generator[Any, None, None]) -> None:
+    with warnings.catch_warnings():  # joblib would remark on the cancelled tasks
+        warnings.simplefilter("ignore")
+        pending.close()
+
+
+@contextlib.contextmanager
+def _interrupts_deferred() -> Iterator[None]:
+    """Hold Ctrl-C back until the block ends, and for good from the processes that it starts.
+
+    A worker imports for a second before `_prepare_worker` runs, but it inherits a signal mask.
+    """
+    if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    resource_tracker.ensure_running()  # it would lift the mask as it starts
+    came: list[int] = []
+    # The mask is this thread's alone, so a signal can still come by way of another.
+    handlers = {
+        number: signal.signal(number, lambda number, _: came.append(number))
+        for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for arrived in came:
+            signal.raise_signal(arrived)
 
 
 @dataclass(frozen=True)
@@ -42,15 +78,13 @@ class Workers:
         results = []
         with self._backend(), progress(description, len(tasks)) as advance:
             run = joblib.Parallel(return_as="generator")
-            pending = run(joblib.delayed(function)(*arguments) for arguments in tasks)
-            try:
+            with contextlib.ExitStack() as stack:
+                with _interrupts_deferred():
+                    pending = run(joblib.delayed(function)(*arguments) for arguments in tasks)
+                    stack.callback(_cancel, pending)
                 for result in pending:
                     results.append(result)
                     advance(1)
-            finally:
-                with warnings.catch_warnings():  # joblib would remark on the cancelled tasks
-                    warnings.simplefilter("ignore")
-                    pending.close()
         return results
 
     @contextlib.contextmanager

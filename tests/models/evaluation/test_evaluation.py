@@ -3,6 +3,8 @@ import json
 import os
 import re
 import signal
+import sys
+import time
 from dataclasses import replace
 from pathlib import Path
 
@@ -219,6 +221,22 @@ def test_ctrl_c_stops_cleanly_and_the_run_resumes(subjects, tmp_path):
     done = {file: file.stat().st_mtime_ns for file in tmp_path.glob("features/*.npz")}
     assert json.loads(succeed(*arguments[:-1], 1).stdout)["summary"]["detected"] == 8
     assert done == {file: file.stat().st_mtime_ns for file in done}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it finds the workers through /proc")
+@pytest.mark.parametrize("wait_s", [0, 0.1, 0.4])
+def test_ctrl_c_is_as_clean_while_the_workers_start(subjects, tmp_path, wait_s):
+    def has_a_worker(pid):
+        children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
+        return any(b"LokyProcess" in Path(f"/proc/{c}/cmdline").read_bytes() for c in children)
+
+    arguments = ("evaluate", subjects, "--cache", tmp_path, "--jobs", 4)
+    with Process(*arguments, start_new_session=True) as process:
+        until(lambda: has_a_worker(process.popen.pid))
+        time.sleep(wait_s)
+        os.killpg(process.popen.pid, signal.SIGINT)
+        assert process.popen.wait(30) == 130
+        assert "Traceback" not in process.stderr + process.stdout
 
 
 def test_a_model_with_chosen_features_is_trained_and_served(subjects, synthetic, tmp_path):
