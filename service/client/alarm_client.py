@@ -146,6 +146,7 @@ class AlarmClient:
         if self._lost:
             self._lost = False
             yield local_event("fault_cleared", "connection_lost", "Connected again.")
+        first = self._after is None
         beyond = self._after is not None and self._after > hello["last_id"]
         if position.log_id != log_id if position else beyond:
             self._move(log_id, 0, "")
@@ -162,15 +163,17 @@ class AlarmClient:
             standing = [
                 e for e in standing if e["id"] <= position.after and e["time"] > position.time
             ]
-        elif self._after is not None:
+        elif first:  # resuming from here gives what stands again, and all that has come since
+            self._move(log_id, hello["last_id"], "")
+        else:
             standing = []
         for event in standing:
             self._seen = max(self._seen or 0, raised_id(event))
             yield event
-        if self._after is None or beyond:
+        if first or beyond:
             self._move(log_id, hello["last_id"], hello["time"])
             self._seen = hello["last_id"]
-        elif standing or not position:
+        elif self._after is not None and (standing or not position):
             self._move(log_id, self._after, hello["time"])
 
     def acknowledge(self, alarm_id: int) -> bool:

@@ -1,9 +1,10 @@
+import contextlib
+import itertools
 import json
 import os
 import shutil
 import socket
 import subprocess
-from contextlib import ExitStack
 
 import apprise
 import paho.mqtt.client as mqtt
@@ -11,6 +12,7 @@ import pytest
 
 from replay.synthetic import synthesize
 from service.client.addresses import Address
+from service.client.alarm_client import Follower
 from tests.support.processes import Process, ictal, refusal, until
 from tests.support.signals import edf
 from tests.support.targets import Target
@@ -21,7 +23,7 @@ BED = "Zoë <b>{when}</b>"
 
 @pytest.fixture
 def target():
-    with ExitStack() as stack:
+    with contextlib.ExitStack() as stack:
         yield lambda *mode: stack.enter_context(Target(*mode))
 
 
@@ -140,6 +142,26 @@ def test_a_restarted_listener_loses_no_alarm_even_if_answered_meanwhile(
         with listen(service, "--notify", phone.url):
             until(lambda: all(o in [body["event"] for body in phone.got] for o in onsets))
     assert not any("s3cret" in file.read_text() for file in tmp_path.glob("state/ictal/*.json"))
+
+
+def test_a_listener_cut_off_among_the_standing_alarms_loses_neither_them_nor_later_ones(
+    serve, tmp_path
+):
+    def follower(position, steps):
+        client = Follower(service.url)
+        client.resume(position, lambda hello: None, lambda _, place: steps.append(place))
+        return contextlib.closing(iter(client))
+
+    with serve("--config", busy_ward(tmp_path, 2, 150)) as service:
+        standing = until(lambda: len(found := service.events("seizure_onset")) > 1 and found)
+        with follower(None, steps := []) as events:
+            next(events)
+        count = len(service.events("seizure_onset"))
+        later = until(lambda: service.events("seizure_onset")[count:])[0]
+        service.http.post(f"/v1/alarms/{later['id']}/acknowledge")
+        with follower(steps[0], []) as events:
+            heard = list(itertools.takewhile(lambda event: event["id"] <= later["id"], events))
+    assert all(onset in heard for onset in (*standing, later))
 
 
 def test_a_trial_message_says_which_addresses_took_it(target):
