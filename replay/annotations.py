@@ -12,8 +12,9 @@ from replay.formats.reader import true_span
 from replay.marks import public_sets
 from replay.marks.pairing import pair
 from replay.marks.tables import find_tables, load_table, read_table, siblings
-from replay.marks.vocabulary import Labels, Meaning
-from replay.recording import Recording, stem_of
+from replay.marks.vocabulary import NO_LABELS, Labels, Meaning
+from replay.recording import Recording
+from replay.sidecar import stem_of
 from replay.timeline import Mark
 
 __all__ = [
@@ -28,7 +29,6 @@ GRACE_S = 30.0
 SETTLE = "Settle each with --seizure-label or --ignore-label; 'ictal inspect' shows them all."
 _NAMED = 8
 _OF_SEIZURES = (Meaning.SEIZURE, Meaning.END)
-_NO_LABELS = Labels()
 
 
 @dataclass(frozen=True, order=True)
@@ -173,7 +173,7 @@ def _of_public_sets(recording: Recording) -> Iterator[tuple[Path, list[Mark]]]:
                 yield file, [Mark(a, b - a, "seizure") for a, b in spans] or [Mark(0, 0, "bckg")]
 
 
-def read_marks(recording: Recording, labels: Labels = _NO_LABELS) -> Reading:
+def read_marks(recording: Recording, labels: Labels = NO_LABELS) -> Reading:
     """Read each source of marks: tables of events, a public set's files, and the recording."""
 
     def source(
@@ -203,7 +203,7 @@ def read_marks(recording: Recording, labels: Labels = _NO_LABELS) -> Reading:
 
 
 def find_seizures(
-    recording: Recording, open_ends: bool = False, labels: Labels = _NO_LABELS
+    recording: Recording, open_ends: bool = False, labels: Labels = NO_LABELS
 ) -> list[Seizure] | None:
     """Return the marked seizures as `Reading.checked` does, and warn of each mark in doubt."""
     reading = read_marks(recording, labels)
@@ -213,7 +213,7 @@ def find_seizures(
     return seizures
 
 
-def marked_seizures(recording: Recording, labels: Labels = _NO_LABELS) -> list[Seizure] | None:
+def marked_seizures(recording: Recording, labels: Labels = NO_LABELS) -> list[Seizure] | None:
     """Do as `find_seizures` where marks are a help and no more, so that bad ones only warn."""
     try:
         return find_seizures(recording, True, labels)

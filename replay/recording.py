@@ -21,17 +21,12 @@ from replay.formats.xdf import XdfFile
 from replay.sidecar import unfit_channels
 from replay.timeline import Mark
 
-__all__ = ["SUFFIXES", "Block", "Recording", "stem_of"]
+__all__ = ["SUFFIXES", "Block", "Recording"]
 
 _THROUGH_MNE = (".vhdr", ".set", ".fif", ".fif.gz")
 SUFFIXES = (".edf", ".bdf", ".xdf", *_THROUGH_MNE)
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
 _FIRST_LOOK_S = 10
-
-
-def stem_of(path: Path) -> str:
-    """Return the part of a recording's name that the files beside it share, in lower case."""
-    return Path(path.name.lower().removesuffix(".gz")).stem
 
 
 def _open(path: Path) -> Reader:

@@ -1,4 +1,4 @@
-"""What a BIDS data set says of a recording's channels."""
+"""The files beside a recording: how they are named, and what BIDS's says of the channels."""
 
 import csv
 import logging
@@ -11,6 +11,11 @@ from replay.text import read_text
 logger = logging.getLogger("ictal")
 _LIMIT_MB = 5
 _LEVELS = 4  # the recording's folder, its session, its subject and the data set
+
+
+def stem_of(path: Path) -> str:
+    """Return the part of a recording's name that the files beside it share, in lower case."""
+    return Path(path.name.lower().removesuffix(".gz")).stem
 
 
 def _table_of(path: Path) -> Path | None:

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from detector.errors import IctalError
-from replay.marks.vocabulary import Labels, Meaning
+from replay.marks.vocabulary import NO_LABELS, Labels, Meaning
+from replay.sidecar import stem_of
 from replay.text import read_text
 from replay.timeline import Mark
 
@@ -17,7 +18,6 @@ LIMIT_MB = 20
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)")  # but not a spreadsheet's #N/A or #REF!
 _TYPE_COLUMNS = ("eventtype", "trialtype", "type", "label", "description", "value")
 _ABSENT = ("", "n/a")
-_NO_LABELS = Labels()
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def siblings(path: Path) -> list[Path]:
 
 def find_tables(path: Path) -> list[Path]:
     """Return the tables of events that belong to a recording, named as BIDS does or plainly."""
-    stem = Path(path.name.lower().removesuffix(".gz")).stem
+    stem = stem_of(path)
     stems = dict.fromkeys((stem, re.sub(r"(_split-\d+)?_(i?eeg|meg)$", "", stem)))
     names = [f"{s}_events.{kind}" for s in stems for kind in ("tsv", "csv")]
     present = {sibling.name.lower(): sibling for sibling in siblings(path)}
@@ -57,7 +57,7 @@ def read_table(path: Path) -> list[Mark]:
     return load_table(path).marks
 
 
-def load_table(path: Path, labels: Labels = _NO_LABELS) -> Table:
+def load_table(path: Path, labels: Labels = NO_LABELS) -> Table:
     """Read a table with the columns onset, duration and one or more that name the event."""
     lines = read_text(path, "annotation file", LIMIT_MB).split("\n")
     for number, line in enumerate(lines[:50]):

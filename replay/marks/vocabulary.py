@@ -32,7 +32,8 @@ def _words(text: str) -> frozenset[str]:
 # Russian, without accents; then the codes of TUH and the usual abbreviations of seizure types.
 _TERM = re.compile(
     r"szs?|seiz|seizures?|seizing|siezure|ictal|ictale|iktal|convulsions?|absences?|absenz"
-    r"|\w*anfall|\w*anfalle|crises?|crisis|crisi|convulsion(es)?|convulsao|convulsione|aanval(len)?"
+    r"|(krampf|fieber|sturz|grandmal|petitmal|epilepsie|absence)?anfalle?"
+    r"|crises?|crisis|crisi|convulsion(es)?|convulsao|convulsione|aanval(len)?"
     r"|insult|anfald|kohtaus|napad|zachvat|nobet|приступ\w*|припадок|судорог\w*"
     r"|(fn|gn|sp|cp|ab|tn|cn|tc|at|my)sz|gtcs?|gtcsz|fbtcs?|f?bts|sgtcs?|fias|eec|ueo"
 )
@@ -49,6 +50,10 @@ _PHRASES = (
     (r"结束|結束|終了|종료", " end "),
     (r"\br o\b|rule out", "possible"),
     (r"ruled out|\bexcluded\b", " , no , "),
+    (r"\b(seizures?|sz) (denied|negative|absent)(?= *(,|$))", "no seizure"),
+    (r"\babsence (of|de|d)\b|\bw o\b|\bdenies\b|\bnegative for\b|\bfree of\b", "no"),
+    (r"\bnon?(?=seiz|sz\b)", "no "),
+    (r"\bfor(?= (an? )?(seiz|sz))|(?<=seizure )related", "possible"),
     (r"\b(no|not|non) (obvious |clear )?clinical(ly)?( signs?)?(?= *(,|$))", "subclinical"),
     (r"\bno[nt] ?epilep\w+|\bnicht ?epilep\w+|\bno epilep(tica|tico)", "psychogenic"),
 )
@@ -78,7 +83,9 @@ _ABOUT = _words(
 _DOUBTS = _words(
     "possible possibly probable probably likely suspected suspect suspicious questionable maybe "
     "unclear uncertain like vs versus or if button pushbutton test spect zone verdacht fraglich "
-    "fraglicher moglicher posible possibile susp"
+    "fraglicher moglicher posible possibile susp mimic mimics mimicking awaiting expected "
+    # In several languages the word is that for any attack.
+    "hypertensive hipertensiva ipertensiva panique panico angoisse ansiedad ansia asthme asma toux"
 )
 _DETECTORS = _words(
     "detected detection detections detector detect autodetect auto automatic persyst encevis "
@@ -89,20 +96,18 @@ _FILLERS = _words(
     "a an any the of de d du des la le el della di da do van der ein eine einen un una une n nr "
     "is was clinical clinically electrographic electroclinical electrical electric subclinical eeg "
     "epileptic epileptique epilepsie epileptica epileptischer focal generalized generalised "
-    "obvious"
-    "definite clear true real further more evidence sign signs activity event pattern comment note "
-    "annotation marker"
+    "obvious definite clear true real further more evidence sign signs activity event pattern "
+    "comment note annotation marker"
 )
 _FREE = _words("free frei libre")
 _BACKGROUNDS = _words("bckg background anfallsfrei")
 _ROUTINE = _words(
     "eyes eye eo ec eyem blink blinks sleep asleep awake wake drowsy stage rem arousal spindle "
     "photic ips hv hyperventilation impedance impedances calibration montage video camera "
-    "recording"
-    "stimulus response segment boundary bad edge trigger sync syncstatus artifact artefact artf "
-    "movement musc muscle emg ecg ekg chew chewing talking eating elpp shiv electrode lights "
-    "spike spikes sharp spsw ied gped pled xlspike slowing interictal postictal preictal "
-    "baseline rest synthetic fixation"
+    "recording stimulus response segment boundary bad edge trigger sync syncstatus artifact "
+    "artefact artf movement musc muscle emg ecg ekg chew chewing talking eating elpp shiv "
+    "electrode lights spike spikes sharp spsw ied gped pled xlspike slowing interictal "
+    "postictal preictal baseline rest synthetic fixation"
 )
 _ICTALS_OWN = re.compile(r"no data|alarm raised|interrupted: \w+")
 
@@ -219,3 +224,6 @@ class Labels:
             if _fits(text, f"*{label}*" if in_doubt else label.replace("*", "\0")):
                 return Meaning.IGNORED
         return meaning
+
+
+NO_LABELS = Labels()

@@ -9,20 +9,25 @@ WORDINGS = {
     "fnsz|cpsz|Anfall|Krampfanfall|Anfallsbeginn|crise d'épilepsie|début de crise|crisis|crisi|"
     "aanval|приступ|癫痫发作|発作|tonic-clonic|Absence|status epilepticus|seizure@@T8|"
     "seizure with post-ictal slowing|Seizure, falls off bed|Seizure, no clinical signs|"
-    "Seizure, stops breathing|non-motor seizure|subclinical seizure|Ictal onset left temporal",
+    "Seizure, stops breathing|non-motor seizure|subclinical seizure|Ictal onset left temporal|"
+    "sleep-related seizure|Seizure w/o clinical signs|Seizure, EEG negative|negative motor seizure",
     Meaning.END: "Sz end|SzEnd|seizure offset|End of seizure|Anfallsende|fin de crise|"
     "Seizure stopped|seizure over|EEG seizure end@@T8|发作结束",
     Meaning.BARE_END: "End|offset|Ende",
     Meaning.BACKGROUND: "bckg|seizure-free|Seizure free|anfallsfrei",
     Meaning.DENIED: "Chewing, not a seizure|no clinical seizure|non-epileptic seizure|PNES|"
     "Seizure, not epileptic|Seizure: no|"
-    "kein Anfall|pas de crise|psychogenic seizure|No sz|seizure ruled out",
+    "kein Anfall|pas de crise|psychogenic seizure|No sz|seizure ruled out|no obvious seizure|"
+    "no definite seizure|absence of seizure activity|absence de crise|patient denies seizure|"
+    "w/o seizure|seizure negative|negative for seizure|nonseizure",
     Meaning.OTHER: "anti-seizure medication given|post-ictal|interictal spike|pre-ictal|"
-    "seizure precautions|Eyes closed|Photic 10 Hz|New Segment/|no data",
+    "seizure precautions|Eyes closed|Photic 10 Hz|New Segment/|no data|Recording start|"
+    "Stimulus/S 1",
     Meaning.DETECTOR: "@SeizureDetected(P14) p=0.9|Seizure detection|Persyst seizure|"
     "automatic seizure",
     Meaning.UNKNOWN: "Seizure?|possible seizure|r/o seizure|seizure button|Event|spell|"
-    "Seizure, no evidence|not sure this is a seizure|konvulsi|size|",
+    "Seizure, no evidence|not sure this is a seizure|konvulsi|size|seizure mimic|absence of alpha|"
+    "hypertensive crisis|crise de panique|Hustenanfall|waiting for seizure|seizure-related injury|",
 }
 
 
