@@ -51,7 +51,7 @@ class Baseline:
         levels = self._levels[:, None]
         self._pending[self._lanes, self._waiting] = rows[:, 0]
         self._waiting += trusted[:, 0]
-        if (whole := self._waiting == _BLOCK_S).any():
+        if np.count_nonzero(whole := self._waiting == _BLOCK_S):
             self._learn(self._pending.sum(axis=1) / _BLOCK_S, whole)
             self._waiting[whole] = 0
         return levels

@@ -63,6 +63,7 @@ class SignalPath:
         self._resampler = Resampler(self.montage.rate_hz)
         self._seconds = 0
         self._received = 0
+        self._due = self._bound(1)  # the samples that complete the next second
         self._waiting: list[Floats] = []
         self._mender = Mender(self.montage)
         self._names = [channel.name for channel in self.montage.channels]
@@ -75,10 +76,7 @@ class SignalPath:
     @property
     def samples_needed(self) -> int:
         """How many more samples complete the next second."""
-        return max(1, self._lacking() - self._mender.held)
-
-    def _lacking(self) -> int:
-        return self._bound(self._seconds + 1) - self._received
+        return max(1, self._due - self._received - self._mender.held)
 
     def _bound(self, second: int) -> int:
         return math.ceil((second + self._delay_s) * self.montage.rate_hz) if second else 0
@@ -90,18 +88,19 @@ class SignalPath:
             return []
         rows = self._mender.push(rows)
         self._received += len(rows)
-        if self._lacking() > 0:
+        if self._received < self._due:
             self._waiting.append(rows)
             return []
         if self._waiting:
             rows = np.concatenate((*self._waiting, rows))
         batches = []
-        while self._lacking() <= 0:
+        while self._received >= self._due:
             ends: list[int] = []
             first = self._bound(self._seconds)
-            while len(ends) < self._batch_s and self._lacking() <= 0:
+            while len(ends) < self._batch_s and self._received >= self._due:
                 self._seconds += 1
-                ends.append(self._bound(self._seconds) - first)
+                ends.append(self._due - first)
+                self._due = self._bound(self._seconds + 1)
             end_s = np.arange(self._seconds - len(ends), self._seconds) + (self._origin_s + 1)
             batches.append(self._frames(rows[: ends[-1]], np.array([0, *ends]), first, end_s))
             rows = rows[ends[-1] :]
@@ -151,6 +150,6 @@ class SignalPath:
         faults = self._faults.push(judged, self._quality.details, end_s, self._names)
         status, trusted = self._readiness.push(judged)
         features = self._extractor.push(hops, trusted)
-        if status.any():
+        if np.count_nonzero(status):
             features[status.T > Status.DOUBTFUL] = np.nan
         return Frames(end_s, hops.swapaxes(0, 1), status.T, features, faults)

@@ -78,7 +78,7 @@ class Impostors:
     def _lacks_eeg(self, hops: Floats) -> Flags | None:
         slow = hops @ _SLOW_WAVES
         low = np.vecdot(slow, slow) < _WORTH_A_LOOK_UV**2
-        if not low.any():
+        if not np.count_nonzero(low):
             self._powers = None
             return None
         powers = np.full((*low.shape, len(_EDGES_HZ) - 1), 1e30)
@@ -107,7 +107,7 @@ class Impostors:
         recent = self._marks.push(marks[..., None])
         alike = recent[:, :, :-1] == recent[:, :, -1:]
         signal, bounds, repeats = stretch.signal, stretch.bounds.tolist(), None
-        if self._frozen or alike.any():
+        if self._frozen or np.count_nonzero(alike):
             suspects, repeats = alike.any(axis=(2, 3)), np.zeros(marks.shape, bool)
             for channel in self._frozen | set(np.flatnonzero(suspects.any(axis=1)).tolist()):
                 values = np.concatenate([part[channel] for part in (*self._before, signal)])
@@ -137,7 +137,7 @@ def _padded(stretch: Stretch) -> Flags | None:
     padded: Flags | None = None
     for lag in (1, 2):  # any pattern that is half one value repeats it often at one of these
         same = signal[:, lag:] == signal[:, :-lag]
-        if np.count_nonzero(same) >= 0.2 * bounds[1]:
+        if np.count_nonzero(same) >= 0.2 * int(bounds[1]):
             same[:, bounds[1:-1] - 1] = same[:, bounds[1:-1] - lag] = False  # seconds stand alone
             often = np.add.reduceat(same, bounds[:-1], axis=1, dtype=np.int32) >= 0.22 * np.diff(
                 bounds

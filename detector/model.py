@@ -69,7 +69,7 @@ class Model:
         """Score along the last axis. A row of NaN, where there was no window, scores NaN."""
         rows = features.reshape(-1, features.shape[-1])
         missing = np.isnan(rows[:, 0])
-        if len(rows) <= _BATCH_ROWS and not missing.any():
+        if len(rows) <= _BATCH_ROWS and not np.count_nonzero(missing):
             return self.classifier.score(rows).reshape(features.shape[:-1])
         scores = np.full(len(rows), np.nan)
         present = np.flatnonzero(~missing)

@@ -80,7 +80,7 @@ class Quality:
         impostors = self._impostors.push(stretch, swing + math.pi * level)
         status, self.details = np.zeros(sized.shape, np.int8), {}
         calm: Flags | slice = slice(None)
-        if self._watches or impostors is not None or not sized.all():
+        if self._watches or impostors is not None or np.count_nonzero(sized) < sized.size:
             suspected = np.where(sized, 0 if impostors is None else impostors, Status.DOUBTFUL)
             troubled = np.asarray(suspected.any(axis=1))
             troubled[list(self._watches)] = True

@@ -20,8 +20,8 @@ class Readiness:
 
     def push(self, judged: Integers) -> tuple[Integers, Flags]:
         """Return the statuses with WARMING_UP among them, and the seconds fit for a baseline."""
-        good = judged == Status.GOOD
-        if self._steady and good.all():
+        good = judged == 0  # numpy is several times slower to compare with Status.GOOD
+        if self._steady and not np.count_nonzero(judged):
             return judged, good
         seconds, faulty = np.arange(1, judged.shape[1] + 1), judged >= Status.FLAT
         filled_s = seconds - np.maximum.accumulate(

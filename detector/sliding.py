@@ -9,7 +9,7 @@ therefore splits, in each band, into three groups:
     tail   the overhang       right for a window that ends where the span ends
 
 A 30 s window is the head of its first span, the bodies of all its 26 spans and the tail of its
-last. Each hop transforms one new span, 179 coefficients, with one matrix product.
+last. Each hop transforms one new span, 179 coefficients, with a matrix product.
 
 Every feature follows from five sums. With e = c² + floor, l = log2 e, E = Σe and L = log2 E:
 
@@ -25,6 +25,7 @@ window whose subtractions above would cancel is computed in the plain way.
 """
 
 import functools
+import itertools
 
 import numpy as np
 
@@ -34,6 +35,7 @@ from detector.features import ENERGY_FLOOR, bands, plain_features
 _SPAN_S = 5
 _SPAN = _SPAN_S * RATE_HZ
 _GROUP_STARTS = np.array([0, 64, 80, 109, 141, 149])  # head, body and tail of D4, then of D5
+_BLOCK_STARTS = (0, 32, 64, 109, 133, 179)
 _OVERHANG = np.array([29, 30])
 _PER_SECOND = np.array([16, 8])
 _SMALLEST_SAFE_SHARE = 1e-17  # of the span's energy, in one coefficient
@@ -46,18 +48,28 @@ def _transform(spans: Floats) -> Floats:
 
 
 @functools.cache
-def _matrix() -> Floats:
-    return _transform(np.eye(_SPAN))
+def _blocks() -> list[tuple[slice, slice, Floats]]:
+    """Cut the transform's matrix into blocks that leave out most of its zeros.
+
+    For one live hop, the product's cost is that of reading the matrix from memory.
+    """
+    matrix, blocks = _transform(np.eye(_SPAN)), []
+    for first, end in itertools.pairwise(_BLOCK_STARTS):
+        used = np.flatnonzero(matrix[:, first:end].any(axis=1)).tolist()
+        samples, coefficients = slice(used[0], used[-1] + 1), slice(first, end)
+        blocks.append((samples, coefficients, matrix[samples, coefficients].copy()))
+    return blocks
 
 
 def _group_sums(spans: Floats) -> Floats:
     """Return, for each span, the sums of c, c², e·l, l and l² by band and group."""
     terms = np.empty((5, len(spans), 179))
     c, square, weighted, log, log_square = terms
-    np.matmul(spans, _matrix(), out=c)
+    for samples, coefficients, block in _blocks():
+        c[:, coefficients] = spans[:, samples] @ block
     np.square(c, out=square)
     unsafe = square.min(axis=1) < _SMALLEST_SAFE_SHARE * np.vecdot(spans, spans)
-    if unsafe.any():
+    if np.count_nonzero(unsafe):
         c[unsafe] = _transform(spans[unsafe])
         np.square(c, out=square)
     np.add(square, ENERGY_FLOOR, out=weighted)
@@ -94,7 +106,7 @@ class SlidingFeatures:
         features[:, 2::4] = entropy
         features[:, 3::4] = log_energy * (2 * log - self._count * log_energy) - log_square
         cancelled = (variance < _CANCELLATION * power) | (entropy < _CANCELLATION)
-        if cancelled.any():
+        if np.count_nonzero(cancelled):
             rows = cancelled.any(axis=1)
             features[rows] = plain_features(windows[rows.reshape(shape)])
         return features.reshape(*shape, 8)
