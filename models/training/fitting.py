@@ -39,15 +39,36 @@ def _fit(recipe: Recipe, tracks: Sequence[Track]) -> Model:
     ).with_threshold(recipe.threshold)
 
 
-def _train(recipe: Recipe, tracks: Sequence[Track], advance: Callable[[float], None]) -> Model:
-    model = _fit(recipe, tracks)
+def _cached(
+    kind: str, recipe: Recipe, tracks: Sequence[Track], cache: Cache, make: Callable[[], Model]
+) -> Model:
+    data = [
+        (t.file.name, t.record.case, t.record.dataset, t.record.seizures, t.record.scored)
+        for t in tracks
+    ]
+    code = code_digest("models/training", "models/scoring", "models/files.py")
+    path = cache.path(kind, key_of(recipe, data, code), ".json")
+    with contextlib.suppress(IctalError):
+        return load_model(path)
+    save_model(make(), path)
+    return load_model(path)
+
+
+def _train(
+    recipe: Recipe, tracks: Sequence[Track], cache: Cache, advance: Callable[[float], None]
+) -> Model:
+    def fit(some: Sequence[Track]) -> Model:
+        # In five folds, each inner side is shared by two outer ones.
+        return _cached("fits", recipe, some, cache, lambda: _fit(recipe, some))
+
+    model = fit(tracks)
     advance(1)
     scored: list[Scored] = []
     if recipe.threshold is None and subjects_with_seizures(tracks) > 1:
         for held_out in subject_folds((track.record for track in tracks), INNER_FOLDS):
             inner, outer = split(tracks, held_out)
             with contextlib.suppress(IctalError):  # an inner side may lack one of the classes
-                inner_model = _fit(recipe, inner)
+                inner_model = fit(inner)
                 scored += [Scored.by(inner_model, track) for track in outer]
             advance(1)
     if not (subjects_with_seizures(scored) and any(item.background().any() for item in scored)):
@@ -66,19 +87,7 @@ def train(
 
     `advance` is called after each fit, of which there are INNER_FOLDS + 1 at most.
     """
-    data = [
-        (t.file.name, t.record.case, t.record.dataset, t.record.seizures, t.record.scored)
-        for t in tracks
-    ]
-    path = cache.path(
-        "models",
-        key_of(recipe, data, code_digest("models/training", "models/scoring", "models/files.py")),
-        ".json",
-    )
-    with contextlib.suppress(IctalError):
-        return load_model(path)
-    save_model(_train(recipe, tracks, advance), path)
-    return load_model(path)
+    return _cached("models", recipe, tracks, cache, lambda: _train(recipe, tracks, cache, advance))
 
 
 def training_warnings(recipe: Recipe, models: Sequence[Model]) -> list[str]:
