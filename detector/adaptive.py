@@ -44,6 +44,7 @@ _HISTORY_S = 12
 _MEANS_S = np.array([[2], [5], [8], [12]])
 _MEANS = (np.arange(_HISTORY_S, 0, -1) <= _MEANS_S) / _MEANS_S
 _FINE = slice(4, 42)  # 2 to 20.5 Hz, in bins of 0.5 Hz
+FINE_HZ = np.arange(_FINE.start, _FINE.stop) / 2 + 0.25
 _STARTS = (2 * np.array(_EDGES_HZ[:-1])).astype(int)
 _WIDTH = _COUNT + _FINE.stop - _FINE.start
 _WAVE_HZ = np.arange(4 * 32 + 1) / 4
@@ -67,9 +68,10 @@ class Spectra:
     """The features, and what they were made from. The first axes are channel and second."""
 
     features: Floats
-    bands: Floats  # log power in each band, for each of the last 12 s
-    fine: Floats  # the last 2 s in bins of 0.5 Hz, from 2 to 20.5 Hz
-    wave: Floats  # the last 4 s, from 1 to 24 Hz, at 64 Hz and four times their size
+    bands: Floats  # log power of the last 2 s in each band from 1 Hz up
+    fine: Floats  # their power at each of FINE_HZ
+    fine_logs: Floats
+    waves: Floats  # the last 4 s from 1 to 24 Hz, plain and `_fast`, at 64 Hz and four times as big
 
 
 def _spectrum(windows: Floats, seconds: int) -> np.typing.NDArray[np.complex128]:
@@ -90,7 +92,7 @@ def _wave_features(windows: Floats) -> tuple[Floats, list[Floats]]:
     wave = np.fft.irfft(spectra)
     square = wave * wave
     energy = square.sum(axis=-1) + _FLOOR
-    return wave[..., 0, :], [
+    return wave, [
         periodic.max(axis=-1),
         periodic.argmax(axis=-1) / 64,
         np.vecdot(far, far),
@@ -125,7 +127,7 @@ class AdaptiveFeatures:
         shares /= shares.sum(axis=-1, keepdims=True)
         peaks = rises[..., 0:3:2, _COUNT:]
         peak = peaks.max(axis=-1)
-        wave, of_wave = _wave_features(windows)
+        waves, of_wave = _wave_features(windows)
         parts = [
             *(rises[..., span, :_COUNT] for span in (0, 1, 3)),
             bands[..., -5:, :].min(axis=-2) - levels[..., 0, :_COUNT],
@@ -143,4 +145,5 @@ class AdaptiveFeatures:
             peaks.argmax(axis=-1) / 2 + 2.25,
             *of_wave,
         ]
-        return Spectra(np.concatenate(parts, axis=-1), bands, fine, wave)
+        features = np.concatenate(parts, axis=-1)
+        return Spectra(features, logs[..., 1:_COUNT], fine, logs[..., _COUNT:], waves)

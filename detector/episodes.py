@@ -13,6 +13,7 @@ from detector.status import Status
 
 PROLONGED_S = 300.0
 _NAMED_CHANNELS = 3
+_LOWEST_HOLD = 0.4  # ordinary EEG scores below it, so an episode still ends under a low threshold
 # A channel that confirms within this time of the last is the same seizure, spreading. One that
 # confirms later is alarmed for again: an artefact may be all that holds the episode open.
 _SPREADING_S = 30.0
@@ -37,6 +38,9 @@ class EpisodeRule:
     pooled_channels
         With 0, each channel is judged alone. Otherwise the head is, by a mean of up to so many
         of its highest scores.
+    hold
+        An open episode goes on at scores this far below the threshold, but not below 0.4. A
+        seizure that has become steady scores lower than its onset did.
     """
 
     threshold: float = 0.5
@@ -45,6 +49,7 @@ class EpisodeRule:
     quiet_s: float = 20.0
     lead_s: float = 0.0
     pooled_channels: int = 0
+    hold: float = 0.0
 
     def __post_init__(self) -> None:
         if not 0 < self.threshold < 1:
@@ -58,6 +63,7 @@ class EpisodeRule:
             and 1 <= self.quiet_s <= 3600
             and 0 <= self.lead_s <= 60
             and 0 <= self.pooled_channels <= 8
+            and 0 <= self.hold <= 0.5
         ):
             raise IctalError(f"{self} is out of range")
 
@@ -101,6 +107,7 @@ class Episodes:
         self._rule = rule
         self._channels = list(channels)
         self._runs = _Runs(rule)
+        self._holding = min(rule.threshold, max(rule.threshold - rule.hold, _LOWEST_HOLD))
         self._leader = 0  # the channel that counted last
         self._counted_s = 0.0
         self._peak = 0.0
@@ -171,7 +178,7 @@ class Episodes:
         """Replace the episode with a new one, if other channels have newly confirmed."""
         ready, now = self._runs.confirmed(row.scores, row.status), row.time_s
         involved = {
-            channel: now if row.scores[channel] >= self._rule.threshold else counted_s
+            channel: now if row.scores[channel] >= self._holding else counted_s
             for channel, counted_s in self._involved.items()
             if now - counted_s < _INVOLVED_S
         }
@@ -191,7 +198,7 @@ class Episodes:
         assert self.onset
         if len(self._channels) > 1 and (events := self._alarm_again(row)):
             return events
-        if row.head >= self._rule.threshold:
+        if row.head >= self._holding:
             self._leader, self._counted_s = (
                 row.scores.index(max(filter(math.isfinite, row.scores))),
                 row.time_s,

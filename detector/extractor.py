@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import pywt
 
-from detector import adaptive, morphology
+from detector import adaptive, morphology, ridges
 from detector.arrays import Flags, Floats, Recent
 from detector.errors import IctalError, choices
 from detector.features import EIGHT, STATISTICS, band_names, plain_features
 from detector.sliding import SlidingFeatures
 
-_OF_SPECTRA = frozenset(adaptive.NAMES + morphology.NAMES)
+_FURTHER = morphology.NAMES + ridges.NAMES
+_OF_SPECTRA = frozenset(adaptive.NAMES + _FURTHER)
+_MOST_FEATURES = 512
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,8 @@ class FeatureSettings:
                 f"Level {self.level} with a window of {self.window_s} s is out of range. "
                 "Choose a level from 1 to 14 and a window from 5 to 120 s."
             )
-        if not 0 < len(self.names) == len(set(self.names)) <= 512:
-            raise IctalError("Choose 1 to 256 features, each of them once.")
+        if not 0 < len(self.names) == len(set(self.names)) <= _MOST_FEATURES:
+            raise IctalError(f"Choose 1 to {_MOST_FEATURES} features, each of them once.")
         for name in self.names:
             statistic, _, band = name.partition("_")
             of_wavelet = statistic in STATISTICS and band in band_names(self.level)
@@ -57,11 +59,11 @@ class Extractor:
         self._plain = tuple(name for name in settings.names if name not in _OF_SPECTRA)
         self._hops = Recent(settings.window_s if self._plain else adaptive.SPAN_S)
         self._adaptive = adaptive.AdaptiveFeatures(channels) if settings.has_baseline else None
-        shapes = not set(settings.names).isdisjoint(morphology.NAMES)
-        self._morphology = morphology.MorphologyFeatures() if shapes else None
+        self._further = not set(settings.names).isdisjoint(_FURTHER)
+        self._morphology, self._ridges = morphology.MorphologyFeatures(), ridges.RidgeFeatures()
         fast = self._plain and settings.wavelet == "db16" and set(self._plain) <= set(EIGHT)
         self._sliding = SlidingFeatures(settings.window_s) if fast else None
-        computed = (EIGHT if fast else self._plain) + adaptive.NAMES + morphology.NAMES
+        computed = (EIGHT if fast else self._plain) + adaptive.NAMES + _FURTHER
         self._order = np.array([computed.index(name) for name in settings.names])
 
     def push(self, hops: Floats, trusted: Flags) -> Floats:
@@ -79,7 +81,7 @@ class Extractor:
         if self._adaptive:
             spectra = self._adaptive.push(windows, trusted)
             parts.append(spectra.features)
-            if self._morphology:
-                parts.append(self._morphology.push(spectra))
+            if self._further:
+                parts += self._morphology.push(spectra) + self._ridges.push(spectra.fine_logs)
         joined = np.concatenate(parts, axis=2) if len(parts) > 1 else parts[0]
         return joined.take(self._order, axis=2).swapaxes(0, 1)

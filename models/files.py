@@ -49,6 +49,7 @@ class _Rule(_Part):
     quiet_s: float
     lead_s: float
     pooled_channels: int = 0
+    hold: float = 0.0
 
 
 class _Point(_Part):

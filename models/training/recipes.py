@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from detector import adaptive, morphology
+from detector import adaptive, morphology, ridges
 from detector.curve import hours_to_support
 from detector.episodes import EpisodeRule
 from detector.errors import IctalError, choices
@@ -64,6 +64,8 @@ class Recipe:
     gain_spread
         Each window is trained on as if its gain were off by a factor whose logarithm has this
         spread, so that amplitude counts and yet does not tell one amplifier from another.
+    baseline_spread
+        The same for the baseline's log power, since a baseline may have formed in another state.
     max_negatives
         Seizure-free windows are thinned at random to about this many. RUSBoost gives each tree only
         a few for each seizure window, so more would cost time and add little.
@@ -91,6 +93,7 @@ class Recipe:
     neighbours: tuple[str, ...] = ()
     speeds: tuple[float, ...] = ()
     gain_spread: float = 0.0
+    baseline_spread: float = 0.0
     focus: Focus | None = None
     max_negatives: int = 150_000
     rule: EpisodeRule = field(default_factory=EpisodeRule)
@@ -106,60 +109,52 @@ class Recipe:
 _UNLIKE_THE_PAPERS = ("chb06", "chb12", "chb13", "chb14", "chb15", "chb16")
 # Kinds of feature that the trees hardly ever ask for. Each costs time in training.
 _IDLE = re.compile(
-    r"unsteady|skew|rhythm_lag|rise\d+_(0.5|1|18)hz|(power|alike|peak|rhythm).*spread"
+    r"unsteady|skew|rhythm(_lag|_far$|_far_fast|_fast|_far_least)|rise\d+_(0.5|1|18)hz|.*_18hz$"
+    r"|(?!swing|kurtosis_[sf]|length|centroid).*spread|(?!cycle|even|unbroken).*mean12"
+    r"|(cycle|even|unbroken).*mean20|power_(18|24)hz_[ml]|power_(8|12)hz_(least|mean20)"
+    r"|(alike|sharpness|peak|rise_mean|size|kurtosis_fast|even_f).*step|(sharpness|cycle|swing)_least"
+    r"|(ridge|fresh)\d+_clear|(step|novel)_hz"
 )
+_USEFUL = tuple(n for n in adaptive.NAMES + morphology.NAMES + ridges.NAMES if not _IDLE.match(n))
+_BOOSTED = Recipe(
+    classifier="boosting",
+    min_leaf=40,
+    split_features=0.1,
+    positive_s=(2, 120),
+    speeds=(0.8, 1.2),
+    baseline_spread=0.4,
+    max_negatives=2_000_000,
+    false_alarm_cost=1.5,
+)
+_FOCUS = Focus(visible=(*Focus.visible, ("rhythm_mean5", 0.35)), extra_share=0.5)
 RECIPES = {
     "rusboost": Recipe(
         negatives_per_positive=3, false_alarm_cost=0.5, unlearned_cases=_UNLIKE_THE_PAPERS
     ),
-    "adaptive": Recipe(
+    "adaptive": replace(
+        _BOOSTED,
         name="adaptive",
-        features=FeatureSettings(
-            adaptive.NAMES
-            + tuple(
-                n for n in morphology.NAMES if not (n in morphology.GAIN_POWERS or _IDLE.match(n))
-            )
-        ),
-        classifier="boosting",
-        trees=200,
+        features=FeatureSettings(tuple(n for n in _USEFUL if n not in morphology.GAIN_POWERS)),
+        trees=250,
         depth=6,
-        min_leaf=40,
-        split_features=0.1,
         learning_rate=0.09,
-        positive_s=(3, 120),
         neighbours=(ALL_PAIRS,),
-        speeds=(0.8, 1.2),
-        focus=Focus(easy_share=0.3, extra_share=0.5, cap_share=0.25),
-        max_negatives=2_000_000,
-        rule=EpisodeRule(confirm_windows=2, evidence=0.15),
+        focus=replace(_FOCUS, easy_share=0.3, cap_share=0.25),
+        rule=EpisodeRule(confirm_windows=2, evidence=0.15, hold=0.1),
         usual_per_day=12.0,
-        false_alarm_cost=1.5,
     ),
-    "scalp": Recipe(
+    "scalp": replace(
+        _BOOSTED,
         name="scalp",
         channel=ALL_PAIRS,
-        features=FeatureSettings(
-            tuple(name for name in adaptive.NAMES + morphology.NAMES if not _IDLE.match(name))
-        ),
-        classifier="boosting",
+        features=FeatureSettings(_USEFUL),
         trees=250,
         depth=7,
-        min_leaf=40,
-        split_features=0.1,
-        learning_rate=0.08,
-        positive_s=(2, 120),
-        speeds=(0.8, 1.2),
+        learning_rate=0.1,
         gain_spread=0.45,
-        focus=Focus(
-            visible=(*Focus.visible, ("rhythm_mean5", 0.35)),
-            easy_share=0.4,
-            extra_share=0.5,
-            cap_share=0.3,
-        ),
-        max_negatives=2_000_000,
-        rule=EpisodeRule(confirm_windows=2, evidence=0.12, pooled_channels=2),
+        focus=replace(_FOCUS, easy_share=0.4, cap_share=0.25),
+        rule=EpisodeRule(confirm_windows=2, evidence=0.12, pooled_channels=2, hold=0.1),
         usual_per_day=5.0,
-        false_alarm_cost=1.5,
     ),
 }
 _CLASSIFIERS = ("rusboost", "boosting", "svm")

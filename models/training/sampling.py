@@ -1,5 +1,6 @@
 """Which windows a model is fitted on."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from models.scoring.windows import paper_epochs, window_labels
 from models.training.recipes import Recipe
 
 _CAP_FROM = 5  # channels
+_RISE = re.compile(r"(rise|floor|above)(?!.*(spread|step)).*|peak\d")  # measured from the baseline
 
 
 def _chances(
@@ -66,8 +68,11 @@ def training_windows(recipe: Recipe, tracks: Sequence[Track]) -> tuple[Floats, I
     if recipe.shuffle_labels:
         random.shuffle(labels)
     features = np.concatenate(all_features)
-    if recipe.gain_spread:
-        log_gains = random.normal(0, recipe.gain_spread, len(features))
+    if recipe.gain_spread or recipe.baseline_spread:
+        spreads = [[recipe.gain_spread], [recipe.baseline_spread]]
+        log_gains, rises = random.normal(0, spreads, (2, len(features)))
         for column, name in enumerate(recipe.features.names):
-            features[:, column] += GAIN_POWERS.get(name, 0) * log_gains
+            features[:, column] += (
+                rises if _RISE.fullmatch(name) else GAIN_POWERS.get(name, 0) * log_gains
+            )
     return features, labels

@@ -39,8 +39,10 @@ def test_an_alarm_cannot_outlast_a_change_of_gain():
     assert (last.type, last.reason) == ("seizure_offset", "ended")
 
 
-def test_a_long_seizure_stays_raised_until_it_is_prolonged():
-    events = run(synthesize(520, [Seizure(60, 460)]), "adaptive")
+@pytest.mark.parametrize("model", ["adaptive", "scalp"])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_long_seizure_stays_raised_until_it_is_prolonged(model, seed):
+    events = run(synthesize(520, [Seizure(60, 460)], seed), model)
     assert [e.type for e in events] == ["seizure_onset", "seizure_prolonged", "seizure_offset"]
 
 

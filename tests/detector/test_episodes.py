@@ -33,6 +33,18 @@ def test_strong_evidence_raises_the_alarm_sooner():
     assert [follow([score] * 20, rule)[0].signal_time_s for score in (0.85, 0.6)] == [2, 7]
 
 
+@pytest.mark.parametrize(
+    ("threshold", "holding", "ending"), [(0.7, 0.62, 0.58), (0.45, 0.41, 0.39), (0.3, 0.3, 0.29)]
+)
+def test_a_score_a_little_below_the_threshold_holds_an_episode_and_opens_none(
+    threshold, holding, ending
+):
+    rule = EpisodeRule(threshold, quiet_s=5, hold=0.1)
+    onset, offset = follow([0.9] * 3 + [holding] * 20 + [ending] * 9, rule)
+    assert (onset.signal_time_s, offset.estimated_offset_s) == (3, 23)
+    assert follow([threshold - 0.01] * 20, rule) == []
+
+
 def test_blindness_interrupts_and_does_not_end():
     offset = follow([0.9] * 4 + [np.nan])[-1]
     assert offset.interrupted and offset.reason == "flat"

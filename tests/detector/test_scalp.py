@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from detector import Detector, adaptive, choose_montage, morphology
+from detector import Detector, adaptive, choose_montage, morphology, ridges
 from detector.extractor import FeatureSettings
 from detector.features import EIGHT
 from detector.frames import SignalPath
@@ -14,7 +14,7 @@ from replay.annotations import Seizure
 from replay.synthetic import synthesize
 from tests.support.signals import BANANA, head_signal, onsets, run, run_head, seizure_signal
 
-EVERYTHING = FeatureSettings((*EIGHT, "max_d3", *adaptive.NAMES, *morphology.NAMES))
+EVERYTHING = FeatureSettings((*EIGHT, "max_d3", *adaptive.NAMES, *morphology.NAMES, *ridges.NAMES))
 
 
 def features_of(chunks, labels, rate_hz=256):
