@@ -19,7 +19,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detector.arrays import RATE_HZ, Flags, Floats, Recent
+from detector.arrays import RATE_HZ, Flags, Floats, Recent, averaging
 from detector.baseline import Baseline
 
 _EDGES_HZ = (0.5, 1, 3, 5, 8, 12, 18, 24, 40)
@@ -41,8 +41,7 @@ SPAN_S = 4
 
 _FLOOR = 1e-6
 _HISTORY_S = 12
-_MEANS_S = np.array([[2], [5], [8], [12]])
-_MEANS = (np.arange(_HISTORY_S, 0, -1) <= _MEANS_S) / _MEANS_S
+_MEANS = averaging(_HISTORY_S, (0, 2), (0, 5), (0, 8), (0, 12))
 _FINE = slice(4, 42)  # 2 to 20.5 Hz, in bins of 0.5 Hz
 FINE_HZ = np.arange(_FINE.start, _FINE.stop) / 2 + 0.25
 _STARTS = (2 * np.array(_EDGES_HZ[:-1])).astype(int)
@@ -139,10 +138,10 @@ class AdaptiveFeatures:
             rise[..., _SHARED].max(axis=-1, keepdims=True),
             rise[..., _SHARED].min(axis=-1, keepdims=True),
             -np.vecdot(shares, np.log(shares))[..., None],
-            shares.argmax(axis=-1)[..., None] / 2 + 2.25,
+            FINE_HZ.take(shares.argmax(axis=-1, keepdims=True)),
             peak,
             peak - peaks.sum(axis=-1) / peaks.shape[-1],
-            peaks.argmax(axis=-1) / 2 + 2.25,
+            FINE_HZ.take(peaks.argmax(axis=-1)),
             *of_wave,
         ]
         features = np.concatenate(parts, axis=-1)

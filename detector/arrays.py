@@ -13,6 +13,12 @@ RATE_HZ = 256
 """The rate that everything after the resampler runs at, and so the samples in one hop."""
 
 
+def averaging(length: int, *spans: tuple[int, int]) -> Floats:
+    """Return a row for each span, which averages a `Recent` history from one age to another."""
+    ages = np.arange(length)[::-1]
+    return np.array([((ages >= young) & (ages < old)) / (old - young) for young, old in spans])
+
+
 class Recent:
     """Gives each new row together with the rows before it, whatever the size of the pushes.
 

@@ -26,8 +26,8 @@ steady 2 Hz discharge from the slow waves of sleep. `_fast` weights by frequency
 import numpy as np
 
 from detector import adaptive
-from detector.arrays import Floats, Recent
-from detector.ridges import HISTORY_S, spans
+from detector.arrays import Floats, Recent, averaging
+from detector.ridges import HISTORY_S
 
 _POWERS = tuple(f"power_{hz}hz" for hz in (1, 3, 5, 8, 12, 18, 24))
 _AMPLITUDES = ("length", "swing", "size")
@@ -55,8 +55,8 @@ GAIN_POWERS = {
 """A gain of g adds this many times log g to a feature. It leaves all others as they are."""
 
 _FLOOR = 1e-6
-_MEANS = spans((0, 5), (0, 12), (0, 20), (0, 5), (0, 8))
-_MEANS[3] -= spans((12, HISTORY_S))[0]
+_MEANS = averaging(HISTORY_S, (0, 5), (0, 12), (0, 20), (0, 5), (0, 8))
+_MEANS[3] -= averaging(HISTORY_S, (12, HISTORY_S))[0]
 _BORROWED_AT = np.array([adaptive.NAMES.index(name) for name in _BORROWED])
 _CLEAR = slice(-16 - 3 * 64, -16)  # the last 3 s that the wave's taper leaves nearly whole
 _PERIODS = 48  # up to 0.75 s

@@ -16,22 +16,14 @@ A feature is a curve's `_top`, its top up to 7.5 Hz (`_slow`), the top above the
 import numpy as np
 
 from detector.adaptive import FINE_HZ
-from detector.arrays import Floats, Recent
+from detector.arrays import Floats, Recent, averaging
 
 _CURVES = ("ridge4", "ridge10", "fresh4", "fresh10", "step", "novel")
 NAMES = tuple(f"{curve}_{kind}" for kind in ("top", "slow", "clear", "hz") for curve in _CURVES)
 
 HISTORY_S = 24  # with the 6 s that a baseline takes to form, no more than one window
 _SLOW_BINS = 11
-
-
-def spans(*ages_s: tuple[int, int]) -> Floats:
-    """Return rows that average a history from one age back to another."""
-    ages = np.arange(HISTORY_S)[::-1]
-    return np.array([((ages >= young) & (ages < old)) / (old - young) for young, old in ages_s])
-
-
-_MEANS = spans((0, 4), (0, 10), (12, 24), (12, 16), (16, 20), (20, 24))
+_MEANS = averaging(HISTORY_S, (0, 4), (0, 10), (12, 24), (12, 16), (16, 20), (20, 24))
 _AROUND = np.exp(-((FINE_HZ[:, None] - FINE_HZ) ** 2) / 8)
 _CONTRAST = np.eye(len(FINE_HZ)) - _AROUND / _AROUND.sum(axis=0)
 _USUAL_FALL = 1.3 * np.log(FINE_HZ) @ _CONTRAST  # or the lowest bins would always stand out
