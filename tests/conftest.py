@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -18,6 +19,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_configure():
+    """Keep the tests' files in memory where there is room.
+
+    On a busy disk the service rightly raises faults and flags its events, which only the tests that
+    bring a slow disk of their own expect. They load a library from there, hence the second check.
+    """
+    if sys.platform == "linux" and os.access(memory := "/dev/shm", os.W_OK):
+        found = os.statvfs(memory)
+        if found.f_bavail * found.f_frsize > 4e9 and not found.f_flag & os.ST_NOEXEC:
+            os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", memory)
 
 
 @pytest.fixture(scope="session")

@@ -128,19 +128,20 @@ def test_only_an_unanswered_alarm_is_escalated(synthetic, serve, listen, target,
 def test_a_restarted_listener_loses_no_alarm_even_if_answered_meanwhile(
     serve, listen, target, tmp_path
 ):
+    def has_kept_all_that_stood(file):  # its position has no time until then
+        return "SEIZURE" in (text := file.read_text()) and json.loads(text)["position"]["time"]
+
     phone = target("down")
     with serve("--config", busy_ward(tmp_path, 1, 150)) as service:
         with listen(service, "--notify", phone.url):
-            until(
-                lambda: any("SEIZURE" in f.read_text() for f in tmp_path.glob("state/ictal/*.json"))
-            )
+            until(lambda: any(map(has_kept_all_that_stood, tmp_path.glob("state/ictal/*.json"))))
         count = len(service.events("seizure_onset"))
         onsets = until(lambda: len(found := service.events("seizure_onset")) > count and found)
         for onset in onsets:
             service.http.post(f"/v1/alarms/{onset['id']}/acknowledge")
         phone.mode = "up"
         with listen(service, "--notify", phone.url):
-            until(lambda: all(o in [body["event"] for body in phone.got] for o in onsets))
+            until(lambda: {o["id"] for o in onsets} <= {b["event"].get("id") for b in phone.got})
     assert not any("s3cret" in file.read_text() for file in tmp_path.glob("state/ictal/*.json"))
 
 
