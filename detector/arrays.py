@@ -31,19 +31,16 @@ class Recent:
 
     def push(self, rows: Floats) -> Floats:
         """Return a view of shape (..., rows, length, width), oldest first, after zeros."""
-        *lanes, count, width = rows.shape
+        shape = rows.shape
+        count, width = shape[-2:]
         if self._kept is None:
-            self._kept = np.zeros((*lanes, self._length - 1, width), rows.dtype)
+            self._kept = np.zeros((*shape[:-2], self._length - 1, width), rows.dtype)
         # Out of order in memory, as a transposed input would leave it, it could not be viewed.
         joined = np.ascontiguousarray(np.concatenate((self._kept, rows), axis=-2))
-        # A copy lets a large push be freed; a view saves time on the live path.
-        self._kept = joined[..., count:, :].copy() if count > 1 else joined[..., count:, :]
-        shape = (*lanes, count, self._length, width)
-        strides = (
-            *joined.strides[:-2],
-            width * rows.itemsize,
-            width * rows.itemsize,
-            rows.itemsize,
-        )
+        if count == 1:  # the live path, where a view saves time
+            self._kept = joined[..., 1:, :]
+            return joined[..., None, :, :]
+        self._kept = joined[..., count:, :].copy()  # lets a large push be freed
+        strides = (*joined.strides[:-2], *[width * rows.itemsize] * 2, rows.itemsize)
         # sliding_window_view gives the same view at ten times the cost of the call.
-        return np.ndarray(shape, joined.dtype, joined, strides=strides)
+        return np.ndarray((*shape[:-1], self._length, width), rows.dtype, joined, strides=strides)

@@ -135,9 +135,10 @@ def _is_copy(values: Floats, start: int, end: int) -> bool:
 def _padded(stretch: Stretch) -> Flags | None:
     signal, bounds = stretch.signal, stretch.bounds
     padded: Flags | None = None
+    fewest = 0.2 * bounds.item(1)
     for lag in (1, 2):  # any pattern that is half one value repeats it often at one of these
         same = signal[:, lag:] == signal[:, :-lag]
-        if np.count_nonzero(same) >= 0.2 * int(bounds[1]):
+        if int(np.count_nonzero(same)) >= fewest:
             same[:, bounds[1:-1] - 1] = same[:, bounds[1:-1] - lag] = False  # seconds stand alone
             often = np.add.reduceat(same, bounds[:-1], axis=1, dtype=np.int32) >= 0.22 * np.diff(
                 bounds

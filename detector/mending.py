@@ -47,7 +47,7 @@ class Mender:
     def push(self, samples: Floats) -> Floats:
         """Return the samples that are final, in an array of their own: callers reuse theirs."""
         rows = samples.copy() if self._columns is None else samples.take(self._columns, axis=1)
-        if len(self._held) or not np.abs(rows).max() < self._largest:
+        if len(self._held) or not self._ordinary(rows):
             rows[~(np.abs(rows) < self._largest)] = np.nan
             rows = self._mend(np.concatenate((self._held, rows)))
         self._passed += len(rows)
@@ -58,6 +58,10 @@ class Mender:
         while self._past_count - len(self._past[0]) >= self._longest + 2:
             self._past_count -= len(self._past.popleft())
         return rows
+
+    def _ordinary(self, rows: Floats) -> bool:
+        """Tell in one pass that no value is NaN or junk. A doubt only costs a closer look."""
+        return bool(np.vdot(rows, rows) < self._largest**2)
 
     def _mend(self, rows: Floats) -> Floats:
         known = self._past_count

@@ -101,8 +101,9 @@ class Quality:
         starts, lengths = bounds[:-1], bounds[1:] - bounds[:-1]
         top = high = np.maximum.reduceat(electrodes, starts, axis=1)
         bottom = low = np.minimum.reduceat(electrodes, starts, axis=1)
-        extreme = electrodes == high.repeat(lengths, axis=1)
-        extreme |= electrodes == low.repeat(lengths, axis=1)
+        limits = (high, low) if len(starts) == 1 else np.repeat((high, low), lengths, axis=2)
+        extreme = electrodes == limits[0]
+        extreme |= electrodes == limits[1]
         clipped = np.add.reduceat(extreme, starts, axis=1, dtype=np.int32) / lengths
         least = swing = high - low
         if not wiring.direct:

@@ -29,7 +29,7 @@ class Wiring:
 
     def electrodes(self, samples: Floats) -> Floats:
         """Take the montage's `columns`, and return a row of microvolts for each electrode."""
-        return np.asarray(samples.T[self.columns] * self._gains)
+        return np.asarray(samples.T.take(self.columns, axis=0) * self._gains)
 
     def channels(self, electrodes: Floats) -> Floats:
         """Return a row for each channel."""

@@ -20,9 +20,9 @@ ADAPTIVE = load_model("adaptive")
 
 
 def by_definition(window):
-    bands = pywt.wavedec(np.array(window), "db16", level=6)
+    bands = pywt.wavedec(np.array(window), "db16", level=5)
     features = []
-    for c in (bands[3], bands[2]):
+    for c in (bands[2], bands[1]):
         p = (c**2 + 1e-12) / np.sum(c**2 + 1e-12)
         features += [np.mean(c**2), np.std(c), -np.sum(p * np.log2(p)), -np.sum(np.log2(p) ** 2)]
     return features
@@ -76,6 +76,14 @@ def test_fast_path_holds_through_artifacts_offsets_and_flat_stretches(offset, da
     windows, fast = windows_of(np.concatenate((np.zeros(29 * 256), signal))), SlidingFeatures(30)
     features = np.concatenate([fast.push(windows[i : i + batch]) for i in range(0, 45, batch)])
     np.testing.assert_allclose(features[29:], [by_definition(w) for w in windows[29:]], 1e-9)
+
+
+@pytest.mark.parametrize("window_s", [5, 6, 7, 120])
+def test_fast_path_holds_for_any_window_length(window_s):
+    signal = synthesize(window_s + 3)
+    features = streamed(np.split(signal, window_s + 3), FeatureSettings(window_s=window_s))
+    windows = sliding_window_view(signal, window_s * 256)[::256]
+    np.testing.assert_allclose(features[-4:], [by_definition(w) for w in windows], 1e-9)
 
 
 def test_a_simulated_week_leaves_no_drift():
