@@ -1,18 +1,37 @@
 """Which features a model takes, and the computing of them hop by hop."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import pywt
 
-from detector import adaptive, morphology, ridges
+from detector import adaptive, morphology, retired, ridges, tones
 from detector.arrays import Flags, Floats, Recent
 from detector.errors import IctalError, choices
 from detector.features import EIGHT, STATISTICS, band_names, plain_features
 from detector.sliding import SlidingFeatures
 
-_FURTHER = morphology.NAMES + ridges.NAMES
-_OF_SPECTRA = frozenset(adaptive.NAMES + _FURTHER)
+
+class _Group(Protocol):
+    def push(self, spectra: adaptive.Spectra) -> list[Floats]: ...
+
+
+# Each is made from `adaptive`'s spectra, and only for a model that takes some of its features.
+_GROUPS: dict[tuple[str, ...], Callable[[], _Group]] = {
+    morphology.NAMES: morphology.MorphologyFeatures,
+    tones.NAMES: tones.ToneFeatures,
+    ridges.NAMES: ridges.RidgeFeatures,
+    retired.NAMES: retired.RetiredFeatures,
+}
+SPECTRAL = sum(_GROUPS, adaptive.NAMES)
+"""Every feature that is not a wavelet statistic."""
+
+GAIN_POWERS = morphology.GAIN_POWERS | tones.GAIN_POWERS
+"""A gain of g adds this many times log g to a feature. It leaves the rest of SPECTRAL alone."""
+
+_OF_SPECTRA = frozenset(SPECTRAL)
 _MOST_FEATURES = 512
 
 
@@ -59,11 +78,11 @@ class Extractor:
         self._plain = tuple(name for name in settings.names if name not in _OF_SPECTRA)
         self._hops = Recent(settings.window_s if self._plain else adaptive.SPAN_S)
         self._adaptive = adaptive.AdaptiveFeatures(channels) if settings.has_baseline else None
-        self._further = not set(settings.names).isdisjoint(_FURTHER)
-        self._morphology, self._ridges = morphology.MorphologyFeatures(), ridges.RidgeFeatures()
+        wanted = [names for names in _GROUPS if not set(names).isdisjoint(settings.names)]
+        self._groups = [_GROUPS[names]() for names in wanted]
         fast = self._plain and settings.wavelet == "db16" and set(self._plain) <= set(EIGHT)
         self._sliding = SlidingFeatures(settings.window_s) if fast else None
-        computed = (EIGHT if fast else self._plain) + adaptive.NAMES + _FURTHER
+        computed = (EIGHT if fast else self._plain) + sum(wanted, adaptive.NAMES)
         self._order = np.array([computed.index(name) for name in settings.names])
 
     def push(self, hops: Floats, trusted: Flags) -> Floats:
@@ -81,7 +100,7 @@ class Extractor:
         if self._adaptive:
             spectra = self._adaptive.push(windows, trusted)
             parts.append(spectra.features)
-            if self._further:
-                parts += self._morphology.push(spectra) + self._ridges.push(spectra.fine_logs)
+            for group in self._groups:
+                parts += group.push(spectra)
         joined = np.concatenate(parts, axis=2) if len(parts) > 1 else parts[0]
         return joined.take(self._order, axis=2).swapaxes(0, 1)

@@ -15,14 +15,15 @@ A feature is a curve's `_top`, its top up to 7.5 Hz (`_slow`), the top above the
 
 import numpy as np
 
-from detector.adaptive import FINE_HZ
+from detector.adaptive import FINE_HZ, Spectra
 from detector.arrays import Floats, Recent, averaging
 
 _CURVES = ("ridge4", "ridge10", "fresh4", "fresh10", "step", "novel")
 NAMES = tuple(f"{curve}_{kind}" for kind in ("top", "slow", "clear", "hz") for curve in _CURVES)
 
 HISTORY_S = 24  # with the 6 s that a baseline takes to form, no more than one window
-_SLOW_BINS = 11
+_PART_STARTS = np.array([0, 11])  # of the slow bins, and of the rest
+_EVENLY = np.full(len(FINE_HZ), 1 / len(FINE_HZ))
 _MEANS = averaging(HISTORY_S, (0, 4), (0, 10), (12, 24), (12, 16), (16, 20), (20, 24))
 _AROUND = np.exp(-((FINE_HZ[:, None] - FINE_HZ) ** 2) / 8)
 _CONTRAST = np.eye(len(FINE_HZ)) - _AROUND / _AROUND.sum(axis=0)
@@ -35,21 +36,24 @@ class RidgeFeatures:
     def __init__(self) -> None:
         self._spectra = Recent(HISTORY_S)
 
-    def push(self, logs: Floats) -> list[Floats]:
-        """Take log power by channel, second and FINE_HZ. Return NAMES in parts."""
+    def push(self, spectra: Spectra) -> list[Floats]:
+        """Return NAMES in parts."""
+        logs = spectra.fine_logs
         widened = logs.copy()  # by a bin to each side, so that a gliding line overlaps itself
         np.maximum(widened[..., 1:], logs[..., :-1], out=widened[..., 1:])
         np.maximum(widened[..., :-1], logs[..., 1:], out=widened[..., :-1])
         means = _MEANS @ self._spectra.push(widened)
-        ridges, last = means[..., :3, :] @ _CONTRAST + _USUAL_FALL, means[..., :1, :]
+        # With the span first, each step below runs over one piece of memory.
+        means = np.ascontiguousarray(means.reshape(-1, len(_MEANS), len(FINE_HZ)).swapaxes(0, 1))
+        ridges = means[:3] @ _CONTRAST + _USUAL_FALL
         parts = (
-            ridges[..., :2, :],
-            ridges[..., :2, :] - np.maximum(ridges[..., 2:, :], 0),
-            last - means[..., 2:3, :],
-            last - means[..., 3:, :].max(axis=-2, keepdims=True),
+            ridges[:2],
+            ridges[:2] - np.maximum(ridges[2], 0),
+            means[:1] - means[2],
+            means[:1] - means[3:].max(axis=0),
         )
-        curves = np.concatenate(parts, axis=-2)
-        tops = np.maximum.reduceat(curves, [0, _SLOW_BINS], axis=-1)
-        top = np.maximum(tops[..., 0], tops[..., 1])
-        clear = top - curves.sum(axis=-1) / len(FINE_HZ)
-        return [top, tops[..., 0], clear, FINE_HZ.take(curves.argmax(axis=-1))]
+        curves = np.concatenate(parts)
+        slow, fast = np.maximum.reduceat(curves, _PART_STARTS, axis=-1).transpose(2, 0, 1)
+        top = np.maximum(slow, fast)
+        kinds = (top, slow, top - curves @ _EVENLY, FINE_HZ.take(curves.argmax(axis=-1)))
+        return [np.concatenate(kinds).T.reshape(*logs.shape[:-1], -1)]

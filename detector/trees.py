@@ -12,6 +12,7 @@ from detector.errors import IctalError
 MAX_DEPTH = 32
 LEAF = -1
 _WALKS_AT_ONCE = 16_000  # keeps the working arrays in the processor's cache
+_SPLITS_AT_ONCE = 4000
 
 
 @dataclass(frozen=True)
@@ -80,9 +81,11 @@ class _Nodes:
                     split = (tree.feature[node], tree.threshold[node])
                     rows.append((*split, root + left, root + tree.right[node], 0.0))
         feature, threshold, lefts, rights, value = map(np.array, zip(*rows, strict=True))
-        self._roots = 2 * np.array(roots)
+        threshold = _rounded_down(threshold)
+        self._splits, self._root_nodes = (feature, threshold, lefts, rights, value), np.array(roots)
+        self._roots = 2 * self._root_nodes
         self._feature, self._value = feature.repeat(2), value.repeat(2)
-        self._threshold = _rounded_down(threshold).repeat(2)
+        self._threshold = threshold.repeat(2)
         self._children = 2 * np.column_stack((lefts, rights)).ravel()
         self._first = (self._feature[self._roots], self._threshold[self._roots])
 
@@ -90,10 +93,21 @@ class _Nodes:
         """Return each row's sum of leaves."""
         # scikit-learn compares in float32, and a split can fall between the two precisions.
         rows = features.astype(np.float32, order="C")
+        if len(rows) == 1 and len(self._splits[0]) <= _SPLITS_AT_ONCE:
+            return self._decide_all(rows[0])
         step = max(1, _WALKS_AT_ONCE // len(self._roots))
         if len(rows) <= step:
             return self._walk(rows)
         return np.concatenate([self._walk(rows[i : i + step]) for i in range(0, len(rows), step)])
+
+    def _decide_all(self, row: Floats) -> Floats:
+        """Do as `_walk` in fewer calls, which are what one row of a few small trees costs."""
+        feature, threshold, left, right, value = self._splits
+        following = np.where(row.take(feature) > threshold, right, left)
+        at = self._root_nodes
+        for _ in range(self._depth):
+            at = following.take(at)
+        return np.asarray(value.take(at).sum(keepdims=True))
 
     def _walk(self, rows: Floats) -> Floats:
         # Every index has been checked, and "wrap" is the mode that does not check them again.
@@ -150,22 +164,37 @@ class Forest:
 
 @dataclass(frozen=True)
 class Boosting:
-    """Gradient-boosted trees, whose leaves add up to log-odds."""
+    """Gradient-boosted trees, whose leaves add up to log-odds.
+
+    A `screen` is a few small trees that are asked first. Where they give less than `dismissed`,
+    which is most of a day, their answer stands and the others are not asked.
+    """
 
     trees: tuple[ValueTree, ...]
     feature_count: int
     intercept: float
     scale: float  # the log-odds over which the score goes from 0.5 to 0.82
+    screen: tuple[ValueTree, ...] = ()
+    dismissed: float = 0.0
 
     def __post_init__(self) -> None:
-        _ = self._nodes
+        _ = self._nodes, self._screen
 
     @functools.cached_property
     def _nodes(self) -> _Nodes:
         return _Nodes(self.trees, self.feature_count)
 
+    @functools.cached_property
+    def _screen(self) -> _Nodes | None:
+        return _Nodes(self.screen, self.feature_count) if self.screen else None
+
     def log_odds(self, features: Floats) -> Floats:
-        return self._nodes.total(features) + self.intercept
+        if self._screen is None:
+            return self._nodes.total(features) + self.intercept
+        totals = self._screen.total(features)
+        if len(passed := (totals >= self.dismissed).nonzero()[0]):
+            totals[passed] = self._nodes.total(features[passed]) + self.intercept
+        return totals
 
     def score(self, features: Floats) -> Floats:
         """Score each row, within the range of `Forest`, so that thresholds have one scale."""

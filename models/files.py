@@ -102,10 +102,15 @@ class _Boosting(_Part):
     intercept: _Number
     scale: float = Field(ge=1e-6)
     trees: list[_ValueTree] = Field(max_length=5000)
+    screen: list[_ValueTree] = Field(default=[], max_length=5000)
+    dismissed: _Number = 0.0
 
     def build(self, width: int) -> Classifier:
-        trees = (ValueTree(*tree.lists(), tuple(tree.value)) for tree in self.trees)
-        return Boosting(tuple(trees), width, self.intercept, self.scale)
+        trees, screen = (
+            tuple(ValueTree(*tree.lists(), tuple(tree.value)) for tree in part)
+            for part in (self.trees, self.screen)
+        )
+        return Boosting(trees, width, self.intercept, self.scale, screen, self.dismissed)
 
 
 class _Svm(_Part):

@@ -37,6 +37,9 @@ class Wanted(Protocol):
     @property
     def speeds(self) -> tuple[float, ...]: ...
 
+    @property
+    def background_speeds(self) -> tuple[float, ...]: ...
+
 
 @dataclass(frozen=True)
 class ChannelChoice:
@@ -160,8 +163,9 @@ def _extract(
     views, records = [], [*before, replace(record, scored=False)]
     if others := tuple(c for c in wanted.neighbours if c not in choice.channels):
         views.append((ChannelChoice(others, unit=choice.unit), 1.0))
-    if (record.seizures or record.is_control) and len(Recording(record.path).runs) == 1:
-        views += [(choice, speed) for speed in wanted.speeds]
+    speeds = wanted.speeds if record.seizures or record.is_control else wanted.background_speeds
+    if speeds and len(Recording(record.path).runs) == 1:
+        views += [(choice, speed) for speed in speeds]
     tracks: list[Track | LeftOut] = [track]
     for channels, speed in views:
         with contextlib.suppress(IctalError):  # most recordings have no neighbours

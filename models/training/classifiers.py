@@ -1,6 +1,7 @@
 """Fits classifiers with scikit-learn, and exports them to the detector's own form."""
 
 import contextlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from detector.errors import IctalError
 from detector.model import Classifier
 from detector.svm import PolynomialSvm
 from detector.trees import LEAF, Boosting, Forest, Tree, ValueTree
-from models.training.recipes import Recipe
+from models.training.recipes import Recipe, Screen
 
 _ATTEMPTS = 20
 _LEAVES = 32
@@ -115,10 +116,29 @@ def export_boosting(booster: Any) -> Boosting:
     return Boosting(tuple(trees), int(booster.n_features_in_), intercept, _LOG_ODDS_SCALE)
 
 
+def _fit_screened(recipe: Recipe, screen: Screen, features: Floats, labels: Integers) -> Boosting:
+    small = replace(
+        recipe, trees=screen.trees, depth=screen.depth, learning_rate=screen.learning_rate
+    )
+    quick = export_boosting(fit_boosting(small, features, labels))
+    if screen.kept_share < 1:
+        kept = np.random.default_rng(recipe.seed).random(len(labels)) < screen.kept_share
+        kept |= (labels == 1) | (quick.log_odds(features) >= screen.dismissed)
+        if not labels[kept].all():
+            features, labels = features[kept], labels[kept]
+    # A screen has no intercept of its own, so its first tree takes it.
+    first, *rest = quick.trees
+    first = replace(first, value=tuple(value + quick.intercept for value in first.value))
+    main = export_boosting(fit_boosting(recipe, features, labels))
+    return replace(main, screen=(first, *rest), dismissed=screen.dismissed)
+
+
 def fit_classifier(recipe: Recipe, features: Floats, labels: Integers) -> Classifier:
     """Fit the recipe's classifier."""
     if recipe.classifier == "rusboost":
         return export_forest(fit_rusboost(recipe, features, labels))
+    if recipe.classifier == "boosting" and recipe.screen:
+        return _fit_screened(recipe, recipe.screen, features, labels)
     if recipe.classifier == "boosting":
         return export_boosting(fit_boosting(recipe, features, labels))
     scaler = StandardScaler().fit(features.astype(float))

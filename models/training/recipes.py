@@ -1,17 +1,16 @@
 """How each kind of model is trained."""
 
-import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from detector import adaptive, morphology, ridges
 from detector.curve import hours_to_support
 from detector.episodes import EpisodeRule
 from detector.errors import IctalError, choices
 from detector.extractor import FeatureSettings
 from detector.features import EIGHT, SEVEN
 from detector.montage import ALL_PAIRS, DEFAULT_CHANNEL
+from models.training import selection
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,21 @@ class Focus:
 
 
 @dataclass(frozen=True)
+class Screen:
+    """A few small trees that settle the plain windows, so that the others are seldom asked.
+
+    Windows to which they give log-odds under `dismissed` are settled. The others' training keeps
+    `kept_share` of the seizure-free ones among them.
+    """
+
+    trees: int = 40
+    depth: int = 4
+    learning_rate: float = 0.3
+    dismissed: float = -3.0
+    kept_share: float = 1.0
+
+
+@dataclass(frozen=True)
 class Recipe:
     """Every choice in training a model.
 
@@ -61,11 +75,15 @@ class Recipe:
     speeds
         Recordings with a seizure or a join are also trained on at these multiples of their speed,
         which gives each rhythm at frequencies that other people have.
+    background_speeds
+        The same for the other recordings.
     gain_spread
         Each window is trained on as if its gain were off by a factor whose logarithm has this
         spread, so that amplitude counts and yet does not tell one amplifier from another.
     baseline_spread
         The same for the baseline's log power, since a baseline may have formed in another state.
+    screen
+        For histogram boosting alone. With None, every tree is asked about every window.
     max_negatives
         Seizure-free windows are thinned at random to about this many. RUSBoost gives each tree only
         a few for each seizure window, so more would cost time and add little.
@@ -92,9 +110,11 @@ class Recipe:
     unlearned_cases: tuple[str, ...] = ()
     neighbours: tuple[str, ...] = ()
     speeds: tuple[float, ...] = ()
+    background_speeds: tuple[float, ...] = ()
     gain_spread: float = 0.0
     baseline_spread: float = 0.0
     focus: Focus | None = None
+    screen: Screen | None = None
     max_negatives: int = 150_000
     rule: EpisodeRule = field(default_factory=EpisodeRule)
     threshold: float | None = None
@@ -107,15 +127,6 @@ class Recipe:
 
 # The paper left these out, because their seizures lower the amplitude or barely change it.
 _UNLIKE_THE_PAPERS = ("chb06", "chb12", "chb13", "chb14", "chb15", "chb16")
-# Kinds of feature that the trees hardly ever ask for. Each costs time in training.
-_IDLE = re.compile(
-    r"unsteady|skew|rhythm(_lag|_far$|_far_fast|_fast|_far_least)|rise\d+_(0.5|1|18)hz|.*_18hz$"
-    r"|(?!swing|kurtosis_[sf]|length|centroid).*spread|(?!cycle|even|unbroken).*mean12"
-    r"|(cycle|even|unbroken).*mean20|power_(18|24)hz_[ml]|power_(8|12)hz_(least|mean20)"
-    r"|(alike|sharpness|peak|rise_mean|size|kurtosis_fast|even_f).*step|(sharpness|cycle|swing)_least"
-    r"|(ridge|fresh)\d+_clear|(step|novel)_hz"
-)
-_USEFUL = tuple(n for n in adaptive.NAMES + morphology.NAMES + ridges.NAMES if not _IDLE.match(n))
 _BOOSTED = Recipe(
     classifier="boosting",
     min_leaf=40,
@@ -134,12 +145,13 @@ RECIPES = {
     "adaptive": replace(
         _BOOSTED,
         name="adaptive",
-        features=FeatureSettings(tuple(n for n in _USEFUL if n not in morphology.GAIN_POWERS)),
+        features=FeatureSettings(selection.ADAPTIVE),
         trees=250,
         depth=6,
         learning_rate=0.09,
         neighbours=(ALL_PAIRS,),
         focus=replace(_FOCUS, easy_share=0.3, cap_share=0.25),
+        screen=Screen(),
         rule=EpisodeRule(confirm_windows=2, evidence=0.15, hold=0.1),
         usual_per_day=12.0,
     ),
@@ -147,12 +159,14 @@ RECIPES = {
         _BOOSTED,
         name="scalp",
         channel=ALL_PAIRS,
-        features=FeatureSettings(_USEFUL),
-        trees=250,
+        features=FeatureSettings(selection.SCALP),
+        trees=500,
         depth=7,
-        learning_rate=0.1,
+        learning_rate=0.07,
+        background_speeds=(0.8, 1.25),
         gain_spread=0.45,
         focus=replace(_FOCUS, easy_share=0.4, cap_share=0.25),
+        screen=Screen(kept_share=0.1),
         rule=EpisodeRule(confirm_windows=2, evidence=0.12, pooled_channels=2, hold=0.1),
         usual_per_day=5.0,
     ),

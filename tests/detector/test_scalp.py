@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from detector import Detector, adaptive, choose_montage, morphology, ridges
-from detector.extractor import FeatureSettings
+from detector import Detector, choose_montage
+from detector.extractor import GAIN_POWERS, SPECTRAL, FeatureSettings
 from detector.features import EIGHT
 from detector.frames import SignalPath
 from detector.pooling import pooled
@@ -14,7 +14,7 @@ from replay.annotations import Seizure
 from replay.synthetic import synthesize
 from tests.support.signals import BANANA, head_signal, onsets, run, run_head, seizure_signal
 
-EVERYTHING = FeatureSettings((*EIGHT, "max_d3", *adaptive.NAMES, *morphology.NAMES, *ridges.NAMES))
+EVERYTHING = FeatureSettings((*EIGHT, "max_d3", *SPECTRAL))
 
 
 def features_of(chunks, labels, rate_hz=256):
@@ -37,7 +37,7 @@ def test_channels_that_travel_together_get_what_each_gets_alone(places, rate_hz)
 def test_gain_moves_the_features_as_training_assumes():
     signal = seizure_signal(duration_s=80)
     plain, loud = (features_of([signal * gain], ["a"])[30:, 0, 9:] for gain in (1, 3))
-    powers = [morphology.GAIN_POWERS.get(name, 0) for name in EVERYTHING.names[9:]]
+    powers = [GAIN_POWERS.get(name, 0) for name in EVERYTHING.names[9:]]
     np.testing.assert_allclose(loud, plain + np.log(3) * np.array(powers), atol=1e-3)
 
 

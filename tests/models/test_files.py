@@ -21,7 +21,7 @@ from models.training.classifiers import (
     fit_rusboost,
     paper_svm,
 )
-from models.training.recipes import RECIPES, Recipe
+from models.training.recipes import RECIPES, Recipe, Screen
 
 SOUND = (BUNDLED / "rusboost.json").read_text()
 
@@ -44,6 +44,9 @@ def test_saved_trees_score_as_imbalanced_learn_does(recipe, sample, tmp_path):
         rows[index, tree.tree_.feature[0]] = np.nextafter(tree.tree_.threshold[0], np.inf)
     scores = load_model(tmp_path / "m.json").score(rows)
     np.testing.assert_allclose(scores, booster.predict_proba(rows)[:, 1], atol=1e-9, rtol=0)
+    model = load_model(tmp_path / "m.json")
+    alone = [model.score(row[None])[0] for row in rows[:100]]  # as a live hop comes
+    np.testing.assert_allclose(alone, scores[:100], atol=1e-12, rtol=0)
 
 
 def test_saved_boosting_scores_as_scikit_learn_does(sample, tmp_path):
@@ -57,6 +60,39 @@ def test_saved_boosting_scores_as_scikit_learn_does(sample, tmp_path):
         np.testing.assert_allclose(
             loaded.log_odds(rows), booster.decision_function(rows), atol=1e-9
         )
+
+
+def test_a_saved_screen_answers_for_the_plain_rows_and_the_trees_for_the_rest(sample, tmp_path):
+    features, labels = sample[0].astype(np.float32), sample[1]
+    recipe = Recipe(classifier="boosting", trees=20, screen=Screen(10, 2, 0.5, dismissed=-3))
+    save_model(Model("m", fit_classifier(recipe, features, labels)), tmp_path / "m.json")
+    quick, full = (
+        fit_boosting(part, features, labels).decision_function(features)
+        for part in (replace(recipe, trees=10, depth=2, learning_rate=0.5), recipe)
+    )
+    assert 0.2 < np.mean(quick < -3) < 0.8
+    loaded, expected = load_model(tmp_path / "m.json").classifier, np.where(quick < -3, quick, full)
+    np.testing.assert_allclose(loaded.log_odds(features), expected, atol=1e-9)
+    alone = [loaded.log_odds(row[None])[0] for row in features[:100]]
+    np.testing.assert_allclose(alone, expected[:100], atol=1e-9)
+
+
+@pytest.mark.parametrize("kept_share", [0, 0.1])
+def test_a_screen_that_dismisses_all_background_leaves_both_classes_to_learn(kept_share, sample):
+    features = sample[0].astype(np.float32)
+    labels = (features[:, 0] > 1).astype(int)
+    features[:, 0] = labels
+    screen = Screen(kept_share=kept_share)
+    fitted = fit_classifier(Recipe(classifier="boosting", screen=screen), features, labels)
+    assert ((fitted.score(features) > 0.5) == labels).all()
+
+
+def test_a_damaged_screen_is_refused(tmp_path):
+    data = json.loads((BUNDLED / "adaptive.json").read_text())
+    data["classifier"]["screen"][-1]["feature"][0] = 9999
+    (tmp_path / "m.json").write_text(json.dumps(data))
+    with pytest.raises(IctalError, match="feature index"):
+        load_model(tmp_path / "m.json")
 
 
 def test_a_saved_svm_decides_as_scikit_learn_does(sample, tmp_path):

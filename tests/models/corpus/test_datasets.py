@@ -97,6 +97,18 @@ def test_features_are_cached_by_content_and_settings(tmp_path):
     assert cached()[0] != first[0]
 
 
+def test_background_at_other_speeds_is_learned_from_and_never_scored(tmp_path):
+    write_synthetic(tmp_path / "set" / "a" / "x.edf", 40)
+    for recipe, durations_s in (
+        (Recipe(speeds=(0.8,)), [40]),
+        (Recipe(background_speeds=(0.8, 1.25)), [40, 50, 32]),
+    ):
+        tracks, _ = extract(tmp_path / "set", tmp_path / "c", recipe)
+        assert [round(track.duration_s) for track in tracks] == durations_s
+        assert [track for track in tracks if track.record.scored] == tracks[:1]
+        assert {track.record.subject for track in tracks} == {"a"}
+
+
 def test_an_excerpt_for_training_gets_a_lead_in_and_its_neighbours(tmp_path):
     write_synthetic(tmp_path / "set" / "a" / "x.edf", 40)
     for name, seed, mark in (("quiet", 1, "bckg"), ("fit", 2, "sz")):

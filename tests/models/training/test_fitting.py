@@ -9,10 +9,10 @@ from models.jobs.cache import Cache
 from models.jobs.workers import Workers
 from models.training.fitting import train
 from models.training.folds import split, subject_folds
-from models.training.recipes import RECIPES
+from models.training.recipes import RECIPES, Screen
 from models.training.sampling import training_windows
 
-RECIPE = replace(RECIPES["scalp"], trees=3, speeds=())
+RECIPE = replace(RECIPES["scalp"], trees=3, speeds=(), background_speeds=(), screen=Screen(2))
 
 
 @pytest.fixture(scope="module")
