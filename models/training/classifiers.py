@@ -21,6 +21,8 @@ from models.training.recipes import Recipe, Screen
 _ATTEMPTS = 20
 _LEAVES = 32
 _LOG_ODDS_SCALE = 6.0
+# A screen fitted to a small set dismisses all of its background, and yet passes a stranger's.
+_FEWEST_PLAIN = 2000
 
 
 def paper_svm() -> Any:
@@ -122,10 +124,10 @@ def _fit_screened(recipe: Recipe, screen: Screen, features: Floats, labels: Inte
     )
     quick = export_boosting(fit_boosting(small, features, labels))
     if screen.kept_share < 1:
-        kept = np.random.default_rng(recipe.seed).random(len(labels)) < screen.kept_share
-        kept |= (labels == 1) | (quick.log_odds(features) >= screen.dismissed)
-        if not labels[kept].all():
-            features, labels = features[kept], labels[kept]
+        plain = (labels == 0) & (quick.log_odds(features) < screen.dismissed)
+        share = max(screen.kept_share, _FEWEST_PLAIN / max(1, int(plain.sum())))
+        kept = ~plain | (np.random.default_rng(recipe.seed).random(len(labels)) < share)
+        features, labels = features[kept], labels[kept]
     # A screen has no intercept of its own, so its first tree takes it.
     first, *rest = quick.trees
     first = replace(first, value=tuple(value + quick.intercept for value in first.value))

@@ -44,7 +44,7 @@ class Screen:
     """A few small trees that settle the plain windows, so that the others are seldom asked.
 
     Windows to which they give log-odds under `dismissed` are settled. The others' training keeps
-    `kept_share` of the seizure-free ones among them.
+    `kept_share` of the seizure-free ones among them, and more of a small set.
     """
 
     trees: int = 40

@@ -77,14 +77,16 @@ def test_a_saved_screen_answers_for_the_plain_rows_and_the_trees_for_the_rest(sa
     np.testing.assert_allclose(alone, expected[:100], atol=1e-9)
 
 
-@pytest.mark.parametrize("kept_share", [0, 0.1])
-def test_a_screen_that_dismisses_all_background_leaves_both_classes_to_learn(kept_share, sample):
-    features = sample[0].astype(np.float32)
+@pytest.mark.parametrize(("count", "thinned"), [(1000, False), (20_000, True)])
+def test_only_plentiful_background_is_thinned_behind_a_screen(count, thinned):
+    features = np.random.default_rng(0).normal(size=(count, 3)).astype(np.float32)
     labels = (features[:, 0] > 1).astype(int)
-    features[:, 0] = labels
-    screen = Screen(kept_share=kept_share)
-    fitted = fit_classifier(Recipe(classifier="boosting", screen=screen), features, labels)
-    assert ((fitted.score(features) > 0.5) == labels).all()
+    whole, part = (
+        fit_classifier(Recipe(classifier="boosting", trees=3, screen=screen), features, labels)
+        for screen in (Screen(), Screen(kept_share=0.1))
+    )
+    assert whole.screen == part.screen and (whole.trees != part.trees) == thinned
+    assert part.intercept < 1  # the log-odds of a seizure among the windows that were kept
 
 
 def test_a_damaged_screen_is_refused(tmp_path):
