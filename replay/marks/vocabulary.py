@@ -109,6 +109,11 @@ _ROUTINE = _words(
     "electrode lights spike spikes sharp spsw ied gped pled xlspike slowing interictal "
     "postictal preictal baseline rest synthetic fixation"
 )
+# Only with a plural is a zero a count: "Seizure 0" is the first of a list.
+_COUNTED = "seizures|szs|anfalle|crises"
+_NONE_COUNTED = re.compile(
+    rf"(?<![\w.:#])(0|zero) +({_COUNTED})\b|\b({_COUNTED}|seizure count) *[:=] *(0|zero|none) *$"
+)
 _ICTALS_OWN = re.compile(r"no data|alarm raised|interrupted: \w+")
 
 
@@ -120,6 +125,7 @@ def _clauses(text: str) -> tuple[tuple[str, ...], ...]:
     )
     bare = "".join(c for c in unicodedata.normalize("NFD", text) if not unicodedata.combining(c))
     text = unicodedata.normalize("NFKC", bare).casefold().replace("?", " possible , ")
+    text = _NONE_COUNTED.sub("no seizure", text)
     text = re.sub(
         r"[\W\d_]+", lambda m: " , " if re.search(r"[,;:.()\[\]]|\s[-–/]", m[0]) else " ", text
     )

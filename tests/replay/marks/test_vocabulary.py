@@ -6,6 +6,7 @@ from replay.marks.vocabulary import Labels, Meaning
 
 WORDINGS = {
     Meaning.SEIZURE: "Seizure|SZ 2|sz_foc_ia|SzOnset|seizureStart|EEG onset|Clinical onset|GTCS|"
+    "Seizure 0|10 seizures|Seizures: 0:12:30|"
     "fnsz|cpsz|Anfall|Krampfanfall|Anfallsbeginn|crise d'épilepsie|début de crise|crisis|crisi|"
     "aanval|приступ|癫痫发作|発作|tonic-clonic|Absence|status epilepticus|seizure@@T8|"
     "seizure with post-ictal slowing|Seizure, falls off bed|Seizure, no clinical signs|"
@@ -19,7 +20,8 @@ WORDINGS = {
     "Seizure, not epileptic|Seizure: no|"
     "kein Anfall|pas de crise|psychogenic seizure|No sz|seizure ruled out|no obvious seizure|"
     "no definite seizure|absence of seizure activity|absence de crise|patient denies seizure|"
-    "w/o seizure|seizure negative|negative for seizure|nonseizure",
+    "w/o seizure|seizure negative|negative for seizure|nonseizure|"
+    "0 seizures|Seizures: 0|zero seizures overnight|seizure count = 0|0 Anfälle|Seizures: none",
     Meaning.OTHER: "anti-seizure medication given|post-ictal|interictal spike|pre-ictal|"
     "seizure precautions|Eyes closed|Photic 10 Hz|New Segment/|no data|Recording start|"
     "Stimulus/S 1",
