@@ -90,6 +90,8 @@ class Workers:
     @contextlib.contextmanager
     def _backend(self) -> Iterator[None]:
         if self.scheduler is None:
+            # joblib replaces a worker that has grown, as one does in training. No work is lost.
+            warnings.filterwarnings("ignore", "A worker stopped while some jobs")
             with joblib.parallel_config("loky", n_jobs=self.jobs, initializer=_prepare_worker):
                 yield
             return
