@@ -168,7 +168,7 @@ RECIPES = {
         focus=replace(_FOCUS, easy_share=0.4, cap_share=0.25),
         screen=Screen(kept_share=0.1),
         rule=EpisodeRule(confirm_windows=2, evidence=0.12, pooled_channels=2, hold=0.1),
-        usual_per_day=5.0,
+        usual_per_day=3.5,  # at 5, splice controls and unknown amplifiers raised far more alarms
     ),
 }
 _CLASSIFIERS = ("rusboost", "boosting", "svm")

@@ -56,7 +56,8 @@ def test_scalp_is_trained_evaluated_and_calibrated(tmp_path):
     ]
     assert (summary["detected"], summary["seizures"], summary["false_alarms"]) == (3, 3, 0)
     assert (
-        "cannot show 5 false alarms" in succeed("train", *quick, "--output", tmp_path / "m").stderr
+        "cannot show 3.5 false alarms"
+        in succeed("train", *quick, "--output", tmp_path / "m").stderr
     )
     own = ("--model", tmp_path / "m", "--output", tmp_path / "own")
     assert "6 channels" in succeed("calibrate", tmp_path / "set" / "a" / "x.edf", *own).stderr
