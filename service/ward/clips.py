@@ -21,6 +21,7 @@ _MOMENTS = {"seizure_onset": "alarm raised", "marked": "marked by a person"}
 _MOST_WAITING = 1000
 _CLOSE_S, _CLOSE_EACH_S = 3.0, 0.05
 _AFTER_ALARM_S = 0.02  # lets the event reach its clients before the writer competes with it
+_REST_PER_WORK = 4  # the writer shares the interpreter with the scoring, which must not fall behind
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,11 +103,17 @@ class ClipStore:
             time.sleep(_AFTER_ALARM_S)
             for alarm_id in [*self._waiting]:
                 if clip := self._waiting.pop(alarm_id, None):
+                    began_s = time.thread_time()
                     self._save(clip)
+                    self._rest(time.thread_time() - began_s)
             if self._prune:
                 self._prune = False
                 with contextlib.suppress(OSError):  # as when Windows has a reader on one
                     self.prune()
+
+    def _rest(self, worked_s: float) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._closing, _REST_PER_WORK * worked_s)
 
     def _fail(self, cause: str) -> None:
         detail = f"An episode's EEG could not be saved ({cause}). Check the disk's free space."
