@@ -45,17 +45,17 @@ def _ward(folder: Path) -> None:
     table = "[[stream]]\nname = 'bed-{}'\nedf = 'head.edf'\nmodel = 'scalp'\n"
     (folder / "ward.toml").write_text("".join(map(table.format, range(_STREAMS))))
     with Service(folder / "log.db", "--config", folder / "ward.toml") as service:
-        process, peak, behind_s = psutil.Process(service.popen.pid), 0, 0.0
+        process, peak, behind_s = psutil.Process(service.popen.pid), 0, []
         process.cpu_percent()
         for _ in range(_RUN_S):
             time.sleep(1)
             peak = max(peak, process.memory_info().rss)
-            behind_s = max(
-                behind_s, *(s["behind_s"] for s in service.http.get("/v1/streams").json())
-            )
+            behind_s.append(max(s["behind_s"] for s in service.http.get("/v1/streams").json()))
         print(
             f"  {_STREAMS} replays: {process.cpu_percent() / 100:.2f} cores, {peak / 1e6:.0f} MB "
-            f"and {behind_s:.2f} s behind at most, {len(service.events('fault'))} faults, "
+            f"at most; the slowest was {np.median(behind_s):.2f} s behind at the median, "
+            f"{max(behind_s):.2f} s at most and {behind_s[-1]:.2f} s at the end; "
+            f"{len(service.events('fault'))} faults, "
             f"{len(service.events('seizure_onset'))} alarms"
         )
 
