@@ -9,12 +9,22 @@ import numpy as np
 import pytest
 
 from tests.released import interface
-from tests.released.write import MODELS, live_messages, write_people
+from tests.released.write import (
+    MODELS,
+    PHONE_PORT,
+    SERVICE_PORT,
+    listener,
+    live_messages,
+    write_people,
+)
 from tests.support.outlets import unique_name
-from tests.support.processes import Service, detect, succeed
+from tests.support.processes import Service, detect, succeed, until
+from tests.support.targets import Target
+
+RELEASES = {"6eda95e": ("rusboost", "adaptive", "svm"), "3295f4b": tuple(MODELS)}
 
 
-@pytest.fixture(params=["6eda95e"])
+@pytest.fixture(params=RELEASES)
 def stored(request, tmp_path):
     with zipfile.ZipFile(Path(__file__).with_name(f"{request.param}.zip")) as archive:
         archive.extractall(tmp_path / "stored")
@@ -85,7 +95,34 @@ def test_an_event_log_opens_whole_with_its_alarm_and_clip(stored, offered):
         assert service.http.get("/v1/alarms").json() == []
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("stored", ["3295f4b"], indirect=True)
+def test_reviews_a_tally_and_a_listeners_state_open_whole(stored, offered):
+    folder, then = stored / "night", offered["night"]
+    bed = ("--lsl", unique_name(), "--name", "bed", "--clip-days", 36500)
+    with (
+        Target(port=PHONE_PORT) as phone,
+        Service(folder / "log.db", *bed, port=SERVICE_PORT) as service,
+    ):
+        episodes = service.http.get("/v1/episodes").json()
+        assert all(a.items() <= b.items() for a, b in zip(then["episodes"], episodes, strict=True))
+        (record,) = service.http.get("/v1/ward").json()
+        assert then["record"].keys() <= record.keys()
+        assert (record["false"], record["missed"]) == (1, 1)
+        assert record["monitored_s"] == then["record"]["monitored_s"]
+        # Answered meanwhile, so only the state file knows that the phone never had it.
+        (alarm,) = service.http.get("/v1/alarms").json()
+        service.http.post(f"/v1/alarms/{alarm['id']}/acknowledge")
+        with listener(folder, service, phone):
+            payload = until(lambda: phone.titled("SEIZURE"))[0]
+    assert payload["event"] == alarm
+    assert interface.fields(then["payload"]) <= interface.fields(payload)
+
+
+@pytest.mark.parametrize(
+    ("stored", "name"),
+    [(release, name) for release, names in RELEASES.items() for name in names],
+    indirect=["stored"],
+)
 def test_a_model_file_scores_as_it_did(name, stored, monkeypatch):
     monkeypatch.chdir(stored)
     channels = ("--channel", "FT10-T8", "--channel", "T7-FT9")
@@ -101,10 +138,14 @@ def test_a_model_file_scores_as_it_did(name, stored, monkeypatch):
         assert without_times(json.loads(line)).items() <= event.items()
 
 
-def test_evaluation_json_keeps_its_version_and_fields(offered, tmp_path):
-    people = write_people(tmp_path / "people")
-    now = json.loads(succeed("evaluate", people, "--json", "--trees", 2, "--jobs", 1).stdout)
-    assert now["version"] == offered["evaluation"]["version"]
-    raised = {"false_alarms"} - {key for key in now if now[key]}  # an empty list has no fields
+@pytest.fixture(scope="module")
+def evaluation(tmp_path_factory):
+    people = write_people(tmp_path_factory.mktemp("people"))
+    return json.loads(succeed("evaluate", people, "--json", "--trees", 2, "--jobs", 1).stdout)
+
+
+def test_evaluation_json_keeps_its_version_and_fields(offered, evaluation):
+    assert evaluation["version"] == offered["evaluation"]["version"]
+    raised = {"false_alarms"} - {key for key in evaluation if evaluation[key]}  # [] has no fields
     expected = {key: value for key, value in offered["evaluation"].items() if key not in raised}
-    assert interface.fields(expected) <= interface.fields(now)
+    assert interface.fields(expected) <= interface.fields(evaluation)

@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 class Target:
     """`mode` is "up", "down" (it answers 500) or "hung". `got` has each body that it took."""
 
-    def __init__(self, mode="up"):
+    def __init__(self, mode="up", port=0):
         self.mode, self.got, self.times, self.tries = mode, [], [], 0
         target = self
 
@@ -28,7 +28,7 @@ class Target:
             def log_message(self, *_):
                 pass
 
-        self._server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self._server = ThreadingHTTPServer(("127.0.0.1", port), Handler)
         self._server.handle_error = lambda *_: None  # a sender that was killed has hung up
         self.host = f"127.0.0.1:{self._server.server_port}"
         self.url = f"json://me:s3cret@{self.host}/s3cret-path"
