@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from replay.synthetic import synthesize
+from replay.playing.synthetic import synthesize
 from tests.support.outlets import make_outlet, unique_name
 from tests.support.processes import Service, until
 

@@ -5,14 +5,14 @@ import sys
 from pathlib import Path
 
 from benchmarks.measuring import median_times_s, repeat_hour, run_measured, wide_edf
-from replay.annotations import Seizure
-from replay.synthetic import synthesize
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import synthesize
 from tests.support.processes import ICTAL
 
 _PLAIN_DAY = """
 import sys, pyedflib
 from numpy.lib.stride_tricks import sliding_window_view
-from detector.features import plain_features
+from detector.features.wavelets import plain_features
 with pyedflib.EdfReader(sys.argv[1]) as reader:
     windows = sliding_window_view(reader.readSignal(reader.signals_in_file - 1), 7680)[::256]
 for start in range(0, len(windows), 3600):

@@ -9,7 +9,7 @@ import psutil
 from benchmarks.measuring import median_times_s
 from detector import Detector, choose_montage
 from models import load_model
-from replay.annotations import Seizure
+from replay.marks.annotations import Seizure
 from tests.support.processes import Service
 from tests.support.signals import BANANA, edf, head_signal
 

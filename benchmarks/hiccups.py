@@ -14,9 +14,9 @@ import numpy as np
 from benchmarks.quality import BACKGROUND, SEIZURES, WORKERS
 from detector import Detector, Model
 from detector.arrays import Floats
-from detector.extractor import FeatureSettings
-from detector.montage import Montage
-from detector.status import Status
+from detector.channels.montage import Montage
+from detector.features.extractor import FeatureSettings
+from detector.quality.status import Status
 from models import load_model
 from models.corpus.datasets import Record, discover
 from models.corpus.tracks import ChannelChoice, compute_seconds

@@ -6,8 +6,8 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.measuring import spread_ms
-from replay.annotations import Seizure
-from replay.synthetic import synthesize
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import synthesize
 from tests.support.outlets import make_outlet, push, unique_name
 from tests.support.processes import Service, receive, until
 from tests.support.signals import onsets

@@ -18,8 +18,8 @@ _WORKER = f"""
 import itertools, sys
 from detector import Detector
 from models import load_model
-from replay.annotations import Seizure
-from replay.synthetic import synthesize
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import synthesize
 
 model, hour = load_model(sys.argv[1]), synthesize(3600, [Seizure(1000, 1060)])
 detector, hops = Detector(model), itertools.cycle(hour.reshape(-1, 256))

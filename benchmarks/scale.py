@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import run_measured, wide_edf
-from replay.annotations import Seizure
-from replay.synthetic import synthesize
-from replay.writing import write_szcore
+from replay.marks.annotations import Seizure
+from replay.marks.szcore import write_szcore
+from replay.playing.synthetic import synthesize
 from tests.support.processes import ICTAL
 
 _SUBJECTS, _FULL_H = 23, 983

@@ -9,13 +9,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from benchmarks.measuring import median_times_s
 from detector import Detector, Model
 from detector.arrays import Floats
-from detector.features import bands
-from detector.trees import Forest
+from detector.decision.trees import Forest
+from detector.features.wavelets import bands
 from models import load_model
 from models.training.classifiers import export_forest, fit_rusboost
 from models.training.recipes import RECIPES
-from replay.annotations import Seizure
-from replay.synthetic import synthesize
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import synthesize
 
 _LIVE_HOPS = 300
 

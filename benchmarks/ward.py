@@ -11,8 +11,8 @@ import psutil
 from websockets.asyncio.client import connect
 
 from benchmarks.measuring import spread_ms, stolen
-from replay.annotations import Seizure
-from replay.synthetic import write_synthetic
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import write_synthetic
 from tests.support.processes import Service
 
 _CLIENTS, _RUN_S = 100, 100

@@ -5,8 +5,8 @@ from pathlib import Path
 import psutil
 
 from benchmarks.measuring import repeat_hour
-from replay.annotations import Seizure
-from replay.synthetic import synthesize
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import synthesize
 from tests.support.processes import Service, until
 from tests.support.signals import edf
 

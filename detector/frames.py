@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detector.arrays import Floats, Integers
+from detector.channels.montage import Montage
+from detector.channels.resample import Resampler, delay_s
+from detector.channels.wiring import Wiring
 from detector.errors import IctalError
 from detector.events import Event
-from detector.extractor import Extractor, FeatureSettings
-from detector.faults import ChannelFaults
-from detector.impostors import Stretch
-from detector.mending import Mender
-from detector.montage import Montage
-from detector.quality import Quality
-from detector.readiness import Readiness
-from detector.resample import Resampler, delay_s
-from detector.status import Status
-from detector.wiring import Wiring
+from detector.features.extractor import Extractor, FeatureSettings
+from detector.quality.checks import Quality
+from detector.quality.faults import ChannelFaults
+from detector.quality.impostors import Stretch
+from detector.quality.mending import Mender
+from detector.quality.readiness import Readiness
+from detector.quality.status import Status
 
 _BATCH_S = 256  # keeps the working arrays in the processor's cache
 _SMALLEST_BATCH_S = 32

@@ -7,11 +7,11 @@ from typing import Any, Protocol
 import numpy as np
 
 from detector.arrays import Floats
-from detector.curve import Curve
-from detector.episodes import EpisodeRule
+from detector.channels.montage import DEFAULT_CHANNEL
+from detector.decision.curve import Curve
+from detector.decision.episodes import EpisodeRule
 from detector.errors import IctalError
-from detector.extractor import FeatureSettings
-from detector.montage import DEFAULT_CHANNEL
+from detector.features.extractor import FeatureSettings
 
 _BATCH_ROWS = 1024
 

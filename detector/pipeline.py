@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from detector.arrays import RATE_HZ, Floats
-from detector.episodes import Episodes
+from detector.channels.montage import ALL_PAIRS, Channel, Montage
+from detector.decision.episodes import Episodes
+from detector.decision.pooling import pooled
 from detector.events import Event
 from detector.frames import Frames, SignalPath
 from detector.model import Model
-from detector.montage import ALL_PAIRS, Channel, Montage
-from detector.pooling import pooled
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from detector.curve import Curve, Point
-from detector.episodes import EpisodeRule
+from detector.decision.curve import Curve, Point
+from detector.decision.episodes import EpisodeRule
+from detector.decision.svm import PolynomialSvm
+from detector.decision.trees import Boosting, Forest, Tree, ValueTree
 from detector.errors import IctalError, choices
-from detector.extractor import FeatureSettings
+from detector.features.extractor import FeatureSettings
 from detector.model import Classifier, Model
-from detector.svm import PolynomialSvm
-from detector.trees import Boosting, Forest, Tree, ValueTree
 from replay.atomic import write_text
 from replay.text import read_text
 

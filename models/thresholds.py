@@ -2,7 +2,7 @@
 
 import logging
 
-from detector.curve import hours_to_support
+from detector.decision.curve import hours_to_support
 from detector.errors import IctalError
 from detector.model import Model
 

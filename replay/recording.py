@@ -5,8 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from detector.errors import IctalError
-from detector.montage import (
+from detector.channels.montage import (
     MAX_COLUMNS,
     MissingChannelError,
     Montage,
@@ -14,12 +13,13 @@ from detector.montage import (
     dead_columns,
     has_stand_ins,
 )
+from detector.errors import IctalError
 from replay.formats.edf import EdfFile
 from replay.formats.reader import Block, Reader, Run
+from replay.formats.sidecar import unfit_channels
 from replay.formats.through_mne import MneFile
+from replay.formats.timeline import Mark
 from replay.formats.xdf import XdfFile
-from replay.sidecar import unfit_channels
-from replay.timeline import Mark
 
 __all__ = ["SUFFIXES", "Block", "Recording"]
 

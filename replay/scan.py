@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from detector.channels.montage import Montage
 from detector.events import Event
 from detector.model import Model
-from detector.montage import Montage
 from detector.pipeline import Detector, Step
-from replay.annotations import Seizure
+from replay.marks.annotations import Seizure
 from replay.recording import Recording
 
 

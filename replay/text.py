@@ -8,7 +8,8 @@ from pathlib import Path
 from detector.errors import IctalError
 
 logger = logging.getLogger("ictal")
-_MARKS = (
+MARKS_LIMIT_MB = 20
+_BYTE_ORDERS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -40,7 +41,7 @@ def read_text(path: Path, kind: str, limit_mb: int) -> str:
 
 def encoding_of(data: bytes) -> str:
     """Follow a byte-order mark, else take UTF-16 by its zeros, UTF-8, or Windows-1252."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDERS:
         if data.startswith(mark):
             return encoding
     start = data[:200]

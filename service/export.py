@@ -11,10 +11,10 @@ from pathlib import Path
 
 from detector.errors import IctalError
 from models.evaluation.tables import to_csv
-from replay.annotations import Seizure
 from replay.atomic import replacing, write_text
+from replay.marks.annotations import Seizure
+from replay.marks.szcore import write_szcore
 from replay.recording import Recording
-from replay.writing import write_szcore
 from service.events.ledger import TYPES, Episode, Ledger
 from service.events.log import read_whole
 from service.ward.clips import clip_path, start_of_clip

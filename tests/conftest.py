@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import tests.support  # noqa: F401  (keeps LSL on loopback)
-from replay.synthetic import write_synthetic
+from replay.playing.synthetic import write_synthetic
 from tests.support.processes import Service
 from tests.support.signals import SEIZURE, write_subjects
 

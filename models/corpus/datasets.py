@@ -10,7 +10,7 @@ from pathlib import Path
 from detector.errors import IctalError, choices
 from models.corpus.chbmit import PAPER_CASES, expand_cases
 from models.corpus.subjects import case_name, subject_of
-from replay.annotations import Labels, Seizure, read_marks, read_summary
+from replay.marks.annotations import Labels, Seizure, read_marks, read_summary
 from replay.recording import SUFFIXES, Recording
 
 logger = logging.getLogger("ictal")

@@ -11,15 +11,15 @@ from typing import Protocol, Self
 import numpy as np
 
 from detector.arrays import Floats, Integers
+from detector.channels.montage import DEFAULT_CHANNEL, MissingChannelError, Montage
 from detector.errors import IctalError
-from detector.extractor import FeatureSettings
+from detector.features.extractor import FeatureSettings
 from detector.frames import SignalPath
-from detector.montage import DEFAULT_CHANNEL, MissingChannelError, Montage
-from detector.status import Status
+from detector.quality.status import Status
 from models.corpus.datasets import Dataset, LeftOut, Record, first_reason
 from models.jobs.cache import Cache, code_digest, file_digest, key_of, load_arrays
 from models.jobs.workers import Workers
-from replay.annotations import Seizure
+from replay.marks.annotations import Seizure
 from replay.recording import Recording
 
 _LEAD_IN_S = 40

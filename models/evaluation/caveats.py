@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from models.corpus.datasets import Record
 from models.scoring.outcomes import Outcome
-from replay.annotations import GRACE_S
+from replay.marks.annotations import GRACE_S
 from replay.recording import Recording
 
 _EXCERPT = re.compile(r"chb\d\d[a-z]?_\d\d\+?_\d{5}", re.IGNORECASE)

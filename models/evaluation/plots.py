@@ -15,7 +15,7 @@ from detector.arrays import Floats
 from detector.events import Event
 from detector.frames import after_gaps
 from detector.pipeline import Step
-from replay.annotations import Seizure
+from replay.marks.annotations import Seizure
 from replay.scan import alarms_of
 from replay.text import printable
 

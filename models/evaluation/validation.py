@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from detector.decision.svm import PolynomialSvm
 from detector.errors import IctalError
 from detector.model import Model
-from detector.svm import PolynomialSvm
 from models.corpus import chbmit
 from models.corpus.datasets import Dataset, LeftOut
 from models.corpus.tracks import ChannelChoice, Track, extract_all

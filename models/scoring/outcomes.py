@@ -14,7 +14,7 @@ from models.corpus.datasets import Record
 from models.corpus.tracks import Track
 from models.scoring.verdicts import THRESHOLDS, Scored, Verdict
 from models.scoring.windows import window_labels
-from replay.annotations import Seizure
+from replay.marks.annotations import Seizure
 
 
 @dataclass(frozen=True)

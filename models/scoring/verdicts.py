@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from detector.arrays import Flags, Floats, Integers
-from detector.episodes import EpisodeRule, Episodes
+from detector.channels.montage import Montage
+from detector.decision.episodes import EpisodeRule, Episodes
+from detector.decision.pooling import pooled
 from detector.frames import after_gaps
 from detector.model import Model
-from detector.montage import Montage
-from detector.pooling import pooled
 from models.corpus.datasets import Record
 from models.corpus.tracks import Seconds, Track
-from replay.annotations import GRACE_S
+from replay.marks.annotations import GRACE_S
 from replay.scan import Alarm, alarms_of
 
 THRESHOLDS = tuple(step / 100 for step in range(86, 12, -2))

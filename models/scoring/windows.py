@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from detector.arrays import Flags, Floats, Integers
-from replay.annotations import Seizure
+from replay.marks.annotations import Seizure
 
 UNCLEAR = -1
 _NEAR_S = 1800

@@ -7,7 +7,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from detector.arrays import Floats, Integers
-from detector.features import bands, summarize
+from detector.features.wavelets import bands, summarize
 from models.studies.bonn_data import NO_SUBJECTS, read_bonn
 from models.studies.findings import Comparison, Finding, Request, draw_confusion
 from models.training.classifiers import paper_svm

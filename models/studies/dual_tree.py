@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from detector.arrays import Flags, Floats
-from detector.features import bands
+from detector.features.wavelets import bands
 from models.evaluation.plots import new_plot
 from models.evaluation.tables import Table, number
 from models.studies import epochs

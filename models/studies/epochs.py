@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from detector.arrays import RATE_HZ, Flags, Floats, Integers
+from detector.channels.montage import Montage
 from detector.errors import IctalError
-from detector.extractor import FeatureSettings
+from detector.features.extractor import FeatureSettings
 from detector.frames import SignalPath
-from detector.montage import Montage
-from detector.status import Status
+from detector.quality.status import Status
 from models.corpus.datasets import LeftOut, Record, discover, first_reason
 from models.evaluation.caveats import is_excerpt
 from models.scoring.windows import overlap_s

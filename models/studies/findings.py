@@ -16,7 +16,7 @@ from models.evaluation.tables import Table, number
 from models.evaluation.validation import RESULTS_VERSION, plain
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
-from replay.annotations import Labels
+from replay.marks.annotations import Labels
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from detector.arrays import Flags, Floats
-from detector.features import ENERGY_FLOOR, bands, summarize
+from detector.features.wavelets import ENERGY_FLOOR, bands, summarize
 from models.evaluation.tables import Table, number
 from models.studies import bonn_data, epochs
 from models.studies.findings import Comparison, Finding, Request, draw_bars, draw_confusion

@@ -10,7 +10,7 @@ import sklearn
 from sklearn.svm import SVC
 
 from detector.arrays import Floats, Integers
-from detector.features import STATISTICS, band_names
+from detector.features.wavelets import STATISTICS, band_names
 from models.jobs.cache import Arrays, Cache, code_digest, key_of, load_arrays
 
 NINE = ("max", "min", "mean", "sd", "skewness", "kurtosis", "energy", "nsd", "nenergy")
@@ -89,7 +89,7 @@ Scores = list[tuple[float, Choice]]
 
 
 def _code() -> str:
-    return code_digest("models/studies/search.py", "detector/features.py")
+    return code_digest("models/studies/search.py", "detector/features/wavelets.py")
 
 
 def _scored(problem: Problem, choices: Sequence[Choice]) -> Scores:

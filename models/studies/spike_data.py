@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from detector.arrays import RATE_HZ, Flags, Floats
+from detector.channels.montage import DEFAULT_CHANNEL, Montage
 from detector.errors import IctalError
-from detector.montage import DEFAULT_CHANNEL, Montage
 from models.corpus.datasets import LeftOut, Record, find_records, first_reason
 from models.studies.epochs import cut
 from models.studies.findings import Request
-from replay.annotations import marked_seizures
+from replay.marks.annotations import marked_seizures
 from replay.marks.tables import find_tables, read_table
+from replay.playing.synthetic import spike
 from replay.recording import Recording
-from replay.synthetic import spike
 
 CONTEXT_S = 4  # the epoch is the middle second; the rest keeps the filters' edges out of it
 EPOCH = slice(3 * RATE_HZ // 2, 5 * RATE_HZ // 2)

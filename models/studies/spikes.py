@@ -12,7 +12,7 @@ from sklearn.model_selection import GroupKFold, cross_val_predict
 from sklearn.neural_network import MLPClassifier
 
 from detector.arrays import RATE_HZ, Floats
-from detector.features import bands
+from detector.features.wavelets import bands
 from models.evaluation.plots import new_plot
 from models.evaluation.tables import Table, number
 from models.studies.findings import Comparison, Finding, Request, draw_bars

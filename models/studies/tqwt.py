@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from detector.arrays import RATE_HZ, Floats
-from detector.extractor import FeatureSettings
-from detector.features import SEVEN, bands, summarize
+from detector.features.extractor import FeatureSettings
+from detector.features.wavelets import SEVEN, bands, summarize
 from models.corpus.datasets import discover
 from models.corpus.tracks import ChannelChoice, Track, extract_all
 from models.evaluation.caveats import caveats

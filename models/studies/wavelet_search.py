@@ -9,8 +9,8 @@ import pywt
 from matplotlib.figure import Figure
 
 from detector.arrays import Integers
+from detector.channels.montage import DEFAULT_CHANNEL
 from detector.errors import IctalError, choices
-from detector.montage import DEFAULT_CHANNEL
 from models.corpus.datasets import LeftOut
 from models.evaluation.plots import new_plot
 from models.evaluation.tables import Table, number

@@ -5,14 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from detector.curve import hours_to_support
+from detector.decision.curve import hours_to_support
 from detector.errors import IctalError
 from detector.model import Model
 from models.corpus.datasets import Record
 from models.corpus.tracks import ChannelChoice, compute_seconds
 from models.scoring.intervals import poisson_interval
 from models.scoring.verdicts import Scored
-from replay.annotations import SETTLE, Labels, read_marks
+from replay.marks.annotations import SETTLE, Labels, read_marks
 from replay.recording import Recording
 
 logger = logging.getLogger("ictal")

@@ -12,10 +12,10 @@ from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
 from detector.arrays import Floats, Integers
+from detector.decision.svm import PolynomialSvm
+from detector.decision.trees import LEAF, Boosting, Forest, Tree, ValueTree
 from detector.errors import IctalError
 from detector.model import Classifier
-from detector.svm import PolynomialSvm
-from detector.trees import LEAF, Boosting, Forest, Tree, ValueTree
 from models.training.recipes import Recipe, Screen
 
 _ATTEMPTS = 20

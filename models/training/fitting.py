@@ -4,10 +4,10 @@ import contextlib
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 
-from detector.curve import hours_to_support
+from detector.decision.curve import hours_to_support
+from detector.decision.trees import Forest
 from detector.errors import IctalError
 from detector.model import Model
-from detector.trees import Forest
 from models.corpus.tracks import Track
 from models.files import load_model, save_model
 from models.jobs.cache import Cache, code_digest, key_of

@@ -4,12 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
-from detector.curve import hours_to_support
-from detector.episodes import EpisodeRule
+from detector.channels.montage import ALL_PAIRS, DEFAULT_CHANNEL
+from detector.decision.curve import hours_to_support
+from detector.decision.episodes import EpisodeRule
 from detector.errors import IctalError, choices
-from detector.extractor import FeatureSettings
-from detector.features import EIGHT, SEVEN
-from detector.montage import ALL_PAIRS, DEFAULT_CHANNEL
+from detector.features.extractor import FeatureSettings
+from detector.features.wavelets import EIGHT, SEVEN
 from models.training import selection
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from detector.arrays import Flags, Floats, Integers
 from detector.errors import IctalError
-from detector.extractor import GAIN_POWERS
+from detector.features.extractor import GAIN_POWERS
 from models.corpus.datasets import Record
 from models.corpus.tracks import Seconds, Track
 from models.scoring.windows import paper_epochs, window_labels

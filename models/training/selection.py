@@ -3,8 +3,8 @@
 Left out are those that the trees hardly ever ask for, since each costs time in training.
 """
 
-from detector import tones
-from detector.extractor import GAIN_POWERS
+from detector.features import tones
+from detector.features.extractor import GAIN_POWERS
 
 
 def _each(stems: str, endings: str) -> list[str]:

@@ -12,8 +12,8 @@ import numpy as np
 from sklearn.linear_model import PoissonRegressor
 
 from detector.arrays import Floats
-from detector.curve import Curve, Point
-from detector.episodes import EpisodeRule
+from detector.decision.curve import Curve, Point
+from detector.decision.episodes import EpisodeRule
 from models.scoring.verdicts import Scored
 from models.training.recipes import Recipe
 

@@ -1,1 +1,1 @@
-"""A reader for each kind of recording."""
+"""Recordings as files: a reader for each kind, their sidecars, and the EDF writer."""

@@ -9,10 +9,10 @@ import numpy as np
 
 from detector.arrays import Floats
 from detector.errors import IctalError
-from replay import decoders
+from replay.formats import decoders
+from replay.formats.header import read_header
 from replay.formats.reader import BLOCK_BYTES, Run, Trace
-from replay.header import read_header
-from replay.timeline import Mark, Segment, read_timeline
+from replay.formats.timeline import Mark, Segment, read_timeline
 
 logger = logging.getLogger("ictal")
 

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 from detector.arrays import Floats
 from detector.errors import IctalError
-from replay.timeline import Mark
+from replay.formats.timeline import Mark
 
 BLOCK_BYTES = 8_000_000
 

@@ -19,9 +19,8 @@ import numpy as np
 from detector.arrays import Floats
 from detector.errors import IctalError
 from replay.formats.reader import BLOCK_BYTES, Run, Trace, extra, true_span
-from replay.marks.tables import LIMIT_MB
-from replay.text import read_text, require_file
-from replay.timeline import Mark
+from replay.formats.timeline import Mark
+from replay.text import MARKS_LIMIT_MB, read_text, require_file
 
 _EEG_KINDS = ("eeg", "ecog", "seeg", "dbs", "misc", "bio")
 _VOLTS = 107  # FIFF_UNIT_V
@@ -92,11 +91,17 @@ class MneFile:
     def _dated_breaks(self) -> Iterator[_Break]:
         if self._path.suffix.lower() != ".vhdr":
             return
-        named = re.search(r"(?im)^markerfile=(.+)$", read_text(self._path, "header", LIMIT_MB))
+        named = re.search(
+            r"(?im)^markerfile=(.+)$", read_text(self._path, "header", MARKS_LIMIT_MB)
+        )
         markers = self._path.parent / named[1].strip() if named else None
         if markers and not markers.is_file():  # renamed along with the header, as MNE allows
             markers = self._path.with_suffix(".vmrk")
-        text = read_text(markers, "marker file", LIMIT_MB) if markers and markers.is_file() else ""
+        text = (
+            read_text(markers, "marker file", MARKS_LIMIT_MB)
+            if markers and markers.is_file()
+            else ""
+        )
         dated = [(int(at) - 1, date) for at, date in _SEGMENT.findall(text) if int(date)]
         segments = [(at, datetime.strptime(date, "%Y%m%d%H%M%S%f")) for at, date in dated]
         for (first, began), (at, resumed) in itertools.pairwise(segments):

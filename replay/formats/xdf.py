@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from detector.arrays import Floats
+from detector.channels.labels import NOT_EEG
+from detector.channels.montage import RATE_RANGE_HZ
 from detector.errors import IctalError
-from detector.labels import NOT_EEG
-from detector.montage import RATE_RANGE_HZ
 from replay.formats.reader import Run, Trace, extra
+from replay.formats.timeline import Mark
 from replay.text import require_file
-from replay.timeline import Mark
 from replay.timestamps import GapFinder
 
 logger = logging.getLogger("ictal")

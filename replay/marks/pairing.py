@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from replay.formats.timeline import Mark
 from replay.marks.vocabulary import Meaning, has_start_word
-from replay.timeline import Mark
 
 _SAME_SEIZURE_S = 300.0  # between two onsets that are worded differently, with no end between
 _SAME_MARK_S = 10.0  # between two that are worded alike

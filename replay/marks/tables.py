@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from detector.errors import IctalError
+from replay.formats.sidecar import stem_of
+from replay.formats.timeline import Mark
 from replay.marks.vocabulary import NO_LABELS, Labels, Meaning
-from replay.sidecar import stem_of
-from replay.text import read_text
-from replay.timeline import Mark
+from replay.text import MARKS_LIMIT_MB, read_text
 
-LIMIT_MB = 20
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)")  # but not a spreadsheet's #N/A or #REF!
 _TYPE_COLUMNS = ("eventtype", "trialtype", "type", "label", "description", "value")
 _ABSENT = ("", "n/a")
@@ -59,7 +58,7 @@ def read_table(path: Path) -> list[Mark]:
 
 def load_table(path: Path, labels: Labels = NO_LABELS) -> Table:
     """Read a table with the columns onset, duration and one or more that name the event."""
-    lines = read_text(path, "annotation file", LIMIT_MB).split("\n")
+    lines = read_text(path, "annotation file", MARKS_LIMIT_MB).split("\n")
     for number, line in enumerate(lines[:50]):
         for delimiter in "\t;,| ":
             names = [

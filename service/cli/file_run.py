@@ -11,19 +11,19 @@ from pathlib import Path
 
 import numpy as np
 
+from detector.channels.montage import Selection
 from detector.errors import IctalError
 from detector.events import Event
 from detector.model import Model
-from detector.montage import Selection
 from detector.pipeline import Step
 from models.corpus.subjects import warn_if_seen
 from models.evaluation.tables import csv_text
 from models.jobs.progress import progress
-from replay.annotations import Labels, marked_seizures
 from replay.atomic import replacing
+from replay.marks.annotations import Labels, marked_seizures
+from replay.marks.szcore import write_szcore
 from replay.recording import Recording
 from replay.scan import alarms_of, scan
-from replay.writing import write_szcore
 from service.events.messages import Message, now, to_message
 from service.events.wording import cap_hint, describe
 

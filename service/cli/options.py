@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 if TYPE_CHECKING:
-    from replay.annotations import Labels
+    from replay.marks.annotations import Labels
 
 Files = Annotated[
     list[str], Argument(metavar="FILE...", help="EDF, BDF, XDF, BrainVision, EEGLAB or FIF.")
@@ -69,6 +69,6 @@ class Marks:
     ] = None
 
     def labels(self) -> "Labels":
-        from replay.annotations import Labels
+        from replay.marks.annotations import Labels
 
         return Labels(tuple(self.seizure_label or ()), tuple(self.ignore_label or ()))

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from detector.events import Event
-from replay.annotations import Seizure, onset_delay_s
+from replay.marks.annotations import Seizure, onset_delay_s
 
 Message = dict[str, Any]
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from detector.channels.montage import Montage, pairs_on_offer
 from detector.model import Model
-from detector.montage import Montage, pairs_on_offer
 from replay.text import printable
 
 _ENDINGS = {"stream_ended": "the recording is over", "service_stopped": "the service was stopped"}

@@ -10,9 +10,8 @@ from typing import Any
 from xml.etree import ElementTree
 
 from detector.arrays import Floats
-from detector.errors import IctalError
-from detector.labels import NOT_EEG
-from detector.montage import (
+from detector.channels.labels import NOT_EEG
+from detector.channels.montage import (
     MAX_COLUMNS,
     RATE_RANGE_HZ,
     Montage,
@@ -20,6 +19,7 @@ from detector.montage import (
     choose_montage,
     dead_columns,
 )
+from detector.errors import IctalError
 from replay.lsl import load_pylsl
 from service.sources.namesakes import Outlet
 

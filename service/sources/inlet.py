@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from detector.arrays import Floats
+from detector.channels.montage import Montage, Selection
 from detector.errors import IctalError
-from detector.montage import Montage, Selection
 from replay.lsl import load_pylsl
 from service.sources.arrivals import NO_DATA_S, Arrivals
 from service.sources.discovery import TIMEOUT_S, Description, delivers, open_inlet, visible

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from detector.arrays import Floats
-from detector.montage import Montage
-from replay.annotations import Seizure
+from detector.channels.montage import Montage
+from replay.marks.annotations import Seizure
 
 FLAWS = ("lag", "wrong_rate", "bad_timestamps")
 

@@ -5,10 +5,10 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from detector.montage import Montage, Selection
-from detector.resample import delay_s
-from replay.annotations import Labels, Seizure, marked_seizures
-from replay.pacing import check_speed, pace
+from detector.channels.montage import Montage, Selection
+from detector.channels.resample import delay_s
+from replay.marks.annotations import Labels, Seizure, marked_seizures
+from replay.playing.pacing import check_speed, pace
 from replay.recording import Recording
 from service.sources.news import Connected, Gap, News, Rest, Samples
 

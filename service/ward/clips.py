@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from detector.arrays import RATE_HZ, Floats, Integers
+from replay.formats.timeline import Mark
+from replay.formats.writing import write_edf
 from replay.recording import Recording
-from replay.timeline import Mark
-from replay.writing import write_edf
 from service.events.hub import Hub
 from service.events.messages import Message
 

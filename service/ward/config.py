@@ -10,13 +10,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from detector.channels.montage import Selection
+from detector.channels.units import microvolts_per
 from detector.errors import IctalError, choices
 from detector.model import Model
-from detector.montage import Selection
-from detector.units import microvolts_per
 from models.files import BUNDLED, load_model
 from models.thresholds import refuse_both, with_setting
-from replay.annotations import Labels
+from replay.marks.annotations import Labels
 from replay.text import read_text
 from service.sources.inlet import LslSource
 from service.sources.news import Source

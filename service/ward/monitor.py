@@ -12,8 +12,8 @@ from detector.errors import IctalError
 from detector.events import Event
 from detector.model import Model
 from detector.pipeline import Detector, Step
-from detector.status import Status
-from replay.annotations import Seizure
+from detector.quality.status import Status
+from replay.marks.annotations import Seizure
 from service.events.hub import Hub
 from service.events.messages import Message, to_message
 from service.events.wording import cap_hint

@@ -4,14 +4,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from detector import Detector, choose_montage
-from detector.extractor import GAIN_POWERS, SPECTRAL, FeatureSettings
-from detector.features import EIGHT
+from detector.decision.pooling import pooled
+from detector.features.extractor import GAIN_POWERS, SPECTRAL, FeatureSettings
+from detector.features.wavelets import EIGHT
 from detector.frames import SignalPath
-from detector.pooling import pooled
-from detector.quality import Status
+from detector.quality.status import Status
 from models import load_model
-from replay.annotations import Seizure
-from replay.synthetic import synthesize
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import synthesize
 from tests.support.signals import BANANA, head_signal, onsets, run, run_head, seizure_signal
 
 EVERYTHING = FeatureSettings((*EIGHT, "max_d3", *SPECTRAL))

@@ -12,8 +12,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-from replay.annotations import Seizure
-from replay.synthetic import synthesize, write_synthetic
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import synthesize, write_synthetic
 from tests.released import interface
 from tests.support.processes import Process, Service, receive, succeed, until
 from tests.support.signals import edf, write_subjects

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 from detector import IctalError
-from replay import decoders
-from replay.header import read_header
+from replay.formats import decoders
+from replay.formats.header import read_header
+from replay.playing.synthetic import synthesize
 from replay.recording import Recording
-from replay.synthetic import synthesize
 from tests.support.signals import edf, onsets, scan_file, seizure_signal
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from replay.playing.synthetic import synthesize
 from replay.recording import Recording
-from replay.synthetic import synthesize
 from tests.support.processes import succeed
 from tests.support.signals import BANANA, edf
 

@@ -5,10 +5,10 @@ import numpy as np
 from detector import Detector, Event, choose_montage
 from detector.pipeline import Step
 from models import load_model
-from replay.annotations import Seizure
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import synthesize, write_synthetic
 from replay.recording import Recording
 from replay.scan import scan
-from replay.synthetic import synthesize, write_synthetic
 
 SEIZURE = Seizure(50, 95)
 

@@ -10,15 +10,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 from websockets.exceptions import ConnectionClosed
 
-from replay.annotations import Seizure
-from replay.synthetic import write_synthetic
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import write_synthetic
 from tests.support.outlets import unique_name
 from tests.support.processes import Process, Service, drain, receive, until
 
 _OUTLET = """
 import sys, time
 from tests.support.outlets import make_outlet
-from replay.synthetic import synthesize
+from replay.playing.synthetic import synthesize
 outlet = make_outlet(sys.argv[1])
 for chunk in synthesize(600).reshape(-1, 32, 1):
     outlet.push_chunk(chunk)

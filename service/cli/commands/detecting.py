@@ -32,8 +32,8 @@ def detect(
     """Find the seizures in recordings, at full speed."""
     import contextlib
 
+    from detector.channels.montage import ALL_PAIRS, Selection
     from detector.errors import IctalError
-    from detector.montage import ALL_PAIRS, Selection
     from models.files import load_model
     from models.thresholds import with_setting
     from replay.marks.tables import peoples_tables

@@ -10,8 +10,8 @@ from service.cli import options
 from service.cli.terminal import print_lines, report_error
 
 if TYPE_CHECKING:
-    from detector.montage import Selection
-    from replay.annotations import Labels
+    from detector.channels.montage import Selection
+    from replay.marks.annotations import Labels
     from replay.recording import Recording
 
 _MARKS_SHOWN = 200
@@ -36,7 +36,7 @@ def _marks(recording: "Recording", labels: "Labels") -> dict[str, Any]:
     import math
 
     from detector.errors import IctalError
-    from replay.annotations import read_marks
+    from replay.marks.annotations import read_marks
 
     facts: dict[str, Any] = {"seizures": None, "marks": [], "notes": []}
     try:
@@ -66,7 +66,7 @@ def _marks(recording: "Recording", labels: "Labels") -> dict[str, Any]:
 def _facts(file: str, selection: "Selection", labels: "Labels") -> dict[str, Any]:
     import itertools
 
-    from detector.montage import ALL_PAIRS
+    from detector.channels.montage import ALL_PAIRS
     from replay.recording import Recording
 
     recording = Recording(Path(file))
@@ -140,8 +140,8 @@ def inspect(
     marks: options.Marks,
 ) -> None:
     """Show what Ictal makes of recordings: channels, pairs, gaps and marks."""
+    from detector.channels.montage import DEFAULT_CHANNEL, Selection
     from detector.errors import IctalError
-    from detector.montage import DEFAULT_CHANNEL, Selection
 
     failed = False
     for file in files:

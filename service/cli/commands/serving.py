@@ -66,8 +66,8 @@ def demo(
     import tempfile
     from dataclasses import replace
 
-    from replay.annotations import Seizure
-    from replay.synthetic import write_synthetic
+    from replay.marks.annotations import Seizure
+    from replay.playing.synthetic import write_synthetic
     from service.ward.config import build_streams, validate
     from service.web import server
 
@@ -190,7 +190,7 @@ def play(
 ) -> None:
     """Play a recording as an LSL outlet."""
     from models.jobs.progress import progress
-    from replay import player
+    from replay.playing import player
     from replay.recording import Recording
 
     recording, played_s = Recording(file), 0.0
@@ -208,8 +208,8 @@ def streams(
     ] = 1.5,
 ) -> None:
     """List LSL streams and the channel that each would give."""
+    from detector.channels.montage import DEFAULT_CHANNEL, Selection
     from detector.errors import IctalError
-    from detector.montage import DEFAULT_CHANNEL, Selection
     from replay.text import printable
     from service.sources.discovery import open_inlet, visible
 

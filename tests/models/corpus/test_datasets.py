@@ -8,9 +8,9 @@ from models.corpus.tracks import ChannelChoice, extract_all
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
 from models.training.recipes import RECIPES, Recipe
-from replay.annotations import Seizure
-from replay.synthetic import synthesize, write_synthetic
-from replay.writing import write_szcore
+from replay.marks.annotations import Seizure
+from replay.marks.szcore import write_szcore
+from replay.playing.synthetic import synthesize, write_synthetic
 from tests.support.signals import edf
 
 

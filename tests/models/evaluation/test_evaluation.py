@@ -14,7 +14,7 @@ from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
 from detector import choose_montage
-from detector.episodes import EpisodeRule
+from detector.decision.episodes import EpisodeRule
 from models import load_model
 from models.corpus import chbmit
 from models.corpus.datasets import Record, discover
@@ -26,8 +26,8 @@ from models.scoring.intervals import rate_interval, share_interval
 from models.scoring.verdicts import Scored
 from models.training import fitting as training
 from models.training.recipes import RECIPES, Recipe, make_recipe
-from replay.annotations import Seizure
-from replay.synthetic import synthesize, write_synthetic
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import synthesize, write_synthetic
 from tests.support.processes import Process, detect, refusal, succeed, until
 from tests.support.signals import SEIZURE, edf, onsets, scan_file, write_subjects
 

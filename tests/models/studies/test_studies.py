@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from detector import IctalError
-from detector.features import bands
+from detector.features.wavelets import bands
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
 from models.studies import run_study, search, spikes, transforms, wavelet_search
 from models.studies.bonn import fuzzy_entropy
 from models.studies.epochs import patient_splits, seizure_epochs, stranger_splits
 from models.studies.findings import Request
-from replay.synthetic import spike, synthesize
+from replay.playing.synthetic import spike, synthesize
 from tests.support.processes import detect, refusal, succeed
 from tests.support.signals import edf, scan_file
 

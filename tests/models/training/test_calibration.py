@@ -3,7 +3,7 @@ import pytest
 from models import load_model
 from models.corpus.tracks import ChannelChoice
 from models.training.calibration import calibrate
-from replay.synthetic import synthesize, write_synthetic
+from replay.playing.synthetic import synthesize, write_synthetic
 from tests.support.processes import detect, succeed
 from tests.support.signals import edf
 

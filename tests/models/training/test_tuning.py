@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from detector import choose_montage
-from detector.episodes import EpisodeRule
+from detector.decision.episodes import EpisodeRule
 from models import load_model
 from models.corpus.datasets import Record
 from models.files import BUNDLED
@@ -14,7 +14,7 @@ from models.scoring.verdicts import Scored
 from models.thresholds import with_setting
 from models.training.recipes import RECIPES, Recipe
 from models.training.tuning import tune_rule
-from replay.annotations import Seizure
+from replay.marks.annotations import Seizure
 from tests.support.processes import detect, refusal, succeed
 
 RECIPE = Recipe(rule=EpisodeRule(confirm_windows=1, quiet_s=2), usual_per_day=10)

@@ -7,9 +7,9 @@ from detector import IctalError
 from models import load_model
 from models.corpus.tracks import ChannelChoice
 from models.training.calibration import calibrate
-from replay.annotations import Labels, Seizure, find_seizures, read_marks
+from replay.marks.annotations import Labels, Seizure, find_seizures, read_marks
+from replay.playing.synthetic import synthesize
 from replay.recording import Recording
-from replay.synthetic import synthesize
 from tests.support.processes import succeed
 from tests.support.signals import SEIZURE, edf, seizure_signal
 

@@ -10,9 +10,9 @@ from importlib.metadata import version
 import pytest
 from typer.testing import CliRunner
 
-from detector.features import EIGHT
-from replay.annotations import read_table
-from replay.synthetic import synthesize, write_synthetic
+from detector.features.wavelets import EIGHT
+from replay.marks.annotations import read_table
+from replay.playing.synthetic import synthesize, write_synthetic
 from service.cli import app
 from tests.released import interface
 from tests.support import ROOT

@@ -7,7 +7,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from replay.synthetic import synthesize
+from replay.playing.synthetic import synthesize
 from tests.support.processes import ICTAL
 from tests.support.signals import SEIZURE, edf
 

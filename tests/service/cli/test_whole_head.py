@@ -2,8 +2,8 @@ import csv
 import json
 
 from models import load_model
-from replay.annotations import Seizure
-from replay.writing import write_szcore
+from replay.marks.annotations import Seizure
+from replay.marks.szcore import write_szcore
 from tests.support.outlets import unique_name
 from tests.support.processes import Process, receive, succeed
 from tests.support.signals import BANANA, SEIZURE, edf, head_signal

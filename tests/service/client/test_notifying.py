@@ -10,7 +10,7 @@ import apprise
 import paho.mqtt.client as mqtt
 import pytest
 
-from replay.synthetic import synthesize
+from replay.playing.synthetic import synthesize
 from service.client.addresses import Address
 from service.client.alarm_client import Follower
 from tests.support.processes import Process, ictal, refusal, until

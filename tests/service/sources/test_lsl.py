@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from replay.synthetic import synthesize
+from replay.playing.synthetic import synthesize
 from replay.timestamps import GapFinder
 from service.sources.discovery import describe
 from service.sources.meters import LagMeter

@@ -5,7 +5,7 @@ import numpy as np
 import pylsl
 import pytest
 
-from replay.synthetic import synthesize
+from replay.playing.synthetic import synthesize
 from service.sources.namesakes import Namesakes, Outlet
 from tests.support.outlets import make_outlet, push, unique_name
 from tests.support.processes import until

@@ -9,8 +9,8 @@ import uvicorn
 
 from detector import choose_montage
 from models import load_model
-from replay.annotations import Seizure
-from replay.synthetic import synthesize
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import synthesize
 from service.sources.news import Connected, Samples
 from service.ward import condition as monitor
 from service.ward.monitor import Stream

@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from models import load_model
-from replay.annotations import Seizure
-from replay.synthetic import synthesize
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import synthesize
 from tests.support.bench import Bench
 from tests.support.signals import onsets, run
 from tests.support.traits import CONTENT, FAULTY, HICCUPS, Link

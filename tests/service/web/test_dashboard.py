@@ -8,7 +8,7 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from replay.synthetic import synthesize, write_synthetic
+from replay.playing.synthetic import synthesize, write_synthetic
 from tests.support import ROOT
 from tests.support.outlets import make_outlet, push, unique_name
 from tests.support.processes import until

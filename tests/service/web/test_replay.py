@@ -13,8 +13,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from websockets.exceptions import ConnectionClosed
 
-from replay.annotations import Seizure
-from replay.synthetic import synthesize, write_synthetic
+from replay.marks.annotations import Seizure
+from replay.playing.synthetic import synthesize, write_synthetic
 from tests.support import ROOT
 from tests.support.outlets import unique_name
 from tests.support.processes import Process, detect, drain, receive, refusal, until

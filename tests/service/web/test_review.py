@@ -6,9 +6,9 @@ import time
 import jsonschema
 import pytest
 
-from replay.annotations import Seizure, find_seizures
+from replay.marks.annotations import Seizure, find_seizures
+from replay.playing.synthetic import write_synthetic
 from replay.recording import Recording
-from replay.synthetic import write_synthetic
 from service.ward.tally import Bed
 from service.ward.ward import Ward
 from tests.support import ROOT

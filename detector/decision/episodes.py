@@ -1,0 +1,222 @@
+"""Turns scores into episodes. The service and the evaluation both decide here."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from detector.arrays import Floats, Integers
+from detector.decision.pooling import pooled
+from detector.errors import IctalError
+from detector.events import Event
+from detector.quality.status import Status
+
+PROLONGED_S = 300.0
+_NAMED_CHANNELS = 3
+_LOWEST_HOLD = 0.4  # ordinary EEG scores below it, so an episode still ends under a low threshold
+# A channel that confirms within this time of the last is the same seizure, spreading. One that
+# confirms later is alarmed for again: an artefact may be all that holds the episode open.
+_SPREADING_S = 30.0
+_INVOLVED_S = 60.0  # so long after it last counted, a channel is no longer part of the episode
+
+
+@dataclass(frozen=True)
+class EpisodeRule:
+    """When scores make an episode.
+
+    Attributes
+    ----------
+    threshold
+        A window counts when its score is at least this.
+    confirm_windows, evidence
+        An onset needs so many counting windows in a row, whose scores together exceed the
+        threshold by `evidence`. Evidence lets a strong seizure raise the alarm sooner.
+    quiet_s
+        The offset follows so long after the last counting window.
+    lead_s
+        How long a seizure has usually run by its first counting window.
+    pooled_channels
+        With 0, each channel is judged alone. Otherwise the head is, by a mean of up to so many
+        of its highest scores.
+    hold
+        An open episode goes on at scores this far below the threshold, but not below 0.4. A
+        seizure that has become steady scores lower than its onset did.
+    """
+
+    threshold: float = 0.5
+    confirm_windows: int = 3
+    evidence: float = 0.0
+    quiet_s: float = 20.0
+    lead_s: float = 0.0
+    pooled_channels: int = 0
+    hold: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not 0 < self.threshold < 1:
+            raise IctalError(
+                f"A threshold of {self.threshold} is out of range. Choose one between 0 and 1; "
+                "scores lie within 0.12 to 0.88."
+            )
+        if not (
+            1 <= self.confirm_windows <= 300
+            and 0 <= self.evidence <= 100
+            and 1 <= self.quiet_s <= 3600
+            and 0 <= self.lead_s <= 60
+            and 0 <= self.pooled_channels <= 8
+            and 0 <= self.hold <= 0.5
+        ):
+            raise IctalError(f"{self} is out of range")
+
+
+class _Row(NamedTuple):
+    """One second. `head` is its highest or pooled score."""
+
+    time_s: float
+    head: float
+    scores: list[float]
+    status: list[int]
+
+
+class _Runs:
+    """Counts, for each of several scores, the windows in a row that reach the threshold."""
+
+    def __init__(self, rule: EpisodeRule) -> None:
+        self._rule = rule
+        self.going: dict[int, tuple[int, float]] = {}  # the windows, and their evidence
+
+    def confirmed(self, scores: Sequence[float], status: Sequence[int]) -> list[int]:
+        """Take a second, and return the places whose run is enough for an onset."""
+        rule, before, ready = self._rule, self.going, []
+        self.going = {}
+        for place, score in enumerate(scores):
+            if score >= rule.threshold and status[place] == Status.GOOD:
+                windows, evidence = before.get(place, (0, 0.0))
+                self.going[place] = run = (windows + 1, evidence + (score - rule.threshold))
+                if run[0] >= rule.confirm_windows and run[1] >= rule.evidence:
+                    ready.append(place)
+            elif score >= rule.threshold and place in before:
+                self.going[place] = before[place]
+        return ready
+
+
+class Episodes:
+    """Follows the scores of one stream, which has one episode at a time over all its channels."""
+
+    def __init__(self, rule: EpisodeRule, channels: Sequence[str]) -> None:
+        self.onset: Event | None = None
+        self._rule = rule
+        self._channels = list(channels)
+        self._runs = _Runs(rule)
+        self._holding = min(rule.threshold, max(rule.threshold - rule.hold, _LOWEST_HOLD))
+        self._leader = 0  # the channel that counted last
+        self._counted_s = 0.0
+        self._peak = 0.0
+        self._prolonged_at_s = self._spread_s = 0.0
+        self._involved: dict[int, float] = {}  # when each of the episode's channels last counted
+
+    def push(
+        self, end_s: Floats, scores: Floats, status: Integers, head: Floats | None = None
+    ) -> list[Event]:
+        """Take a row for each second and a column for each channel; NaN where there is no score.
+
+        `head` is what `pooled` makes of them, for a caller who has that already.
+        """
+        head = pooled(scores, status, self._rule.pooled_channels) if head is None else head
+        starts = (head >= self._rule.threshold).nonzero()[0]
+        events: list[Event] = []
+        row = 0
+        while row < len(end_s):
+            if not (self.onset or self._runs.going):  # nothing can happen before a window counts
+                following = starts.searchsorted(row) if row else 0
+                if following == len(starts):
+                    break
+                row = int(starts[following])
+            now = _Row(
+                float(end_s[row]), float(head[row]), scores[row].tolist(), status[row].tolist()
+            )
+            events += self._follow(now) if self.onset else self._await_onset(now)
+            row += 1
+        return events
+
+    def interrupt(self, time_s: float, reason: str) -> list[Event]:
+        """Close any open episode for `reason`, and forget any that was about to be confirmed."""
+        onset, self.onset = self.onset, None
+        self._runs.going = {}
+        if onset is None:
+            return []
+        closed = replace(onset, type="seizure_offset", signal_time_s=time_s, score=self._peak)
+        return [replace(closed, estimated_offset_s=self._counted_s, reason=reason)]
+
+    def _ranked(self, row: _Row) -> list[int]:
+        """Return the channels that count, the good ones first and by falling score."""
+        counting = (i for i, score in enumerate(row.scores) if score >= self._rule.threshold)
+        return sorted(counting, key=lambda i: (row.status[i], -row.scores[i]))
+
+    def _await_onset(self, row: _Row) -> list[Event]:
+        if self._rule.pooled_channels:
+            if not self._runs.confirmed([row.head], [min(row.status)]):
+                return []
+            return [self._open(row, self._ranked(row), row.head, self._runs.going[0][0])]
+        if not (ready := self._runs.confirmed(row.scores, row.status)):
+            return []
+        leader, *_ = ranked = [channel for channel in self._ranked(row) if channel in ready]
+        return [self._open(row, ranked, row.scores[leader], self._runs.going[leader][0])]
+
+    def _open(self, row: _Row, ranked: list[int], score: float, windows: int) -> Event:
+        self._leader, self._counted_s, self._peak = ranked[0], row.time_s, score
+        estimate_s = max(0.0, row.time_s - windows + 1 - self._rule.lead_s)
+        self._prolonged_at_s, self._spread_s = estimate_s + PROLONGED_S, row.time_s
+        self._involved = dict.fromkeys(self._ranked(row), row.time_s)
+        self._runs.going = {}
+        names = tuple(self._channels[channel] for channel in ranked[:_NAMED_CHANNELS])
+        self.onset = Event(
+            "seizure_onset", row.time_s, names[0], score, estimate_s, leading_channels=names
+        )
+        return self.onset
+
+    def _alarm_again(self, row: _Row) -> list[Event]:
+        """Replace the episode with a new one, if other channels have newly confirmed."""
+        ready, now = self._runs.confirmed(row.scores, row.status), row.time_s
+        involved = {
+            channel: now if row.scores[channel] >= self._holding else counted_s
+            for channel, counted_s in self._involved.items()
+            if now - counted_s < _INVOLVED_S
+        }
+        fresh = [c for c in self._ranked(row) if c in ready and c not in involved] if ready else []
+        self._involved = involved | dict.fromkeys(fresh, now)
+        if not fresh or now - self._spread_s < _SPREADING_S:
+            self._spread_s = now if fresh else self._spread_s
+            return []
+        windows, involved = self._runs.going[fresh[0]][0], self._involved
+        (offset,) = self.interrupt(now, "superseded")
+        onset = self._open(row, fresh, row.scores[fresh[0]], windows)
+        self._involved |= involved
+        until_s = max(offset.estimated_onset_s or 0.0, onset.estimated_onset_s or 0.0)
+        return [replace(offset, estimated_offset_s=until_s), onset]
+
+    def _follow(self, row: _Row) -> list[Event]:
+        assert self.onset
+        if len(self._channels) > 1 and (events := self._alarm_again(row)):
+            return events
+        if row.head >= self._holding:
+            self._leader, self._counted_s = (
+                row.scores.index(max(filter(math.isfinite, row.scores))),
+                row.time_s,
+            )
+            self._peak = max(self._peak, row.head)
+            if row.time_s >= self._prolonged_at_s:
+                self._prolonged_at_s += PROLONGED_S
+                return [
+                    replace(
+                        self.onset,
+                        type="seizure_prolonged",
+                        signal_time_s=row.time_s,
+                        score=row.head,
+                    )
+                ]
+        elif math.isnan(row.scores[self._leader]):
+            return self.interrupt(row.time_s, Status(row.status[self._leader]).name.lower())
+        elif row.time_s - self._counted_s >= self._rule.quiet_s - 1e-6:
+            doubtful = row.status[self._leader] == Status.DOUBTFUL  # a flat line is no recovery
+            return [] if doubtful else self.interrupt(row.time_s, "ended")
+        return []

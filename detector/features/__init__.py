@@ -1,0 +1,1 @@
+"""What a model is shown of each window: wavelet, spectral and shape features, and the baseline."""

@@ -1,0 +1,169 @@
+"""Signals that have the size of EEG and are none: hum, noise, a repeated buffer, filler.
+
+Each test must let real EEG through, which is often quiet, flat in its spectrum or under strong hum.
+Each begins with a look that costs little and that ordinary signal passes.
+
+No EEG: a lead that is off leaves only hum and the amplifier's noise. What counts is what remains
+from 2 to 32 Hz, however strong the hum is. It must be under 0.9 µV, or else both white and under
+1.1 µV below 8 Hz for 6 s. Whiteness alone is no sign: a quarter of waking EEG is as flat.
+
+Frozen: the whole second is an exact copy of signal from up to 4 s earlier.
+
+Filler: half of a second, in several pieces, is one value or is held; or 30% of the last 15 s was
+missing and had to be filled in. One piece is no sign, since real seizures saturate amplifiers.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from detector.arrays import RATE_HZ, Flags, Floats, Integers, Recent
+from detector.quality.status import Status
+
+_TAPER = np.sin(np.pi * np.arange(RATE_HZ) / RATE_HZ) ** 2
+_EDGES_HZ = np.array([2, 8, 15, 23, 32])
+_ANGLES = 2 * np.pi * np.outer(np.arange(RATE_HZ), np.arange(2, 32)) / RATE_HZ
+# A cosine and a sine for each Hz, scaled so that their squares add up to µV².
+_WAVES = np.stack((np.cos(_ANGLES), np.sin(_ANGLES)), axis=2).reshape(RATE_HZ, -1)
+_WAVES *= _TAPER[:, None] * np.sqrt(2 / (RATE_HZ * _TAPER @ _TAPER))
+_SLOW_WAVES = _WAVES[:, : 2 * (_EDGES_HZ[1] - 2)].copy()
+_SILENT_UV, _QUIET_UV, _WORTH_A_LOOK_UV = 0.9, 1.1, 2.5
+_WHITE_RATIO, _WHITE_S = 2.5, 6
+_LONGEST_BUFFER_S = 4
+_PIECES, _DISTINCT_VALUES = 3, 12
+_MENDED_S, _MOST_MENDED_S = 15, 4.6
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Some whole seconds of every channel, which is the first axis."""
+
+    signal: Floats  # as it came
+    bounds: Integers  # of its seconds
+    hops: Floats  # by second, at 256 Hz
+    mended: Floats | None  # each second's share that was filled in
+
+
+class Impostors:
+    """Follows all channels of a stream."""
+
+    def __init__(self) -> None:
+        self._powers: Recent | None = None  # these two are kept only while they matter
+        self._mended: Recent | None = None
+        self._marks = Recent(_LONGEST_BUFFER_S + 2)
+        self._before: deque[Floats] = deque(maxlen=_LONGEST_BUFFER_S + 1)
+        self._frozen: set[int] = set()
+        self.certain: Flags | None = None
+        """The seconds of the last push that have been long in coming, and need no more proof."""
+
+    def push(self, stretch: Stretch, marks: Floats) -> Integers | None:
+        """Name each second's impostor, or return None if there is none at all.
+
+        `marks` has a number for each second that any copy of it shares, and other seconds seldom.
+        """
+        self.certain = self._mostly_mended(stretch.mended, marks.shape)
+        found = (
+            (Status.FROZEN, self._repeats(stretch, marks)),
+            (Status.FILLER, _padded(stretch)),
+            (Status.NOISE, self._lacks_eeg(stretch.hops)),
+            (Status.FILLER, self.certain),
+        )
+        named = None
+        for status, where in found:  # the later ones explain the earlier: hum repeats, too
+            if where is not None and where.any():
+                named = np.where(where, status, 0 if named is None else named)
+        return named
+
+    def _lacks_eeg(self, hops: Floats) -> Flags | None:
+        slow = hops @ _SLOW_WAVES
+        low = np.vecdot(slow, slow) < _WORTH_A_LOOK_UV**2
+        if not np.count_nonzero(low):
+            self._powers = None
+            return None
+        powers = np.full((*low.shape, len(_EDGES_HZ) - 1), 1e30)
+        powers[low] = np.add.reduceat((hops[low] @ _WAVES) ** 2, 2 * (_EDGES_HZ[:-1] - 2), axis=1)
+        if self._powers is None:
+            self._powers = Recent(_WHITE_S)
+            self._powers.push(np.full((len(low), _WHITE_S, powers.shape[2]), 1e30))
+        means = self._powers.push(powers).sum(axis=2) / _WHITE_S
+        density = means / np.diff(_EDGES_HZ)
+        white = density.max(axis=2) < _WHITE_RATIO * density.min(axis=2)
+        return np.asarray(
+            (powers.sum(axis=2) < _SILENT_UV**2) | white & (means[..., 0] < _QUIET_UV**2)
+        )
+
+    def _mostly_mended(self, shares: Floats | None, shape: tuple[int, ...]) -> Flags | None:
+        if shares is None and self._mended is None:
+            return None
+        recent = self._mended or Recent(_MENDED_S)
+        sums_s = recent.push((np.zeros(shape) if shares is None else shares)[..., None]).sum(
+            axis=(2, 3)
+        )
+        self._mended = recent if sums_s[:, -1].any() else None
+        return np.asarray(sums_s > _MOST_MENDED_S)
+
+    def _repeats(self, stretch: Stretch, marks: Floats) -> Flags | None:
+        recent = self._marks.push(marks[..., None])
+        alike = recent[:, :, :-1] == recent[:, :, -1:]
+        signal, bounds, repeats = stretch.signal, stretch.bounds.tolist(), None
+        if self._frozen or np.count_nonzero(alike):
+            suspects, repeats = alike.any(axis=(2, 3)), np.zeros(marks.shape, bool)
+            for channel in self._frozen | set(np.flatnonzero(suspects.any(axis=1)).tolist()):
+                values = np.concatenate([part[channel] for part in (*self._before, signal)])
+                known, frozen = len(values) - bounds[-1], channel in self._frozen
+                for row, suspect in enumerate(suspects[channel].tolist()):
+                    if frozen or suspect:
+                        frozen = _is_copy(values, known + bounds[row], known + bounds[row + 1])
+                        repeats[channel, row] = frozen
+                self._frozen = self._frozen | {channel} if frozen else self._frozen - {channel}
+        first = bounds[max(0, len(bounds) - _LONGEST_BUFFER_S - 2)]
+        self._before.append(signal[:, first:].copy() if first else signal)
+        return repeats
+
+
+def _is_copy(values: Floats, start: int, end: int) -> bool:
+    """Tell whether the samples from `start` to `end` stand somewhere before as well."""
+    second, length = values[start:end], end - start
+    earliest = max(0, start - _LONGEST_BUFFER_S * length - _LONGEST_BUFFER_S)
+    places = earliest + np.flatnonzero(values[earliest:start] == second[0])
+    for probe in (second.argmax(), second.argmin(), length // 2, length - 1):
+        places = places[values[places + probe] == second[probe]]
+    return any((values[place : place + length] == second).all() for place in places[-3:].tolist())
+
+
+def _padded(stretch: Stretch) -> Flags | None:
+    signal, bounds = stretch.signal, stretch.bounds
+    padded: Flags | None = None
+    fewest = 0.2 * bounds.item(1)
+    for lag in (1, 2):  # any pattern that is half one value repeats it often at one of these
+        same = signal[:, lag:] == signal[:, :-lag]
+        if int(np.count_nonzero(same)) >= fewest:
+            same[:, bounds[1:-1] - 1] = same[:, bounds[1:-1] - lag] = False  # seconds stand alone
+            often = np.add.reduceat(same, bounds[:-1], axis=1, dtype=np.int32) >= 0.22 * np.diff(
+                bounds
+            )
+            padded = often if padded is None else padded | often
+    if padded is None:
+        return None
+    for channel, row in np.argwhere(padded).tolist():
+        padded[channel, row] = _is_padded(signal[channel, bounds[row] : bounds[row + 1]])
+    return padded
+
+
+def _is_padded(second: Floats) -> bool:
+    values, counts = np.unique(second, return_counts=True)
+    if len(values) < _DISTINCT_VALUES:  # coarse steps repeat values too
+        return False
+    starts = np.flatnonzero(np.diff(second, prepend=np.nan))
+    lengths, held = np.diff(starts, append=len(second)), second[starts]
+    inside = (held > values[0]) & (held < values[-1])  # the extremes may be a limit
+    kinds = (held == values[counts.argmax()], lengths > len(second) / 16)
+    pieces = (lengths[kind & inside] for kind in kinds)
+    return any(len(piece) >= _PIECES and piece.sum() >= 0.45 * len(second) for piece in pieces)
+
+
+def is_hum(hop: Floats) -> bool:
+    """Tell whether most of a second's power is one line above 35 Hz, as mains hum or its alias."""
+    power = np.abs(np.fft.rfft((hop - hop.mean()) * _TAPER)[2:]) ** 2
+    return bool(np.convolve(power[33:], np.ones(5)).max() > power.sum() / 2)

@@ -1,0 +1,35 @@
+"""Which seconds of each channel end a whole window of EEG."""
+
+import numpy as np
+
+from detector.arrays import Flags, Integers
+from detector.quality.status import Status
+
+
+class Readiness:
+    """Counts each channel's seconds since its last fault."""
+
+    def __init__(self, window_s: int, channels: int) -> None:
+        self._window_s, self._channels = window_s, channels
+        self.restart()
+
+    def restart(self) -> None:
+        self._filled_s = np.zeros((self._channels, 1), np.intp)
+        self._was_good = np.zeros((self._channels, 1), bool)
+        self._steady = False
+
+    def push(self, judged: Integers) -> tuple[Integers, Flags]:
+        """Return the statuses with WARMING_UP among them, and the seconds fit for a baseline."""
+        good = judged == 0  # numpy is several times slower to compare with Status.GOOD
+        if self._steady and not np.count_nonzero(judged):
+            return judged, good
+        seconds, faulty = np.arange(1, judged.shape[1] + 1), judged >= Status.FLAT
+        filled_s = seconds - np.maximum.accumulate(
+            np.where(faulty, seconds, -self._filled_s), axis=1
+        )
+        status = np.where(faulty | (filled_s >= self._window_s), judged, np.int8(Status.WARMING_UP))
+        # A spectrum spans two seconds, so the one before must have been good too.
+        trusted = good & np.concatenate((self._was_good, good[:, :-1]), axis=1)
+        self._filled_s, self._was_good = filled_s[:, -1:], good[:, -1:]
+        self._steady = not status[:, -1].any()
+        return status, trusted
