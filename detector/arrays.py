@@ -37,10 +37,9 @@ class Recent:
             self._kept = np.zeros((*shape[:-2], self._length - 1, width), rows.dtype)
         # Out of order in memory, as a transposed input would leave it, it could not be viewed.
         joined = np.ascontiguousarray(np.concatenate((self._kept, rows), axis=-2))
-        if count == 1:  # the live path, where a view saves time
-            self._kept = joined[..., 1:, :]
-            return joined[..., None, :, :]
-        self._kept = joined[..., count:, :].copy()  # lets a large push be freed
+        self._kept = joined[..., count:, :]
+        if count > self._length:  # a view would keep a large push from being freed
+            self._kept = self._kept.copy()
         strides = (*joined.strides[:-2], *[width * rows.itemsize] * 2, rows.itemsize)
         # sliding_window_view gives the same view at ten times the cost of the call.
         return np.ndarray((*shape[:-1], self._length, width), rows.dtype, joined, strides=strides)

@@ -68,11 +68,8 @@ class Model:
     def score(self, features: Floats) -> Floats:
         """Score along the last axis. A row of NaN, where there was no window, scores NaN."""
         rows = features.reshape(-1, features.shape[-1])
-        missing = np.isnan(rows[:, 0])
-        if len(rows) <= _BATCH_ROWS and not np.count_nonzero(missing):
-            return self.classifier.score(rows).reshape(features.shape[:-1])
         scores = np.full(len(rows), np.nan)
-        present = np.flatnonzero(~missing)
+        (present,) = (~np.isnan(rows[:, 0])).nonzero()
         for start in range(0, len(present), _BATCH_ROWS):
             part = present[start : start + _BATCH_ROWS]
             scores[part] = self.classifier.score(rows[part])

@@ -22,10 +22,6 @@ class Wiring:
         signs = [[np.sign(w) for _, w in terms] for terms in pairs]
         self.terms = np.array([row + row[:1] * (longest - len(row)) for row in rows])
         self._signs = np.array([row + [0.0] * (longest - len(row)) for row in signs])[:, :, None]
-        self.direct = longest == 1 and len(used) == len(pairs)
-        """Whether each channel is one column, and so its own only electrode."""
-        if self.direct:
-            self._gains = self._gains * self._signs[:, 0]
 
     def electrodes(self, samples: Floats) -> Floats:
         """Take the montage's `columns`, and return a row of microvolts for each electrode."""
@@ -33,9 +29,4 @@ class Wiring:
 
     def channels(self, electrodes: Floats) -> Floats:
         """Return a row for each channel."""
-        if self.direct:
-            return electrodes
-        total: Floats = electrodes[self.terms[:, 0]] * self._signs[:, 0]
-        for term in range(1, self.terms.shape[1]):
-            total += electrodes[self.terms[:, term]] * self._signs[:, term]
-        return total
+        return np.asarray(np.add.reduce(electrodes.take(self.terms, axis=0) * self._signs, axis=1))

@@ -12,7 +12,6 @@ from detector.errors import IctalError
 MAX_DEPTH = 32
 LEAF = -1
 _WALKS_AT_ONCE = 16_000  # keeps the working arrays in the processor's cache
-_SPLITS_AT_ONCE = 4000
 
 
 @dataclass(frozen=True)
@@ -82,8 +81,7 @@ class _Nodes:
                     rows.append((*split, root + left, root + tree.right[node], 0.0))
         feature, threshold, lefts, rights, value = map(np.array, zip(*rows, strict=True))
         threshold = _rounded_down(threshold)
-        self._splits, self._root_nodes = (feature, threshold, lefts, rights, value), np.array(roots)
-        self._roots = 2 * self._root_nodes
+        self._roots = 2 * np.array(roots)
         self._feature, self._value = feature.repeat(2), value.repeat(2)
         self._threshold = threshold.repeat(2)
         self._children = 2 * np.column_stack((lefts, rights)).ravel()
@@ -93,21 +91,10 @@ class _Nodes:
         """Return each row's sum of leaves."""
         # scikit-learn compares in float32, and a split can fall between the two precisions.
         rows = features.astype(np.float32, order="C")
-        if len(rows) == 1 and len(self._splits[0]) <= _SPLITS_AT_ONCE:
-            return self._decide_all(rows[0])
-        step = max(1, _WALKS_AT_ONCE // len(self._roots))
-        if len(rows) <= step:
-            return self._walk(rows)
-        return np.concatenate([self._walk(rows[i : i + step]) for i in range(0, len(rows), step)])
-
-    def _decide_all(self, row: Floats) -> Floats:
-        """Do as `_walk` in fewer calls, which are what one row of a few small trees costs."""
-        feature, threshold, left, right, value = self._splits
-        following = np.where(row.take(feature) > threshold, right, left)
-        at = self._root_nodes
-        for _ in range(self._depth):
-            at = following.take(at)
-        return np.asarray(value.take(at).sum(keepdims=True))
+        totals, step = np.empty(len(rows)), max(1, _WALKS_AT_ONCE // len(self._roots))
+        for start in range(0, len(rows), step):
+            totals[start : start + step] = self._walk(rows[start : start + step])
+        return totals
 
     def _walk(self, rows: Floats) -> Floats:
         # Every index has been checked, and "wrap" is the mode that does not check them again.
@@ -115,8 +102,7 @@ class _Nodes:
         at = self._children.take(self._roots + (rows.take(self._first[0], 1) > self._first[1]))
         for _ in range(self._depth - 1):
             places = self._feature.take(at, mode="wrap")
-            if len(rows) > 1:
-                places += starts
+            places += starts
             at += values.take(places, mode="wrap") > self._threshold.take(at, mode="wrap")
             at = self._children.take(at, mode="wrap")
         return np.asarray(self._value.take(at, mode="wrap").sum(axis=1))

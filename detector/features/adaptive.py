@@ -16,7 +16,6 @@ A band is named by its lower edge.
 """
 
 import functools
-import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,17 +87,14 @@ class Spectra:
 
 def _spectrum(windows: Floats, seconds: int, bins: int) -> _Complex:
     recent = windows[..., -seconds * RATE_HZ :]
-    length = recent.shape[-1]
-    if recent.size <= _WINDOWS_AT_ONCE * length:
-        centred = recent - recent.sum(axis=-1, keepdims=True) / length
+    channels, count, length = recent.shape
+    spectra = np.empty((channels, count, bins), complex)
+    step = max(1, _WINDOWS_AT_ONCE // channels)
+    for start in range(0, count, step):
+        part = recent[:, start : start + step]
+        centred = part - part.sum(axis=-1, keepdims=True) / length
         centred *= _TAPERS[seconds]
-        return np.fft.rfft(centred)[..., :bins]
-    spectra = np.empty((*recent.shape[:-1], bins), complex)
-    for channel, start in itertools.product(
-        range(len(recent)), range(0, recent.shape[1], _WINDOWS_AT_ONCE)
-    ):
-        part = np.s_[channel, start : start + _WINDOWS_AT_ONCE]
-        spectra[part] = _spectrum(recent[part], seconds, bins)
+        spectra[:, start : start + step] = np.fft.rfft(centred)[..., :bins]
     return spectra
 
 

@@ -38,25 +38,8 @@ class Baseline:
     def push(self, rows: Floats, trusted: Flags) -> Floats:
         """Return for each row the median and the upper quantile of the blocks before it.
 
-        The axes are channel, second and column; one channel may come without its axis.
+        The axes are channel, second and column.
         """
-        if rows.ndim == 2:
-            return np.asarray(self.push(rows[None], trusted[None])[0])
-        return (
-            self._push_one(rows, trusted) if rows.shape[1] == 1 else self._push_many(rows, trusted)
-        )
-
-    def _push_one(self, rows: Floats, trusted: Flags) -> Floats:
-        """Do as `_push_many` in a third of the calls, which are what a live hop costs."""
-        levels = self._levels[:, None]
-        self._pending[self._lanes, self._waiting] = rows[:, 0]
-        self._waiting += trusted[:, 0]
-        if np.count_nonzero(whole := self._waiting == _BLOCK_S):
-            self._learn(self._pending.sum(axis=1) / _BLOCK_S, whole)
-            self._waiting[whole] = 0
-        return levels
-
-    def _push_many(self, rows: Floats, trusted: Flags) -> Floats:
         channels, _, width = rows.shape
         # Each channel's trusted rows close ranks, behind those that it had waiting.
         taken = self._waiting[:, None] + trusted.cumsum(axis=1)

@@ -99,20 +99,20 @@ class Quality:
     ) -> tuple[Floats, ...]:
         """Return the fields of `_Second`, each by channel and second."""
         starts, lengths = bounds[:-1], bounds[1:] - bounds[:-1]
-        top = high = np.maximum.reduceat(electrodes, starts, axis=1)
-        bottom = low = np.minimum.reduceat(electrodes, starts, axis=1)
-        limits = (high, low) if len(starts) == 1 else np.repeat((high, low), lengths, axis=2)
-        extreme = electrodes == limits[0]
-        extreme |= electrodes == limits[1]
+        high = np.maximum.reduceat(electrodes, starts, axis=1)
+        low = np.minimum.reduceat(electrodes, starts, axis=1)
+        extreme = electrodes == high.repeat(lengths, axis=1)
+        extreme |= electrodes == low.repeat(lengths, axis=1)
         clipped = np.add.reduceat(extreme, starts, axis=1, dtype=np.int32) / lengths
-        least = swing = high - low
-        if not wiring.direct:
-            top = np.maximum.reduceat(signal, starts, axis=1)
-            bottom = np.minimum.reduceat(signal, starts, axis=1)
-            live = ~self._stored_references(high, low)
-            least = np.where(live, swing, np.inf)[wiring.terms].min(axis=1)
-            least = np.minimum(swing := top - bottom, least)
-            clipped = (clipped * live)[wiring.terms].max(axis=1)
+        ranges = high - low
+        if self._always_zero is not False:
+            stored = self._stored_references(high, low)
+            ranges[stored], clipped[stored] = np.inf, 0
+        top = np.maximum.reduceat(signal, starts, axis=1)
+        bottom = np.minimum.reduceat(signal, starts, axis=1)
+        swing = top - bottom
+        least = np.minimum(swing, np.minimum.reduce(ranges.take(wiring.terms, axis=0), axis=1))
+        clipped = np.maximum.reduce(clipped.take(wiring.terms, axis=0), axis=1)
         level = (top + bottom) / 2
         lasts = np.concatenate((self._last_uv, signal.take(bounds[1:] - 1, axis=1)), axis=1)
         self._last_uv = lasts[:, -1:]
@@ -122,7 +122,7 @@ class Quality:
         """Mark electrodes that have been zero from the start: files store the reference so."""
         zero: Flags = np.logical_and.accumulate((high == low) & (np.abs(high) < 1), axis=1)
         zero &= self._always_zero
-        self._always_zero = zero[:, -1:]
+        self._always_zero = zero[:, -1:] if zero[:, -1].any() else False
         return zero
 
     def _follow(

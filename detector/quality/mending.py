@@ -22,7 +22,7 @@ class Mender:
     """Passes on the columns that a montage needs. What it cannot fill comes out as NaN."""
 
     def __init__(self, montage: Montage) -> None:
-        self._columns = None if len(montage.columns) == montage.width else np.array(montage.columns)
+        self._columns = np.array(montage.columns)
         self._largest = _LARGEST_UV / max(abs(w) for c in montage.channels for w in c.weights)
         self._rate_hz = montage.rate_hz
         self._longest = round(LONGEST_HOLE_S * montage.rate_hz)
@@ -46,7 +46,7 @@ class Mender:
 
     def push(self, samples: Floats) -> Floats:
         """Return the samples that are final, in an array of their own: callers reuse theirs."""
-        rows = samples.copy() if self._columns is None else samples.take(self._columns, axis=1)
+        rows = samples.take(self._columns, axis=1)
         if len(self._held) or not self._ordinary(rows):
             rows[~(np.abs(rows) < self._largest)] = np.nan
             rows = self._mend(np.concatenate((self._held, rows)))

@@ -14,9 +14,9 @@ def median_after(*stretches):
     """Feed stretches of (seconds, log power, trusted), and return the last baseline."""
     baseline = Baseline(1, gated=1)
     for seconds, level, trusted in stretches:
-        rows = np.broadcast_to(level, seconds)[:, None].astype(float)
-        levels = baseline.push(rows, np.full(seconds, trusted))
-    return levels[-1, 0, 0]
+        rows = np.broadcast_to(level, seconds)[None, :, None].astype(float)
+        levels = baseline.push(rows, np.full((1, seconds), trusted))
+    return levels[0, -1, 0, 0]
 
 
 def test_the_baseline_learns_from_neither_seizures_nor_faults():
