@@ -59,6 +59,23 @@ def _interrupts_deferred() -> Iterator[None]:
             signal.raise_signal(arrived)
 
 
+@contextlib.contextmanager
+def _quiet_abort() -> Iterator[None]:
+    """When its work is cancelled, loky's manager may look up a task that it has just dropped."""
+    usual = threading.excepthook
+
+    def hook(failure: threading.ExceptHookArgs) -> None:
+        managing = failure.thread and failure.thread.name == "ExecutorManagerThread"
+        if not (managing and failure.exc_type is KeyError):
+            usual(failure)
+
+    threading.excepthook = hook
+    try:
+        yield
+    finally:
+        threading.excepthook = usual
+
+
 @dataclass(frozen=True)
 class Workers:
     """`jobs` local processes (-1 for one a core), or the cluster at `scheduler`."""
@@ -92,7 +109,10 @@ class Workers:
         if self.scheduler is None:
             # joblib replaces a worker that has grown, as one does in training. No work is lost.
             warnings.filterwarnings("ignore", "A worker stopped while some jobs")
-            with joblib.parallel_config("loky", n_jobs=self.jobs, initializer=_prepare_worker):
+            with (
+                _quiet_abort(),
+                joblib.parallel_config("loky", n_jobs=self.jobs, initializer=_prepare_worker),
+            ):
                 yield
             return
         try:
