@@ -10,7 +10,7 @@ Siena Scalp EEG Database (Detti 2020, CC BY 4.0); EEG During Mental Arithmetic T
 (NeuroTechX eeg-notebooks, BSD-3-Clause); EEG and BIS raw data (figshare 5589841, CC BY 4.0); \
 Sleep-EDF (Kemp et al. 2000, ODC-By 1.0); MDD Patients and Healthy Controls EEG Data (Mumtaz 2016, \
 CC BY 4.0). Seizure marks are those of the data sets' authors.
-QUICK := released or test_recording or test_files or help or version or detect_writes or \
+QUICK := released or test_recording or test_formats or test_files or help or version or detect_writes or \
 every_amplifier or after_and_stream or writes_a_report or python_example
 
 .PHONY: demo test lowest lint models figures benchmark
@@ -19,7 +19,7 @@ demo: .venv/run
 	$(BIN)/ictal demo
 
 test: .venv/dev
-	$(BIN)/pytest -n 3 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal
 
 # Each kind of work that leans on a library: reading, training, evaluating, serving and LSL.
 lowest: .venv/lowest/ready
@@ -59,7 +59,8 @@ $(BIN)/python:
 
 .venv/lowest/ready: pyproject.toml
 	$(PYTHON) -m venv .venv/lowest
-	sed -n 's/^    "\(.*\)>=\(.*\)",$$/\1==\2/p' pyproject.toml > .venv/lowest/pins.txt
+	grep -E '^(    "|formats = )' pyproject.toml | grep -oE '[A-Za-z-]+>=[0-9.]+' | sed 's/>=/==/' \
+	  > .venv/lowest/pins.txt
 	.venv/lowest/bin/python -m pip install --quiet --editable . --requirement .venv/lowest/pins.txt \
-	  hypothesis jsonschema playwright pytest pytest-timeout pytest-xdist
+	  eeglabio hypothesis jsonschema playwright pybv pytest pytest-timeout pytest-xdist
 	touch $@

@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-import tests.support  # noqa: F401  (keeps LSL on loopback)
 from replay.playing.synthetic import write_synthetic
+from tests.support import warm  # its package keeps LSL on loopback
 from tests.support.processes import Service
 from tests.support.signals import SEIZURE, write_subjects
 
@@ -19,6 +19,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+warm.enable()
 
 
 def pytest_configure():

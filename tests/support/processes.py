@@ -14,12 +14,15 @@ import httpx
 from websockets.exceptions import ConnectionClosed
 from websockets.sync.client import connect
 
+from tests.support import warm
+
 ICTAL = [str(Path(sys.executable).with_name("ictal"))]
 
 
 def ictal(*arguments, **options):
-    command = [*ICTAL, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=120, **options)
+    with Process(*arguments, **options) as process:
+        code = process.popen.wait(120)
+        return subprocess.CompletedProcess(arguments, code, process.stdout, process.stderr)
 
 
 def succeed(*arguments, **options):
@@ -59,10 +62,13 @@ class Process:
         self._folder = tempfile.TemporaryDirectory()
         self._out, self._err = (Path(self._folder.name, name) for name in ("out", "err"))
         with self._out.open("w") as out, self._err.open("w") as err:
-            words = [*command, *map(str, arguments)]
-            self.popen = subprocess.Popen(
-                words, stdin=subprocess.DEVNULL, stdout=out, stderr=err, **options
-            )
+            words = [*map(str, arguments)]
+            if command is ICTAL and warm.suits(**options):
+                self.popen = warm.Forked(words, (self._out, self._err), **options)
+            else:
+                self.popen = subprocess.Popen(
+                    [*command, *words], stdin=subprocess.DEVNULL, stdout=out, stderr=err, **options
+                )
 
     @property
     def stdout(self):

@@ -7,11 +7,14 @@ import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 from websockets.exceptions import ConnectionClosed
 
 from replay.marks.annotations import Seizure
 from replay.playing.synthetic import write_synthetic
+from service.events.hub import Hub
+from service.events.log import EventLog
 from tests.support.outlets import unique_name
 from tests.support.processes import Process, Service, drain, receive, until
 
@@ -26,13 +29,12 @@ for chunk in synthesize(600).reshape(-1, 32, 1):
 """
 
 
-def busy_ward(folder, streams, speed, name="bed"):
+def busy_ward(folder, streams, speed):
     """Write a configuration whose streams each have a seizure every two minutes, for an hour."""
     seizures = [Seizure(start, start + 40) for start in range(40, 3500, 120)]
     write_synthetic(folder / "busy.edf", 3600, seizures)
     tables = (
-        f'[[stream]]\nname = "{name}-{i}"\nedf = "busy.edf"\nspeed = {speed}\n'
-        for i in range(streams)
+        f'[[stream]]\nname = "bed-{i}"\nedf = "busy.edf"\nspeed = {speed}\n' for i in range(streams)
     )
     (folder / "ward.toml").write_text("".join(tables))
     return folder / "ward.toml"
@@ -74,9 +76,12 @@ def outlet_rounds(folder, rounds):
     return to_fault_s, to_recovery_s[1:]
 
 
-def stalled_client(folder, streams=16):
+def stalled_client(folder, streams=2):
     """Stall one client beside a healthy one. Return its close code, and the other's event ids."""
-    config = busy_ward(folder, streams, 600, name="long-name" * 20)
+    config = busy_ward(folder, streams, 100)
+    with closing(Hub(EventLog(folder / "log.db"))) as hub:  # more than any buffer holds
+        for _ in range(1000):
+            hub.publish({"type": "stream_ended", "stream": "earlier", "padding": "x" * 2000})
     with Service(folder / "log.db", "--config", config) as service:
         narrow = socket.socket()
         narrow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)

@@ -36,12 +36,15 @@ def started(tmp_path, events, body):
     return lambda: list(map(int, log.read_text().split()))
 
 
-def test_an_alarm_overtakes_a_queue_but_not_the_end_of_its_beds_last_one(tmp_path):
+def test_an_alarm_overtakes_a_queue_but_not_the_end_of_its_beds_last_one(tmp_path, monkeypatch):
+    # The two start a moment apart, so the order in which they get to write is chance.
+    order, start = [], Program._start
+    monkeypatch.setattr(Program, "_start", lambda p, e: order.append(e["id"]) or start(p, e))
     faults = [{"type": "fault", "stream": f"bed-{i}"} for i in range(30)]
     events = [*faults, {"type": "seizure_offset", "alarm_id": 1}, {"type": "seizure_onset"}]
     ids = started(tmp_path, events, "time.sleep(3)")
     until(lambda: {30, 31} <= set(ids()))
-    assert len(ids()) < 10
+    assert len(ids()) < 10 and order.index(30) < order.index(31)
 
 
 def test_a_quick_program_gets_events_in_order(tmp_path):

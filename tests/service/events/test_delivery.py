@@ -26,7 +26,7 @@ def test_kill_9_loses_and_repeats_no_event(tmp_path):
 
 def test_a_stalled_client_is_dropped_and_a_healthy_one_misses_nothing(tmp_path):
     code, ids = stalled_client(tmp_path)
-    assert code == 4008 and len(ids) > 100 and ids == list(range(1, len(ids) + 1))
+    assert code == 4008 and len(ids) > 1004 and ids == list(range(1, len(ids) + 1))
 
 
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux's prlimit")

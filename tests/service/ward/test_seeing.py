@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from models import load_model
@@ -90,6 +90,8 @@ traits = st.sampled_from([*HICCUPS, *HICCUPS, *FAULTY, *CONTENT])
 
 
 @settings(max_examples=30)
+@example([], "rusboost")
+@example([("a stall", 80)], "scalp")
 @given(st.lists(st.tuples(traits, st.integers(5, 90)), max_size=4), st.sampled_from(sorted(MODELS)))
 def test_under_any_mix_a_seizure_gets_an_alarm_or_falls_under_a_fault(mix, model):
     # A second column rides along, to tell when the seizure's samples arrive.
@@ -99,5 +101,8 @@ def test_under_any_mix_a_seizure_gets_an_alarm_or_falls_under_a_fault(mix, model
         inside = inside if name in (*CONTENT, "2% NaN") else _apply(inside, name, at_s)
     bench = Bench().play(link, MODELS[model])
     first_s, last_s = inside.arrivals[inside.values][[0, -1]]
-    assert {s for now, s in bench.states if first_s <= now <= last_s + 5} & {"seizure", "fault"}
+    alarmed = any(first_s <= e["at"] <= last_s + 5 for e in bench.of_type("seizure_onset"))
+    faulty = "fault" in {state for now, state in bench.states if first_s <= now <= last_s + 5}
+    harmless = len(mix) < 2 and all(name in HICCUPS for name, _ in mix)
+    assert alarmed or (faulty and bench.of_type("fault") and not harmless)
     assert len(bench.events) < 40

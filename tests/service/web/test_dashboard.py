@@ -1,12 +1,11 @@
 import functools
 import re
-import shutil
 import signal
 import threading
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from replay.playing.synthetic import synthesize, write_synthetic
 from tests.support import ROOT
@@ -15,32 +14,6 @@ from tests.support.processes import until
 from tests.support.signals import BANANA, edf, head_signal
 
 NAME = "<script>window.hacked=1</script><img src=x onerror=window.hacked=1>"
-# Chromium lets an automated page play at once. This restores what a person meets, and counts tones.
-AUDIO = """
-window.tones = [];
-window.AudioContext = class extends AudioContext { constructor() { super(); this.suspend(); } };
-window.OscillatorNode = class extends OscillatorNode {
-  start(when) { window.tones.push(this.frequency.value); super.start(when); }
-};
-"""
-expect.set_options(timeout=30_000)
-
-
-@pytest.fixture
-def page(absent):
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not chromium:
-        absent("Chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        page = browser.new_page(viewport={"width": 375, "height": 700})
-        page.add_init_script(AUDIO)
-        errors, requests = [], []
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("request", lambda request: requests.append(request.url))
-        yield page
-        browser.close()
-    assert not errors and all(url.startswith(("http://127.0.0.1:", "data:")) for url in requests)
 
 
 def test_an_alarm_is_shown_sounded_reviewed_and_acknowledged_on_a_phone(page, synthetic, serve):

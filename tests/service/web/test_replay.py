@@ -127,6 +127,21 @@ def test_a_clip_holds_the_episode_and_no_patient_name(serve, tmp_path):
     assert all(b"Roe" not in content for content in (output, *written))
 
 
+def test_a_trace_is_thinned_without_losing_a_spike(serve, tmp_path):
+    samples = synthesize(40)
+    samples[35 * 256 + 101], samples[35 * 256 + 201] = 900, -700
+    with serve("--edf", edf(tmp_path / "bed.edf", {"FT10-T8": samples}), "--speed", 500) as service:
+        service.event("stream_ended")
+        trace = service.http.get("/v1/trace?stream=bed&after_s=28").json()
+        assert service.http.get("/v1/trace?stream=typo").status_code == 404
+    seconds = {second["end_s"]: second for second in trace["seconds"]}
+    assert trace["channels"] == ["FT10-T8"] and list(seconds) == list(range(29, 41))
+    assert seconds[29]["score"] is None and 0.1 < seconds[30]["score"] < 0.9
+    (values,) = seconds[36]["uv"]
+    assert len(values) == 128 and (max(values), min(values)) == (900, -700)
+    assert values.index(900) < values.index(-700)
+
+
 def test_sigterm_interrupts_the_episode_and_tells_the_clients(serve, tmp_path):
     long = write_synthetic(tmp_path / "long.edf", 2000, [Seizure(35, 2000)])
     with serve("--edf", long, "--speed", 40) as service, service.socket("?after=0") as ws:
