@@ -17,6 +17,15 @@ from replay.text import MARKS_LIMIT_MB, read_text
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)")  # but not a spreadsheet's #N/A or #REF!
 _TYPE_COLUMNS = ("eventtype", "trialtype", "type", "label", "description", "value")
 _ABSENT = ("", "n/a")
+_TIME_COLUMNS = ("onset", "duration")
+_UNITS = {
+    "s|secs?|seconds?|sek|sekunden": 1.0,
+    "ms|msecs?|milliseconds?": 1e-3,
+    "mins?|minutes?": 60.0,
+    "h|hours?": 3600.0,
+    "samples?|points?|frames?": None,
+}
+_TIME_COLUMN = re.compile(rf"(onset|duration)(time)?(in)?({'|'.join(_UNITS)})?")
 
 
 @dataclass(frozen=True)
@@ -61,25 +70,63 @@ def load_table(path: Path, labels: Labels = NO_LABELS) -> Table:
     lines = read_text(path, "annotation file", MARKS_LIMIT_MB).split("\n")
     for number, line in enumerate(lines[:50]):
         for delimiter in "\t;,| ":
-            names = [
-                re.sub(r"\(.*|\[.*|[^a-z]", "", c)
-                for c in line.lower().split(delimiter)
-                if c or delimiter != " "
-            ]
-            if "onset" in names and "duration" in names:
+            titles = [c for c in line.lower().split(delimiter) if c or delimiter != " "]
+            if set(_TIME_COLUMNS) <= set(map(_name_of, titles)):
                 rows = [
                     (cells, f"{path}, line {number + 1 + offset}")
                     for offset, cells in _rows(lines[number + 1 :], delimiter, path)
                     if any(cells) and not COMMENT.match(cells[0])
                 ]
-                marks = [_mark(cells, names, place, labels) for cells, place in rows]
-                stated = (
-                    dict(zip(names, cells, strict=False)).get("confidence", "") for cells, _ in rows
-                )
-                return Table(marks, bool(rows) and all(map(_is_a_probability, stated)))
+                return _table(titles, rows, f"{path}, line {number + 1}", labels)
     raise IctalError(
-        f"{path} has no header row. It needs the columns onset, duration and eventType."
+        f"{path} has no header row that names onset and duration. It needs the columns onset, "
+        "duration and eventType."
     )
+
+
+def _name_of(title: str) -> str:
+    name = re.sub(r"\(.*|\[.*|[^a-z]", "", title)
+    return time[1] if (time := _TIME_COLUMN.fullmatch(name)) else name
+
+
+def _table(
+    titles: list[str], rows: list[tuple[list[str], str]], place: str, labels: Labels
+) -> Table:
+    """The times' units may stand in their titles, or in a row of their own below those."""
+    names = [*map(_name_of, titles)]
+    times = [names.index(name) for name in _TIME_COLUMNS]
+    stated = [titles[i].replace(names[i], " ") for i in times]
+    if rows and _is_of_units(rows[0][0], times, labels):
+        (cells, place), *rows = rows
+        stated = [
+            " ".join((title, *cells[i : i + 1])) for title, i in zip(stated, times, strict=True)
+        ]
+    onset_unit_s, duration_unit_s = (_unit_s(text, place) for text in stated)
+    marks = [_mark(cells, names, where, labels) for cells, where in rows]
+    confidences = (dict(zip(names, cells, strict=False)).get("confidence", "") for cells, _ in rows)
+    return Table(
+        [Mark(m.onset_s * onset_unit_s, m.duration_s * duration_unit_s, m.text) for m in marks],
+        bool(rows) and all(map(_is_a_probability, confidences)),
+    )
+
+
+def _is_of_units(cells: list[str], times: list[int], labels: Labels) -> bool:
+    """A seizure whose times are missing is no such row, and must not be passed over."""
+    unit = rf"(?i)[\W_]*(in )?({'|'.join(_UNITS)})?[\W_]*"
+    return all(re.fullmatch(unit, cell) for i in times for cell in cells[i : i + 1]) and not any(
+        labels.meaning(cell) in (Meaning.SEIZURE, Meaning.END) for cell in cells
+    )
+
+
+def _unit_s(text: str, place: str) -> float:
+    words = re.findall("[a-z]+", text.lower())
+    sizes = {s for unit, s in _UNITS.items() if any(re.fullmatch(unit, word) for word in words)}
+    size_s = sizes.pop() if sizes else 1.0
+    if size_s is None or sizes:
+        raise IctalError(
+            f"{place} gives times in {text.strip()[:40]!r}. Give them in seconds, and say so."
+        )
+    return size_s
 
 
 def _is_a_probability(text: str) -> bool:

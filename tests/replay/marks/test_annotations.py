@@ -78,6 +78,23 @@ def test_an_onset_without_an_end_times_a_replay_but_trains_nothing(tmp_path):
         find_seizures(recording)
 
 
+@pytest.mark.parametrize(
+    ("heading", "times"),
+    [
+        ("onset,duration,eventType\ns,s,", "90,30"),
+        ("onset,duration,eventType\n-,-,", "90,30"),
+        ("onset,duration,eventType\n[Sec],(seconds),n/a", "90,30"),
+        ("onset,duration,eventType\nmin,ms,text", "1.5,30000"),
+        ("onset_s,Duration in seconds,eventType", "90,30"),
+        ("Onset (ms),duration [min],eventType", "90000,0.5"),
+        ("onset_ms,duration/s,eventType\nms,s,", "90000,30"),
+    ],
+)
+def test_units_are_read_from_the_header_or_from_a_row_below_it(heading, times, recording):
+    recording.path.with_name("x_events.csv").write_text(f"{heading}\n{times},sz\n")
+    assert find_seizures(recording) == [Seizure(90, 120)]
+
+
 def test_a_guess_is_said(recording, caplog):
     table = f"{TABLE}50\t9\tévénement\n"
     recording.path.with_name("x_events.tsv").write_bytes(table.encode("cp1252"))
@@ -94,6 +111,9 @@ def test_no_annotation_is_not_seizure_free(recording):
     [
         ("1\t2\tsz", "no header row"),
         ("", "no header row"),
+        ("onset\tduration\teventType\nsamples\tsamples\t\n1\t2\tsz", "line 2.*in 'samples'"),
+        ("onset (s)\tduration\teventType\nms\tms\t\n1\t2\tsz", "line 2.*in seconds"),
+        ("onset\tduration\teventType\n-\t-\tsz", "line 2.*not a time"),
         ("onset\tduration\teventType\n1,234\t2\tsz", "line 2.*decimals or thousands"),
         ("onset,duration,eventType\n1,5,2,5,sz", "line 2.*separators"),
         ("onset\tduration\teventType\nnan\t2\tsz", "not a time"),
