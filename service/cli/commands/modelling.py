@@ -97,7 +97,13 @@ def train(
         logger.warning("%s", warning)
     named = (name or output.stem)[:200]
     save_model(replace(model, name=named, credit=credit, channel=choice.channels[0]), output)
-    facts = (f"{len(model.subjects)} subjects", str(model.rule), expectation(model))
+    count, rule = len(model.subjects), model.rule
+    facts = (
+        f"Trained on {count} subject{'s' * (count != 1)}.",
+        f"An alarm needs a score of {rule.threshold:g} or more for at least "
+        f"{rule.confirm_windows} s, and ends after {rule.quiet_s:g} s of lower scores.",
+        expectation(model),
+    )
     print_lines(f"Wrote {output}", filter(None, facts))
 
 

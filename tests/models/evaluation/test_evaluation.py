@@ -246,5 +246,11 @@ def test_a_model_with_chosen_features_is_trained_and_served(subjects, synthetic,
     assert (onset["type"], onset["model"]) == ("seizure_onset", "own")
 
 
+def test_training_says_in_words_what_it_made(subjects, tmp_path):
+    options = ("--output", tmp_path / "m.json", "--threshold", 0.6, "--trees", 2, "--jobs", 1)
+    said = succeed("train", subjects / "a", *options).stdout
+    assert "1 subject." in said and "a score of 0.6 or more" in said and "=" not in said
+
+
 def test_one_subject_cannot_be_cross_validated(subjects):
     assert "two subjects" in refusal("evaluate", subjects / "a", "--jobs", 1)
