@@ -12,7 +12,6 @@ from benchmarks.measuring import stolen
 NAMES = (
     "speed",
     "head",
-    "release",
     "commands",
     "latency",
     "ward",

@@ -81,7 +81,7 @@ def _gaps(name: str, records: Sequence[Record]) -> None:
     for index in range(len(_TRAITS)):
         delays_s = [delay_s for result in results for delay_s in result[index][0]]
         false = sum(result[index][1] for result in results)
-        cells.append(f"{len(delays_s)} at {np.median(delays_s):g} s; {false}")
+        cells.append(f"{len(delays_s)} found after {np.median(delays_s):g} s, {false} false")
     print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
 
 
@@ -92,7 +92,7 @@ def main(data: Path) -> None:
         counts = sum(WORKERS.map(folder, _statuses, tasks), Counter[str]())
         shares = (f"{100 * counts[cause] / counts['all']:.2f}" for cause in ("size", "content"))
         print(f"| {folder} | {' | '.join(shares)} |", flush=True)
-    print(f"\n| found at delay; false | {' | '.join(_TRAITS)} |\n|{' --- |' * (len(_TRAITS) + 1)}")
+    print(f"\n| seizures, median delay, false alarms | {' | '.join(_TRAITS)} |\n|{' --- |' * (len(_TRAITS) + 1)}")
     for name, sets in SEIZURES.items():
         _gaps(name, discover([data / f for f in (sets["CHB-MIT"], *BACKGROUND)]).records)
 

@@ -85,6 +85,5 @@ def run(_: Path) -> None:
     hour = synthesize(3600, [Seizure(1000, 1060)])
     forest = load_model().classifier
     assert isinstance(forest, Forest)
-    for trees in (len(forest.trees), 27):
-        _compare(hour, trees)
+    _compare(hour, len(forest.trees))
     _bundled(hour)
