@@ -2,6 +2,8 @@ import sys
 
 import pytest
 
+from detector import IctalError
+from service.client import programs
 from service.client.programs import Program, split_command
 from tests.support.processes import until
 
@@ -50,3 +52,33 @@ def test_an_alarm_overtakes_a_queue_but_not_the_end_of_its_beds_last_one(tmp_pat
 def test_a_quick_program_gets_events_in_order(tmp_path):
     ids = started(tmp_path, [{"type": "fault"}] * 8, "")
     assert until(lambda: len(ids()) == 8 and ids()) == list(range(8))
+
+
+def test_a_program_gets_the_event_and_no_secret_in_its_environment(tmp_path, monkeypatch):
+    monkeypatch.setenv("ICTAL_NOTIFY", "s3cret")
+    monkeypatch.setenv("WARD", "3")
+    body = "import os; os.rename(sys.argv[1], sys.argv[1] + '-' + '-'.join({}))"
+    seen = "os.environ.get(n, 'no') for n in ('ICTAL_NOTIFY', 'WARD', 'ICTAL_EVENT_TYPE')"
+    check = "import os; assert json.loads(os.environ['ICTAL_EVENT'])['stream'] == 'a'\n"
+    started(tmp_path, [{"type": "fault"}], check + body.format(seen))
+    assert until(lambda: list(tmp_path.glob("log-*")))[0].name == "log-no-3-fault"
+
+
+@pytest.mark.parametrize(
+    ("body", "said"),
+    [("sys.exit(3)", "failed on fault, with status 3"), ("time.sleep(60)", "killed on fault")],
+)
+def test_a_program_that_fails_or_hangs_is_reported_and_frees_its_place(
+    body, said, tmp_path, monkeypatch, caplog
+):
+    monkeypatch.setattr(programs, "_KILLED_AFTER_S", 1.5)
+    monkeypatch.setattr(programs, "_MOST_AT_ONCE", 1)
+    ids = started(tmp_path, [{"type": "fault"}] * 2, body)
+    until(lambda: caplog.text.count(said) == 2)
+    assert ids() == [0, 1]
+
+
+@pytest.mark.parametrize("text", ["", "no-such-program", "'unclosed"])
+def test_what_cannot_be_run_is_refused(text):
+    with pytest.raises(IctalError, match="no program"):
+        Program(text)
