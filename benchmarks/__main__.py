@@ -18,6 +18,7 @@ NAMES = (
     "amplifiers",
     "endurance",
     "delivery",
+    "nights",
     "week",
     "scale",
 )

@@ -12,9 +12,7 @@ def run(folder: Path) -> None:
     wrong = sum(ours != theirs for ours, theirs in zip(seen, stored, strict=False))
     wrong += max(0, len(seen) - len(stored))
     print(f"  {_ROUNDS} rounds of kill -9: {len(seen)} events, {wrong} lost or repeated")
-    # Two at a time: from the third on, a service holds one standing fault.
-    pairs = [outlet_rounds(folder / f"outlet-{index}", 2) for index in range(_ROUNDS // 2)]
-    faults_s, recoveries_s = ([s for pair in pairs for s in pair[side]] for side in (0, 1))
+    faults_s, recoveries_s = outlet_rounds(folder / "outlet", _ROUNDS)
     print(
         f"  {len(faults_s)} kills of an outlet: a fault within {max(faults_s):.2f} s; "
         f"{len(recoveries_s)} recoveries, within {max(recoveries_s):.1f} s of the relaunch"

@@ -92,7 +92,7 @@ def main(data: Path) -> None:
         counts = sum(WORKERS.map(folder, _statuses, tasks), Counter[str]())
         shares = (f"{100 * counts[cause] / counts['all']:.2f}" for cause in ("size", "content"))
         print(f"| {folder} | {' | '.join(shares)} |", flush=True)
-    print(f"\n| seizures, median delay, false alarms | {' | '.join(_TRAITS)} |\n|{' --- |' * (len(_TRAITS) + 1)}")
+    print(f"\n| model | {' | '.join(_TRAITS)} |\n|{' --- |' * (len(_TRAITS) + 1)}")
     for name, sets in SEIZURES.items():
         _gaps(name, discover([data / f for f in (sets["CHB-MIT"], *BACKGROUND)]).records)
 

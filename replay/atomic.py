@@ -36,9 +36,11 @@ def _replace(partial: Path, path: Path) -> None:
     partial.replace(path)
 
 
-def write_text(path: Path, text: str, durable: bool = False) -> None:
+def write_text(path: Path, text: str, durable: bool = False, private: bool = False) -> None:
     """Write UTF-8 text, whole or not at all. If `durable`, that holds through a power cut."""
     with replacing(path) as partial:
+        if private:
+            partial.touch(0o600)
         partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
         if durable:
             with partial.open("r+b") as file:

@@ -1,5 +1,8 @@
-"""What a token may be. The service and its clients both check."""
+"""What a token may be, and the keys made from it. The service and its clients both need them."""
 
+import functools
+import hashlib
+import hmac
 import re
 
 from detector.errors import IctalError
@@ -11,3 +14,15 @@ def check_token(token: str | None) -> None:
         raise IctalError(
             "The token must be 1 to 512 ASCII characters, with no spaces. Set another."
         )
+
+
+@functools.cache
+def key_secret(token: str) -> bytes:
+    """Keys pass through other people's servers, so guessing the token from one is made slow."""
+    return hashlib.pbkdf2_hmac("sha256", token.encode(), b"ictal alarm keys", 100_000)
+
+
+def alarm_key(token: str, log_id: str, event_id: int) -> str:
+    """Return the key that acknowledges the alarm which one event raised, and does nothing else."""
+    text = f"{log_id} {event_id}".encode(errors="replace")
+    return hmac.new(key_secret(token), text, "sha256").hexdigest()[:32]

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli.command import Command, spread_groups
+from service.cli.command import Command, Group, spread_groups
 from service.cli.commands import (
     detecting,
     exporting,
@@ -19,6 +19,7 @@ from service.cli.commands import (
 )
 
 app = typer.Typer(
+    cls=Group,
     help="Real-time EEG seizure detection. Start with 'ictal demo'.",
     no_args_is_help=True,
     add_completion=False,

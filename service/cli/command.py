@@ -1,12 +1,43 @@
-"""Two things that Typer lacks: help without Python's types, and options declared as a group."""
+"""What Typer lacks: help without Python's types, errors without secrets, options as a group."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+import itertools
+import re
+import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
-from typer.core import TyperArgument, TyperCommand
+from typer.core import TyperArgument, TyperCommand, TyperGroup
+
+_SECRET_OPTIONS = ("--token", "--notify", "--escalate", "--heartbeat")
+
+
+@contextlib.contextmanager
+def _without_secrets() -> Iterator[None]:
+    """A usage error repeats the word that it could not place, which may be an address or token."""
+    try:
+        yield
+    except Exception as error:
+        if hasattr(error, "format_message") and (message := getattr(error, "message", None)):
+            words = sys.argv[1:]
+            for before, word in itertools.pairwise(words):
+                if before in _SECRET_OPTIONS and len(word) > 3 and not word.startswith("--"):
+                    message = message.replace(word, "…")
+            vars(error)["message"] = re.sub(r"(?<=\w://)[^\s')]+", "…", message)
+        raise
+
+
+class Group(TyperGroup):
+    def make_context(self, *arguments: Any, **options: Any) -> Any:
+        with _without_secrets():
+            return super().make_context(*arguments, **options)
+
+    def invoke(self, ctx: Any) -> Any:
+        with _without_secrets():
+            return super().invoke(ctx)
 
 
 class Command(TyperCommand):

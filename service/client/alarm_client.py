@@ -4,7 +4,6 @@ import json
 import ssl
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
@@ -13,22 +12,13 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus, InvalidURI, W
 
 from detector.errors import IctalError
 from service.client.connection import receiving
-from service.client.notices import local_event
-from service.events.standing import raised_id
+from service.client.cursor import Cursor, Position
+from service.events.messages import local_event
 from service.tokens import check_token
 
 _RETRY_S = 0.5
 _UNKNOWN_STREAM = 4004
 _Event = dict[str, Any]
-
-
-@dataclass(frozen=True)
-class Position:
-    """The last event that was handled. Its time tells it from another with its id."""
-
-    log_id: str
-    after: int
-    time: str
 
 
 class AlarmClient:
@@ -73,7 +63,9 @@ class AlarmClient:
         try:
             parts = urlsplit(url if "://" in url else f"ws://{url}")
             query = dict(parse_qsl(parts.query))
-            self._after = int(query["after"]) if after is None and "after" in query else after
+            self._cursor = Cursor(
+                int(query["after"]) if after is None and "after" in query else after
+            )
             if parts.scheme not in ("ws", "wss", "http", "https") or not parts.hostname:
                 raise ValueError
             _ = parts.port
@@ -85,11 +77,10 @@ class AlarmClient:
         self._address = f"{'s' if secure else ''}://{parts.netloc}{base}/v1"
         self._tls = ssl.create_default_context(cafile=ca_file) if secure else None
         self._shown = self._address.replace(parts.netloc, parts.netloc.rpartition("@")[2])
+        self._host = f"ws{'s' * secure}://{parts.netloc.rpartition('@')[2]}"
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._stream = stream or query.get("stream")
         self._timeout_s = timeout_s
-        self._position: Position | None = None
-        self._seen: int | None = None  # the last id that was handed to the caller
         self._connected = False
         self._lost = False
         self._heard = time.monotonic()
@@ -106,14 +97,15 @@ class AlarmClient:
                 if refusal and not self._connected:
                     raise IctalError(refusal) from None
                 cause = refusal or str(error) or "no heartbeat"
+            detail = f"No word from {self._host} ({cause}). Seizures would go unnoticed."
+            self._on_loss(detail)
             if not self._lost and time.monotonic() - self._heard >= self._timeout_s:
                 self._lost = True
-                detail = f"No word from ws{self._shown} ({cause}). Seizures would go unnoticed."
-                yield local_event("fault", "connection_lost", detail)
+                yield local_event("fault", "connection_lost", detail, time.time())
             time.sleep(_RETRY_S)
 
     def _session(self) -> Iterator[_Event]:
-        query = {"after": self._after, "stream": self._stream}
+        query = {"after": self._cursor.after, "stream": self._stream}
         encoded = urlencode({key: value for key, value in query.items() if value is not None})
         with receiving(
             f"ws{self._address}/events?{encoded}",
@@ -124,57 +116,32 @@ class AlarmClient:
             max_size=2**26,
         ) as receive:
             hello = json.loads(receive())
-            asked, self._heard = self._after, time.monotonic()
-            yield from self._greeted(hello)
-            if asked is not None and asked != self._after:
+            if not isinstance(hello, dict) or "log_id" not in hello:
+                raise ValueError("it does not answer as Ictal does")
+            asked, self._heard, self._connected = self._cursor.after, time.monotonic(), True
+            self._on_message(hello, self._cursor.after_greeting(hello))
+            if self._lost:
+                self._lost = False
+                yield local_event(
+                    "fault_cleared", "connection_lost", "Connected again.", time.time()
+                )
+            yield from self._cursor.greeted(hello)
+            if asked is not None and asked != self._cursor.after:
                 return  # connect again, from the right place
             while True:
                 message = json.loads(receive())
                 self._heard = time.monotonic()
                 if "id" in message:
-                    self._move(hello["log_id"], message["id"], message["time"])
-                    self._seen = message["id"]
+                    self._cursor.took(hello, message)
+                self._on_message(message, self._cursor.position)
+                if "id" in message:
                     yield message
 
-    def _move(self, log_id: str, after: int, time: str) -> None:
-        self._after, self._position = after, Position(log_id, after, time)
+    def _on_message(self, message: _Event, position: Position | None) -> None:
+        """Take each message, heartbeats too, with where the client stands after it."""
 
-    def _greeted(self, hello: _Event) -> Iterator[_Event]:
-        if not isinstance(hello, dict) or "log_id" not in hello:
-            raise ValueError("it does not answer as Ictal does")
-        self._connected, position, log_id = True, self._position, hello["log_id"]
-        if self._lost:
-            self._lost = False
-            yield local_event("fault_cleared", "connection_lost", "Connected again.")
-        first = self._after is None
-        beyond = self._after is not None and self._after > hello["last_id"]
-        if position.log_id != log_id if position else beyond:
-            self._move(log_id, 0, "")
-            self._seen = 0
-            detail = (
-                "The service has another event log. Events may be lost; reading it from its start."
-            )
-            yield local_event("fault", "log_replaced", detail)
-            yield local_event("fault_cleared", "log_replaced", detail)
-            return
-        standing = sorted(hello["alarms"] + hello["faults"], key=lambda event: event["id"])
-        if position:
-            # A log restored from a copy gives old ids to new events. Their times show them.
-            standing = [
-                e for e in standing if e["id"] <= position.after and e["time"] > position.time
-            ]
-        elif first:  # resuming from here gives what stands again, and all that has come since
-            self._move(log_id, hello["last_id"], "")
-        else:
-            standing = []
-        for event in standing:
-            self._seen = max(self._seen or 0, raised_id(event))
-            yield event
-        if first or beyond:
-            self._move(log_id, hello["last_id"], hello["time"])
-            self._seen = hello["last_id"]
-        elif self._after is not None and (standing or not position):
-            self._move(log_id, self._after, hello["time"])
+    def _on_loss(self, detail: str) -> None:
+        """Take each try that has failed, at once."""
 
     def acknowledge(self, alarm_id: int) -> bool:
         """Lower an alarm for every client. Raises `IctalError` if that did not work.
@@ -183,7 +150,8 @@ class AlarmClient:
         alarm again, the alarm stays raised and the result is False.
         """
         url = f"http{self._address}/alarms/{int(alarm_id)}/acknowledge"
-        known = {"seen": self._seen, "log_id": self._position and self._position.log_id}
+        position = self._cursor.position
+        known = {"seen": self._cursor.seen, "log_id": position and position.log_id}
         query = {key: str(value) for key, value in known.items() if value is not None}
         try:
             response = httpx.post(
@@ -199,38 +167,37 @@ class AlarmClient:
 
 
 class Follower(AlarmClient):
-    """The client of ``ictal listen``, which can resume after a restart of its own."""
+    """The client of ``ictal listen``. It reports all that it hears, and each loss."""
 
-    _greet: Callable[[_Event], None] | None = None
-    _hear: Callable[[_Event | None, Position | None], None] | None = None
+    _hear: Callable[[_Event, Position | None], None] | None = None
+    _lose: Callable[[str], None] | None = None
 
     @property
     def dashboard(self) -> str:
         return f"http{self._shown.removesuffix('v1')}"
 
+    @property
+    def host(self) -> str:
+        """The service's address without its path, which may be a secret given by mistake."""
+        return self._host
+
     def resume(
         self,
         position: Position | None,
-        greet: Callable[[_Event], None],
-        hear: Callable[[_Event | None, Position | None], None],
+        hear: Callable[[_Event, Position | None], None],
+        lose: Callable[[str], None],
     ) -> None:
-        """Go on from `position`, unless `after` was given, and report each hello and each step."""
-        self._greet, self._hear = greet, hear
-        if position and self._after is None:
-            self._move(position.log_id, position.after, position.time)
+        """Go on from `position`, unless `after` was given."""
+        self._hear, self._lose = hear, lose
+        self._cursor.resume(position)
 
-    def __iter__(self) -> Iterator[_Event]:
-        for event in super().__iter__():
-            if self._hear:
-                self._hear(event, self._position)
-            yield event
-
-    def _greeted(self, hello: _Event) -> Iterator[_Event]:
-        if self._greet and isinstance(hello, dict) and "log_id" in hello:
-            self._greet(hello)
-        yield from super()._greeted(hello)
+    def _on_message(self, message: _Event, position: Position | None) -> None:
         if self._hear:
-            self._hear(None, self._position)
+            self._hear(message, position)
+
+    def _on_loss(self, detail: str) -> None:
+        if self._lose:
+            self._lose(detail)
 
 
 def _refusal(error: Exception, stream: str | None) -> str | None:

@@ -17,7 +17,7 @@ from service.events.standing import ALARMS
 logger = logging.getLogger("ictal")
 _IN_ORDER_S, _ALARM_WAIT_S, _KILLED_AFTER_S = 2.0, 0.2, 120.0
 _MOST_AT_ONCE = 128
-_SECRETS = ("ICTAL_TOKEN", "ICTAL_NOTIFY", "ICTAL_ESCALATE")
+_SECRETS = ("ICTAL_TOKEN", "ICTAL_NOTIFY", "ICTAL_ESCALATE", "ICTAL_HEARTBEAT")
 
 
 def split_command(text: str, windows: bool = os.name == "nt") -> list[str]:

@@ -101,8 +101,9 @@ const HANDLERS = {
     for (const { id } of hello.alarms.filter(({ id }) => !episodes.has(id))) {
       request(`/v1/episodes/${id}`).then((episode) => episode.ending && endings.set(id, episode.ending), () => {});
     }
-    if (restarted && !current()?.episode) showLive(streamOf(current()?.stream) ? current().stream : hello.streams[0].name);
-    const fresh = hello.alarms.filter(({ id }) => !known.has(id));
+    const asked = !current() && streamOf(new URLSearchParams(location.search).get("bed"))?.name;
+    if (restarted && !current()?.episode) showLive(asked || (streamOf(current()?.stream) ? current().stream : hello.streams[0].name));
+    const fresh = hello.alarms.filter(({ id }) => !known.has(id)).filter(({ stream }) => !asked || stream === asked);
     if (fresh.length) showAlarm(fresh.find(({ id }) => episodes.has(id)) ?? fresh.at(-1));
   },
   heartbeat: ({ states }) => Object.entries(states).forEach(([name, state]) => showState(name, state)),

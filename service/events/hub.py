@@ -7,14 +7,14 @@ one costs no memory and delays no other.
 import itertools
 import json
 import threading
-import time
 import uuid
 from collections import Counter, deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from service.clock import REAL, Clock
 from service.events.log import Entry, EventLog
-from service.events.messages import Message, now
+from service.events.messages import Message, stamp
 from service.events.outbox import Outbox
 from service.events.standing import ALARMS, Standing, raised_id
 from service.events.watermark import Watermark
@@ -39,7 +39,8 @@ class Hub:
     Its lock is never held over the disk, so the event loop may take it. Listeners must not block.
     """
 
-    def __init__(self, log: EventLog) -> None:
+    def __init__(self, log: EventLog, clock: Clock = REAL) -> None:
+        self.clock = clock
         self.log_id = log.log_id
         self.run_id = uuid.uuid4().hex
         self.counts: Counter[str] = Counter()
@@ -60,10 +61,10 @@ class Hub:
         """Number an event and return at once. `arrived` is when its window's last sample came."""
         with self._lock:
             self._numbered += 1
-            event = {"id": self._numbered, "type": fields["type"], "stream": None, "time": now()}
-            event |= fields
+            event = {"id": self._numbered, "type": fields["type"], "stream": None}
+            event |= {"time": stamp(self.clock.wall()), **fields}
             if arrived is not None and "latency" in event:
-                event["latency"]["processing_ms"] = round((time.perf_counter() - arrived) * 1e3, 3)
+                event["latency"]["processing_ms"] = round((self.clock.steady() - arrived) * 1e3, 3)
             reference = event.get("alarm_id") or event.get("fault_id")
             self._ahead.track(event)
             self._outbox.put(

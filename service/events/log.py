@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import json
+import os
 import sqlite3
 import threading
 import uuid
@@ -110,6 +111,7 @@ class EventLog:
         self._closers = contextlib.ExitStack()
         self._writer: sqlite3.Connection | None = None
         self._reader: sqlite3.Connection | None = None
+        self._files: dict[Path, os.stat_result] = {}
         opened: Future[None] = Future()
         threading.Thread(target=self._open_into, args=(opened,), daemon=True).start()
         try:
@@ -146,6 +148,8 @@ class EventLog:
             writer.execute("PRAGMA journal_mode = WAL")
             self._identify(writer)
             self._commit(writer, ())
+            files = (self.path, Path(f"{self.path.resolve()}-wal"))
+            self._files = {file: file.stat() for file in files if file.exists()}
             reader = stack.enter_context(contextlib.closing(_connect(self.path)))
             with self._reading:
                 self._reader, self._writer = reader, writer
@@ -195,7 +199,14 @@ class EventLog:
 
     def append(self, entries: Sequence[Entry]) -> None:
         """Store all the entries or none, safe from a power cut. With none, it tries the disk."""
+        self.verify()
         self._commit(self._writer or self._open(), entries)
+
+    def verify(self) -> None:
+        """Raise an error if a file is no longer under its name: SQLite would go on writing it."""
+        for path, opened in self._files.items():
+            if not (path.exists() and os.path.samestat(path.stat(), opened)):
+                raise IctalError(f"{path.name} was deleted or replaced, which takes a restart")
 
     def _commit(self, writer: sqlite3.Connection, entries: Sequence[Entry]) -> None:
         rows = [(e.id, e.type, e.stream, e.refers_to, e.body) for e in entries]

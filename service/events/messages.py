@@ -1,5 +1,6 @@
 """Events as clients get them, and as a line for people."""
 
+import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import Any
@@ -10,9 +11,24 @@ from replay.marks.annotations import Seizure, onset_delay_s
 Message = dict[str, Any]
 
 
+def stamp(time_s: float) -> str:
+    """Word a time in seconds since 1970 as events give it: in UTC, to the millisecond."""
+    text = datetime.fromtimestamp(time_s, UTC).isoformat(timespec="milliseconds")
+    return text.replace("+00:00", "Z")
+
+
+def seconds_of(text: str) -> float:
+    """Undo `stamp`."""
+    return datetime.fromisoformat(text).timestamp()
+
+
 def now() -> str:
-    """Return the time in UTC, to the millisecond."""
-    return datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return stamp(time.time())
+
+
+def is_enough(seen: int, channels: int) -> bool:
+    """Tell whether a bed counts as watched: that takes half of its channels."""
+    return seen > 0 and 2 * seen >= channels
 
 
 def to_message(
@@ -41,3 +57,11 @@ def to_message(
         message["estimated_offset_s"] = round(event.estimated_offset_s, 3)
         message |= {"interrupted": event.interrupted, "reason": event.reason}
     return message
+
+
+def local_event(
+    kind: str, reason: str, detail: str, time_s: float, stream: str | None = None
+) -> Message:
+    """Make an event of a client's own."""
+    fields = {"type": kind, "stream": stream, "time": stamp(time_s)}
+    return fields | {"reason": reason, "detail": detail, "local": True}

@@ -17,7 +17,7 @@ from service.events.standing import ALARMS
 from service.events.watermark import LEAP
 
 _ALARM_WAIT_S, _OTHER_WAIT_S = 0.3, 2.0
-_RETRY_S = 0.5
+_RETRY_S, _VERIFY_EVERY_S = 0.5, 2.0
 
 
 class Outbox:
@@ -80,20 +80,22 @@ class Outbox:
                 if self._failing:
                     self._changed.wait_for(lambda: self._closing, _RETRY_S)
                 else:
-                    self._changed.wait_for(lambda: self.unstored or self._closing)
+                    self._changed.wait_for(lambda: self.unstored or self._closing, _VERIFY_EVERY_S)
                 batch, last = list(self.unstored), self._closing
-            if batch or not last:
-                self._store(batch)
+            try:
+                if batch or (self._failing and not last):
+                    self._store(batch)
+                elif not last:
+                    self._log.verify()
+            except (sqlite3.Error, OSError, IctalError) as error:
+                with self._changed:
+                    self._fail(str(error))
             if last:
                 return self._log.close(whole=not self.unstored)
 
     def _store(self, batch: list[Entry]) -> None:
         began = time.monotonic()
-        try:
-            self._log.append(batch)
-        except (sqlite3.Error, OSError, IctalError) as error:
-            with self._changed:
-                return self._fail(str(error))
+        self._log.append(batch)
         stored_id, prompt = batch[-1].id if batch else 0, time.monotonic() - began < _ALARM_WAIT_S
         with self._changed:
             while self.unstored and self.unstored[0].id <= stored_id:

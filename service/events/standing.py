@@ -12,6 +12,10 @@ def raised_id(alarm: Message) -> int:
     return int(alarm.get("prolonged_id") or alarm["id"])
 
 
+def raised_time(alarm: Message) -> str:
+    return str(alarm.get("prolonged_time") or alarm["time"])
+
+
 class Standing:
     """Each is kept under the id of the event that opened it."""
 

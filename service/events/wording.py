@@ -48,7 +48,8 @@ def _what(event: Mapping[str, Any]) -> str:
 def describe(event: Mapping[str, Any]) -> str:
     """Word an event so that it is safe to print on a terminal."""
     time_s = event.get("signal_time_s")
-    parts = (event.get("time"), event.get("stream"), None if time_s is None else f"{time_s:.0f} s")
+    parts = [event.get(key) for key in ("time", "service", "stream")]
+    parts.append(None if time_s is None else f"{time_s:.0f} s")
     return printable("  ".join([*(str(part) for part in parts if part), _what(event)]))
 
 

@@ -25,6 +25,7 @@ _POLL_S = 0.25
 _SETTLE_S = 0.8
 _DRAIN_VALUES = 2**20
 _FIRST_LOOK_S = 0.5
+_PROBE_EVERY_S = 7.0  # of silence
 
 
 @dataclass(frozen=True)
@@ -130,6 +131,7 @@ class LslSource:
         yield self._connected(link, montage)
         arrivals, columns = Arrivals(montage.rate_hz, time.perf_counter()), montage.columns
         drain, first = max(1, _DRAIN_VALUES // montage.width), True
+        probed = arrivals.heard
         while not stop.is_set():
             # liblsl returns when it has the count asked for, so this wakes once a window is whole.
             count = max(1, min(max(needed(), inlet.samples_available()), drain))
@@ -153,10 +155,22 @@ class LslSource:
                 )
             if arrivals.silent and (yield from self._has_successor(link.outlet)):
                 return
+            if now - max(probed, arrivals.heard) > _PROBE_EVERY_S:
+                if self._is_cut_off(link):
+                    return
+                probed = time.perf_counter()
             yield self._refusal() if arrivals.silent else None
 
+    def _is_cut_off(self, link: _Link) -> bool:
+        """Tell a connection that died without a word, as on Wi-Fi, from an outlet that is silent.
+
+        Only the first is made again: that would lose the samples which a stalled sender holds.
+        """
+        own = (outlet for outlet in self._named() if outlet == link.outlet)
+        return any(map(delivers, own)) and not link.inlet.samples_available()
+
     def _has_successor(self, own: Outlet) -> Generator[None, None, bool]:
-        """A pulled cable closes no connection, so a successor is the only sign of the loss."""
+        """A connector that has started again is a new outlet, and may leave the old one open."""
         for outlet in self._adoptable():
             if outlet != own and (not outlet.is_twin_of(own) or delivers(outlet)):
                 yield None

@@ -3,9 +3,8 @@
 import logging
 import math
 import threading
-import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from detector.errors import IctalError
@@ -21,6 +20,7 @@ from service.sources.news import FLAWS, Connected, Gap, Rest, Samples, Source, T
 from service.ward.clips import Second
 from service.ward.condition import Condition
 from service.ward.recorder import Recorder
+from service.ward.sight import FRESH_S
 
 logger = logging.getLogger("ictal")
 _BACKLOG_S, _CAUGHT_UP_S = 3.0, 1.0
@@ -47,29 +47,30 @@ class Monitor:
         hub: Hub,
         recorder: Recorder,
         stop: threading.Event,
-        clock: Callable[[], float] = time.perf_counter,
     ) -> None:
         self.stream, self.recorder = stream, recorder
         self.counts: Counter[str] = Counter()
         self.behind_s = 0.0
-        self.condition = Condition(stream.name, hub, clock, stream.model.features.window_s)
+        self.condition = Condition(
+            stream.name, hub, hub.clock.steady, stream.model.features.window_s
+        )
+        self.sight = self.condition.sight
         self._hub, self._stop = hub, stop
         self._detector: Detector | None = None
         self._seizures: Sequence[Seizure] | None = None
         self._channels: list[Message] = []
         self._origin: Message = {"host": None, "source_id": None}
-        self._fault_lock = threading.Lock()
         self._onset: Message | None = None
 
     def run(self, start: float) -> Iterator[float]:
         """Follow the source until it ends or the service stops, starting again after any crash.
 
-        It never sleeps. It yields the time, by `time.perf_counter`, at which to resume it.
+        It never sleeps. It yields the time, by the steady clock, at which to resume it.
         """
         retry_s = 1.0
         yield self._resting(start)
         while not self._stop.is_set():
-            began = time.perf_counter()
+            began = self._hub.clock.steady()
             try:
                 yield from self._follow()
                 break
@@ -78,8 +79,8 @@ class Monitor:
             except Exception as error:
                 logger.exception("The worker of %r crashed and will start again", self.stream.name)
                 self._troubled(Trouble("worker_crashed", f"{type(error).__name__}; restarting."))
-            retry_s = 1.0 if time.perf_counter() - began > 60 else retry_s
-            yield self._resting(time.perf_counter() + retry_s)
+            retry_s = 1.0 if self._hub.clock.steady() - began > 60 else retry_s
+            yield self._resting(self._hub.clock.steady() + retry_s)
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
         self._end("service_stopped" if self._stop.is_set() else "stream_ended")
 
@@ -103,7 +104,7 @@ class Monitor:
 
     def _skip(self, gap: Gap) -> None:
         if self._detector and (events := self._detector.skip(gap.duration_s)):
-            self.condition.lose_sight()
+            self.sight.lose()
             # The samples that end the gap will clear its fault, and one outage is one fault.
             unsaid = ("fault_cleared", "fault" if self.condition.in_outage else "")
             self._publish(event for event in events if event.type not in unsaid)
@@ -118,7 +119,7 @@ class Monitor:
         montage, model = news.montage, self.stream.model
         names = [channel.name for channel in montage.channels]
         time_s, self._seizures = self._time_s(), news.seizures
-        self.condition.connect(time_s, news.slowness)
+        self.condition.connect(len(names), time_s, news.slowness)
         if self._detector:
             self._publish(self._detector.finish("source_lost"))
         if not self._detector and (hint := cap_hint(model, montage, news.labels)):
@@ -145,12 +146,14 @@ class Monitor:
 
     def _take(self, news: Samples) -> None:
         assert self._detector
-        with self._fault_lock:
-            self.condition.end_outage(self._time_s())
+        self.condition.end_outage(self._time_s())
         self.counts["samples"] += len(news.rows)
         self.behind_s = max(0.0, news.behind_s, news.late_s)
         for step in self._detector.steps(news.rows):
             self._record(step, news.arrived)
+            self.sight.note(step.frames.status)
+        if self.behind_s > FRESH_S or "wrong_rate" in news.flaws:  # it is not of now, or not true
+            self.sight.lose()
         for reason, detail in news.flaws.items():
             self._raise(reason, detail)
         if news.behind_s > _BACKLOG_S:
@@ -162,18 +165,12 @@ class Monitor:
 
     def _record(self, step: Step, arrived: float) -> None:
         frames, events, scores = step.frames, step.events, step.head.tolist()
-        best = frames.status.min(axis=1).tolist()
-        for end_s, signal, score, status in zip(
-            frames.end_s.tolist(), frames.signal_uv, scores, best, strict=True
+        for end_s, signal, score in zip(
+            frames.end_s.tolist(), frames.signal_uv, scores, strict=True
         ):
             self.recorder.add(Second.of(end_s, signal, score))
             if events:
                 self._publish((e for e in events if e.signal_time_s == end_s), arrived)
-            if status == Status.GOOD:
-                with self._fault_lock:
-                    self.condition.saw(end_s)
-            elif status > Status.DOUBTFUL:
-                self.condition.lose_sight()
         self.counts["windows"] += sum(not math.isnan(score) for score in scores)
 
     def _troubled(self, trouble: Trouble) -> None:
@@ -184,15 +181,14 @@ class Monitor:
         if trouble.reason != "no_data" or not self.condition.in_outage:
             self._raise(trouble.reason, trouble.detail)
         if self._detector and trouble.interrupts:
-            self.condition.lose_sight()
+            self.sight.lose()
             self._publish(self._detector.finish(trouble.reason))
 
     def _end(self, reason: str) -> None:
         if self._detector:
             self._publish(self._detector.finish(reason))
         self.recorder.flush()
-        with self._fault_lock:
-            self.condition.end(self._time_s())
+        self.condition.end()
         ended = {"type": "stream_ended", "stream": self.stream.name, "reason": reason}
         self._hub.publish(ended | {"signal_time_s": round(self._time_s(), 3)})
 
@@ -212,23 +208,20 @@ class Monitor:
 
     def _book(self, event: Event) -> None:
         reason, time_s = event.reason or "", event.signal_time_s
-        with self._fault_lock:
-            if event.type == "fault":
-                self.condition.raise_fault(reason, event.detail or "", time_s, event.channel)
-            else:
-                self.condition.clear_faults([reason], time_s)
+        if event.type == "fault":
+            self.condition.raise_fault(reason, event.detail or "", time_s, event.channel)
+        else:
+            self.condition.clear_faults([reason], time_s)
 
     def _raise(self, reason: str, detail: str) -> None:
-        self._book(Event("fault", self._time_s(), reason=reason, detail=detail))
+        self.condition.raise_fault(reason, detail, self._time_s())
 
     def _clear(self, reasons: Iterable[str]) -> None:
-        with self._fault_lock:
-            self.condition.clear_faults(reasons, self._time_s())
+        self.condition.clear_faults(reasons, self._time_s())
 
     def check(self) -> None:
         """Raise and clear what time alone brings. The watchdog calls it too."""
-        with self._fault_lock:
-            self.condition.check(self._time_s())
+        self.condition.check(self._time_s())
 
     @property
     def state(self) -> str:
@@ -252,10 +245,15 @@ class Monitor:
     def status(self) -> Message:
         """Describe the stream as it is now."""
         last = self.recorder.recent.copy().pop() if self.recorder.recent else None
-        scored = last and self.condition.seeing and not math.isnan(last.score)
+        scored = last and self.sight.seen and not math.isnan(last.score)
         return {
             "name": self.stream.name,
             "state": self.state,
+            "sight": self.sight.word,
+            "channels_seen": self.sight.seen,
+            "channels_expected": self.sight.channels,
+            "excused": self.sight.excuse,
+            "steady_s": round(self.sight.steady_s, 1),
             "source": self.stream.source.kind,
             **self._origin,
             "synthetic": self.stream.synthetic,

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from types import TracebackType
 
+from service.clock import REAL, Clock
 from service.events.hub import Hub
 from service.events.ledger import TYPES, Ledger
 from service.events.log import EventLog
@@ -25,11 +26,16 @@ class Ward:
     """Runs streams between `start` and the end of a ``with`` block."""
 
     def __init__(
-        self, streams: Sequence[Stream], db: Path, keep_days: float = 30, keep_mb: float = 1000
+        self,
+        streams: Sequence[Stream],
+        db: Path,
+        keep_days: float = 30,
+        keep_mb: float = 1000,
+        clock: Clock = REAL,
     ) -> None:
         self._stop = threading.Event()
         self._threads: list[threading.Thread] = []
-        self.hub = Hub(log := EventLog(db))
+        self.hub = Hub(log := EventLog(db), clock)
         self.ledger = Ledger(log.of_types(TYPES))
         self.hub.listeners.append(self.ledger.track)
         self.clips = ClipStore(db, self.hub, keep_days, keep_mb, self.ledger.is_reviewed)
@@ -56,7 +62,7 @@ class Ward:
             passed_s, last = min(time.monotonic() - last, STALLED_S), time.monotonic()
             for name, monitor in self.monitors.items():
                 monitor.check()
-                self._beds[name].watch(time.time(), passed_s * monitor.condition.seeing)
+                self._beds[name].watch(time.time(), passed_s * monitor.sight.enough)
 
     def _tidy(self) -> None:
         self.clips.prune_soon()

@@ -3,10 +3,11 @@
 import hashlib
 import hmac
 import ipaddress
+import re
 import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 from starlette.datastructures import MutableHeaders
 from starlette.requests import HTTPConnection
@@ -14,10 +15,11 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from detector.errors import IctalError
-from service.tokens import check_token
+from service.tokens import alarm_key, check_token, key_secret
 
 SIGN_IN = "/sign-in"
 _OPEN_PATHS = ("/healthz", SIGN_IN)
+_ACKNOWLEDGE = re.compile(r"/v1/alarms/([0-9]{1,19})/acknowledge")
 _HEADERS = {
     "Content-Security-Policy": (
         "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'; form-action 'self'"
@@ -52,6 +54,8 @@ class Access:
 
     def __post_init__(self) -> None:
         check_token(self.token)
+        if self.token:
+            key_secret(self.token)  # now, and not while an alarm is being answered
         if self.token is None and not is_loopback(self.host):
             raise IctalError(
                 f"Binding to {self.host!r} would show EEG and alarms to the network, so it needs a "
@@ -77,12 +81,22 @@ class Access:
         own = (self.host.lower(), socket.gethostname().lower())
         return not is_loopback(self.host) and (name in own or _address(name) is not None)
 
+    def _accepts_key(self, connection: HTTPConnection) -> bool:
+        """A notification's button answers one alarm, as it stood then, from any app or page."""
+        route, query = _ACKNOWLEDGE.fullmatch(connection.scope["path"]), connection.query_params
+        if not (self.token and route and connection.scope.get("method") == "POST"):
+            return False
+        key = alarm_key(self.token, query.get("log_id", ""), int(route[1]))
+        return query.get("seen") == route[1] and _same(query.get("key", ""), key)
+
     def refusal(self, connection: HTTPConnection) -> Response | None:
         """Return the answer for a request that may not go on."""
         headers, path = connection.headers, connection.scope["path"]
         host, origin = headers.get("host", ""), headers.get("origin")
         if not self.accepts_host(host):
             return JSONResponse({"detail": "Unknown Host. Allow it with --allow-host."}, 403)
+        if self._accepts_key(connection):
+            return None
         own = (f"http://{host}", f"https://{host}", *(o.rstrip("/") for o in self.allowed_origins))
         if origin is not None and origin.lower() not in map(str.lower, own):
             return JSONResponse({"detail": "Foreign Origin. Allow it with --allow-origin."}, 403)
@@ -94,9 +108,15 @@ class Access:
         ):
             return None
         if path == "/" and "text/html" in headers.get("accept", ""):
-            return RedirectResponse(SIGN_IN, 303)
+            return RedirectResponse(with_bed(SIGN_IN, connection), 303)
         detail = {"detail": "Send the token as 'Authorization: Bearer TOKEN'."}
         return JSONResponse(detail, 401, {"WWW-Authenticate": "Bearer"})
+
+
+def with_bed(path: str, connection: HTTPConnection) -> str:
+    """Carry the bed that a notification leads to through signing in."""
+    bed = connection.query_params.get("bed")
+    return f"{path}?{urlencode({'bed': bed})}" if bed else path
 
 
 def cookie_name(connection: HTTPConnection) -> str:

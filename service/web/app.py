@@ -8,6 +8,7 @@ import asyncio
 import base64
 import contextlib
 import hashlib
+import mimetypes
 import re
 from collections.abc import AsyncIterator
 from pathlib import Path
@@ -22,7 +23,7 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from service.events.messages import Message
 from service.ward.ward import Ward
-from service.web.access import SIGN_IN, Access, Guard, cookie_name
+from service.web.access import SIGN_IN, Access, Guard, cookie_name, with_bed
 from service.web.feed import Feed
 from service.web.metrics import build_registry
 from service.web.parameters import EventId, OptionalId, body_of, monitor_of
@@ -36,6 +37,9 @@ _Seconds = Annotated[float, Query(ge=-1e12, le=1e12)]
 
 def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
     """Build the application. Its lifespan starts and stops the ward's streams."""
+    # Many Windows machines call .js plain text, and a browser then refuses to run it.
+    for suffix, kind in (("js", "javascript"), ("css", "css"), ("html", "html")):
+        mimetypes.add_type(f"text/{kind}", f".{suffix}")
     feed = Feed(ward, max_clients)
     registry = build_registry(ward, feed)
 
@@ -172,7 +176,7 @@ def _pages(access: Access) -> APIRouter:
         body = await body_of(request, MAX_MESSAGE_BYTES)
         if not access.accepts_token(parse_qs(body.decode("latin-1")).get("token", [""])[0].strip()):
             return HTMLResponse(form.replace('role="alert" hidden', 'role="alert"'), 401, headers)
-        response = RedirectResponse("/", 303)
+        response = RedirectResponse(with_bed("/", request), 303)
         secure = request.url.scheme == "https"
         response.set_cookie(
             cookie_name(request), access.session, httponly=True, samesite="strict", secure=secure

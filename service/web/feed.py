@@ -8,31 +8,14 @@ import time
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from service.events.hub import concerns
-from service.events.messages import Message, now
+from service.events.messages import now
 from service.ward.ward import Ward
+from service.web import greetings
 
-PROTOCOL = 1
 HEARTBEAT_S = 1.0
 SEND_TIMEOUT_S = 5.0
 TOO_SLOW, UNKNOWN_STREAM, TRY_LATER = 4008, 4004, 1013
 _CLOSE_TIMEOUT_S = 30.0
-
-
-def _snapshot(ward: Ward, stream: str | None) -> Message:
-    """Describe the present: the streams, the raised alarms, and what else is open."""
-    state = ward.hub.state()
-    parts = {"alarms": state.alarms, "episodes": state.episodes, "faults": state.faults}
-    return {
-        "time": now(),
-        "log_id": ward.hub.log_id,
-        "run_id": ward.hub.run_id,
-        "last_id": state.last_id,
-        "streams": [m.status() for name, m in ward.monitors.items() if stream in (None, name)],
-        **{
-            name: [event for event in events if stream is None or event["stream"] in (stream, None)]
-            for name, events in parts.items()
-        },
-    }
 
 
 class Feed:
@@ -42,7 +25,7 @@ class Feed:
         self.dropped = 0
         self._ward, self._max_clients = ward, max_clients
         self._wakers: set[asyncio.Event] = set()
-        self._states: tuple[float, dict[str, str], str] = (0.0, {}, "")
+        self._beds = (0.0, "")  # when the heartbeat's part on all beds was made, and its JSON
 
     @property
     def clients(self) -> int:
@@ -97,7 +80,7 @@ class Feed:
         self, socket: WebSocket, waker: asyncio.Event, after: int | None, stream: str | None
     ) -> None:
         hub, loop = self._ward.hub, asyncio.get_running_loop()
-        hello = {"type": "hello", "protocol": PROTOCOL, **_snapshot(self._ward, stream)}
+        hello = greetings.hello(self._ward, stream)
         # An id from beyond this log would hide every alarm until the log caught up with it.
         cursor = hello["last_id"] if after is None else min(after, hello["last_id"])
         await _send(socket, json.dumps(hello))
@@ -125,12 +108,13 @@ class Feed:
             timer.cancel()
 
     def _heartbeat(self, cursor: int, stream: str | None) -> str:
-        if time.monotonic() - self._states[0] > HEARTBEAT_S / 4:  # shared by all clients
-            states = {name: monitor.state for name, monitor in self._ward.monitors.items()}
-            self._states = time.monotonic(), states, json.dumps(states)
-        _, states, text = self._states
-        shown = text if stream is None else json.dumps({stream: states[stream]})
-        return f'{{"type": "heartbeat", "time": "{now()}", "last_id": {cursor}, "states": {shown}}}'
+        if stream is not None:
+            beds = json.dumps(greetings.beds(self._ward, stream))
+        else:
+            if time.monotonic() - self._beds[0] > HEARTBEAT_S / 4:  # shared by all clients
+                self._beds = time.monotonic(), json.dumps(greetings.beds(self._ward, None))
+            beds = self._beds[1]
+        return f'{{"type": "heartbeat", "time": "{now()}", "last_id": {cursor}, {beds[1:]}'
 
 
 async def _send(socket: WebSocket, text: str) -> None:

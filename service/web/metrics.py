@@ -21,6 +21,8 @@ class _WardCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         by = ["stream"]
         state = GaugeMetricFamily("ictal_stream_state", "1 in this state", labels=[*by, "state"])
+        sight = GaugeMetricFamily("ictal_sight", "1 with this sight", labels=[*by, "sight"])
+        seen = GaugeMetricFamily("ictal_channels_seen", "Channels scored lately", labels=by)
         score = GaugeMetricFamily("ictal_score", "The latest score, while there is one", labels=by)
         behind = GaugeMetricFamily("ictal_behind_seconds", "Lag behind real time", labels=by)
         samples = CounterMetricFamily("ictal_samples", "Samples received", labels=by)
@@ -29,6 +31,9 @@ class _WardCollector(Collector):
             status = monitor.status()
             for candidate in _STATES:
                 state.add_metric([name, candidate], candidate == status["state"])
+            for candidate in ("full", "partial", "none"):
+                sight.add_metric([name, candidate], candidate == status["sight"])
+            seen.add_metric([name], status["channels_seen"])
             if status["score"] is not None:
                 score.add_metric([name], status["score"])
             behind.add_metric([name], monitor.behind_s)
@@ -38,7 +43,7 @@ class _WardCollector(Collector):
         for kind, count in dict(self._ward.hub.counts).items():
             events.add_metric([kind], count)
         opened = self._ward.hub.state()
-        yield from (state, score, behind, samples, windows, events)
+        yield from (state, sight, seen, score, behind, samples, windows, events)
         yield GaugeMetricFamily("ictal_alarms", "Alarms not acknowledged", len(opened.alarms))
         yield GaugeMetricFamily("ictal_faults", "Faults not cleared", len(opened.faults))
         yield GaugeMetricFamily("ictal_clients", "Websocket clients", self._feed.clients)

@@ -3,6 +3,7 @@
 from typing import Annotated
 
 from fastapi import HTTPException, Path, Query, Request
+from starlette.requests import ClientDisconnect
 
 from service.ward.monitor import Monitor
 from service.ward.ward import Ward
@@ -20,7 +21,10 @@ def monitor_of(ward: Ward, stream: str) -> Monitor:
 
 async def body_of(request: Request, limit_bytes: int) -> bytes:
     body = b""
-    async for chunk in request.stream():
-        if len(body := body + chunk) > limit_bytes:
-            raise HTTPException(413, f"That is over the limit of {limit_bytes:,} bytes. Send less.")
+    try:
+        async for chunk in request.stream():
+            if len(body := body + chunk) > limit_bytes:
+                raise HTTPException(413, f"That is over {limit_bytes:,} bytes. Send less.")
+    except ClientDisconnect:
+        raise HTTPException(400, "The request was cut off.") from None
     return body

@@ -18,6 +18,7 @@ from service.ward.monitor import Stream
 from service.ward.ward import Ward
 from service.web.access import Access
 from service.web.app import MAX_MESSAGE_BYTES, create_app
+from service.web.connections import RoomyProtocol, allow_more_files
 
 logger = logging.getLogger("ictal")
 
@@ -79,6 +80,7 @@ def serve(
     """Serve until a signal comes or `done` says so. `on_event` must not block."""
     access = Access(settings.host, settings.token, settings.allow_host, settings.allow_origin)
     _check_tls(settings)
+    allow_more_files()
     for model in {stream.model.features: stream.model for stream in streams}.values():
         Detector(model).push([0.0] * 256)  # builds the shared matrices before any stream needs them
     with (
@@ -94,7 +96,7 @@ def serve(
             ssl_keyfile=settings.tls_key,
             ws_max_size=MAX_MESSAGE_BYTES,
             ws_per_message_deflate=False,
-            limit_concurrency=settings.max_clients + 256,
+            http=RoomyProtocol,
             timeout_graceful_shutdown=2,
         )
         host = f"[{settings.host}]" if ":" in settings.host else settings.host

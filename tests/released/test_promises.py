@@ -115,6 +115,7 @@ def test_reviews_a_tally_and_a_listeners_state_open_whole(stored, offered):
         with listener(folder, service, phone):
             payload = until(lambda: phone.titled("SEIZURE"))[0]
     assert payload["event"] == alarm
+    del then["payload"]["priority"]  # a header, which the test's server had added
     assert interface.fields(then["payload"]) <= interface.fields(payload)
 
 

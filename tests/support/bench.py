@@ -7,6 +7,7 @@ import numpy as np
 
 from detector import choose_montage
 from models import load_model
+from service.clock import Clock
 from service.sources.arrivals import Arrivals
 from service.sources.news import Connected
 from service.ward.monitor import Monitor, Stream
@@ -16,12 +17,13 @@ _POLL_S = 0.25
 
 
 class Bench:
-    """Stands in for the clock, the hub and an LSL inlet. `states` has the state at each pull."""
+    """Stands in for the clock, the hub and an LSL inlet. `states` and `sights` follow each pull."""
 
     kind = "lsl"
 
     def __init__(self):
-        self.now, self.events, self.states = 0.0, [], []
+        self.now, self.events, self.states, self.sights = 0.0, [], [], []
+        self.clock = Clock(lambda: self.now)
 
     def publish(self, fields, arrived=None):
         self.events.append({"id": len(self.events) + 1, "at": self.now, **fields})
@@ -47,12 +49,13 @@ class Bench:
             yield None
             self.monitor.check()
             self.states.append((self.now, self.monitor.state))
+            self.sights.append((self.now, self.monitor.sight.word))
 
     def play(self, link, model="rusboost", clock_offset_s=0.0):
         self._link, self._offset_s = link, clock_offset_s
         stream = Stream("bed", self, load_model(model) if isinstance(model, str) else model)
         recorder = Recorder(SimpleNamespace(save=lambda clip: None))
-        self.monitor = Monitor(stream, self, recorder, threading.Event(), lambda: self.now)
+        self.monitor = Monitor(stream, self, recorder, threading.Event())
         for _ in self.monitor.run(0):
             assert not [e for e in self.events if e.get("reason") == "worker_crashed"]
         return self

@@ -1,4 +1,4 @@
-"""A web server on loopback that stands for a webhook or an ntfy server."""
+"""A web server on loopback that stands for a webhook, or for an outside watcher."""
 
 import json
 import threading
@@ -7,22 +7,34 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 
 class Target:
-    """`mode` is "up", "down" (it answers 500) or "hung". `got` has each body that it took."""
+    """`mode` is "up", "down" (it answers 500), "hung", or the status of a redirect to /moved.
+
+    `got` has each body that it took, and `calls` the path of each GET.
+    """
 
     def __init__(self, mode="up", port=0):
         self.mode, self.got, self.times, self.tries = mode, [], [], 0
-        target = self
+        self.calls, target = [], self
 
         class Handler(BaseHTTPRequestHandler):
+            def do_GET(self):
+                target.calls.append(self.path)
+                self.send_response(200)
+                self.end_headers()
+
             def do_POST(self):
-                body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-                mode, target.tries = target.mode, target.tries + 1
+                body = self.rfile.read(int(self.headers["Content-Length"]))
+                mode, target.tries = (
+                    "up" if self.path == "/moved" else target.mode,
+                    target.tries + 1,
+                )
                 while mode == target.mode == "hung":
                     time.sleep(0.02)
                 if mode == "up":
                     target.times.append(time.time())
-                    target.got.append(body | {"priority": self.headers["X-Priority"]})
-                self.send_response(200 if mode == "up" else 500)
+                    target.got.append(json.loads(body) | {"path": self.path})
+                self.send_response(mode if isinstance(mode, int) else 200 if mode == "up" else 500)
+                self.send_header("Location", "/moved")
                 self.end_headers()
 
             def log_message(self, *_):

@@ -134,7 +134,7 @@ FAULTY = {
         {"filler"},
         lambda link, s: link.without((link.arrivals > s) & _packets(link, 0.125, 0.45)),
     ),
-    "late for good": ({"lag"}, lambda link, s: link.delayed(s, 6)),
+    "late for good": ({"lag"}, lambda link, s: link.delayed(s, 7)),
     "stamps in ms": (
         {"bad_timestamps"},
         lambda link, s: replace(link, stamps=link.stamps + 999 * np.maximum(link.stamps - s, 0)),

@@ -5,7 +5,9 @@ import numpy as np
 import pylsl
 import pytest
 
+from detector.channels.montage import Selection
 from replay.playing.synthetic import synthesize
+from service.sources import inlet as inlets
 from service.sources.namesakes import Namesakes, Outlet
 from tests.support.outlets import make_outlet, push, unique_name
 from tests.support.processes import until
@@ -74,6 +76,25 @@ def test_a_silent_outlet_gives_way_to_its_twin_and_to_no_other(serve, amplifier)
         amplifier(name, "A")
         service.event("fault_cleared", reason="namesake")
         assert sources(service) == ["A", "A"]
+
+
+def test_a_connection_that_dies_without_a_word_is_made_again(amplifier, monkeypatch):
+    """The outlet is real and goes on sending. Its first inlet gets nothing, and no error."""
+    monkeypatch.setattr(inlets, "_PROBE_EVERY_S", 0.5)
+    amplifier(name := unique_name(), "A")
+    pull, dead = pylsl.StreamInlet.pull_chunk, []
+
+    def pull_unless_dead(inlet, *arguments, **options):
+        rows, stamps = pull(inlet, *arguments, **options)
+        dead.extend([inlet] * (not dead))
+        return (rows[:0], stamps[:0]) if inlet is dead[0] else (rows, stamps)
+
+    monkeypatch.setattr(pylsl.StreamInlet, "pull_chunk", pull_unless_dead)
+    monkeypatch.setattr(pylsl.StreamInlet, "samples_available", lambda inlet: 0)
+    news = inlets.LslSource(name, Selection(["FT10-T8"])).read(threading.Event(), lambda: 32)
+    story = []
+    until(lambda: story.append(type(next(news)).__name__) or "Samples" in story)
+    assert story.count("Connected") == 2
 
 
 def test_lsls_clock_shows_samples_that_are_old_from_the_start(serve, amplifier):

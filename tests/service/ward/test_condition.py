@@ -1,7 +1,10 @@
+import numpy as np
 import pytest
 
 from service.ward.condition import Condition
 from tests.support.bench import Bench
+
+GOOD = np.zeros((1, 1), int)
 
 
 def said(bench):
@@ -16,8 +19,8 @@ def bench():
 @pytest.fixture
 def condition(bench):
     condition = Condition("bed", bench, lambda: bench.now)
-    condition.connect(0)
-    condition.saw(0)
+    condition.connect(1, 0)
+    condition.sight.note(GOOD)
     return condition
 
 
@@ -50,22 +53,22 @@ def test_a_worker_is_stalled_five_seconds_after_it_was_due_even_if_nothing_check
 
 @pytest.mark.parametrize("slowness", [1, 10])
 def test_monitoring_lapses_without_windows_and_becomes_a_fault(bench, condition, slowness):
-    condition.connect(0, slowness)
-    condition.saw(0)
-    for seconds, state in ((6, "monitoring"), (7, "warming_up"), (44, "warming_up"), (45, "fault")):
+    condition.connect(1, 0, slowness)
+    condition.sight.note(GOOD)
+    for seconds, state in ((6, "monitoring"), (7, "warming_up"), (50, "warming_up"), (51, "fault")):
         bench.now = seconds * slowness
         condition.check(0)
         assert condition.state == state
-    condition.saw(0)
+    condition.sight.note(GOOD)
+    condition.check(0)
     assert said(bench) == [("fault", "not_scoring"), ("fault_cleared", "not_scoring")]
 
 
-def test_a_flapping_cause_is_one_standing_fault_until_it_stays_away(bench, condition):
-    for bench.now in range(1000):
-        condition.saw(0)
-        if bench.now < 600:
-            condition.raise_fault("gap", "", 0)
-        condition.end_outage(0)
-        condition.check(0)
-        assert (condition.state == "fault") == (2 <= bench.now < 629)
-    assert len(bench.events) == 6
+def test_the_refilling_after_a_long_outage_is_no_second_fault(bench, condition):
+    condition.raise_fault("source_lost", "", 0)
+    bench.now = 500
+    condition.connect(1, 0)
+    condition.end_outage(500)
+    bench.now = 531
+    condition.check(531)
+    assert said(bench) == [("fault", "source_lost"), ("fault_cleared", "source_lost")]

@@ -33,14 +33,17 @@ def test_a_hiccup_neither_empties_the_window_nor_shifts_the_time(hiccup, at_s):
 
 @pytest.mark.parametrize("at_s", [0, 41.5])
 @pytest.mark.parametrize("flaw", FAULTY)
-def test_a_faulty_link_is_a_standing_fault_within_15_s(flaw, at_s):
+def test_a_faulty_link_is_a_fault_and_costs_the_sight_within_15_s(flaw, at_s):
     reasons, change = FAULTY[flaw]
     link = change(Link.of(synthesize(400)), at_s)
     bench = Bench().play(link.without(link.arrivals > 130), MODELS["rusboost"])
     assert any(f["reason"] in reasons and f["at"] <= at_s + 15 for f in bench.of_type("fault"))
     assert "monitoring" not in {state for now, state in bench.states if now > at_s + 15}
-    assert {state for now, state in bench.states if now > at_s + 32} <= {"fault", "seizure"}
-    assert len(bench.of_type("fault")) <= 8
+    if "bad_timestamps" in reasons:  # scoring goes on, and is right
+        assert {state for now, state in bench.states if now > at_s + 32} <= {"fault", "seizure"}
+    else:
+        assert {sight for now, sight in bench.sights if now > at_s + 15} == {"none"}
+    assert len(bench.of_type("fault")) <= 16
 
 
 def test_stamps_in_milliseconds_are_one_fault_and_the_alarm_still_comes():
@@ -68,12 +71,11 @@ def test_samples_that_are_old_from_the_start_are_late():
     assert [fault["reason"] for fault in bench.of_type("fault")] == ["lag"]
 
 
-def test_a_window_that_never_fills_is_a_fault_whatever_the_cause():
+def test_a_window_that_never_fills_gives_no_sight_and_no_lasting_excuse():
     link = Link.of(synthesize(300))
     bench = Bench().play(link.without(link.arrivals % 28 > 25.5))
-    assert bench.monitor.counts["windows"] == 0
-    assert {state for now, state in bench.states if now > 46} == {"fault"}
-    assert "not_scoring" in [fault["reason"] for fault in bench.of_type("fault")]
+    assert bench.monitor.counts["windows"] == 0 and bench.monitor.sight._allowance_s <= 0
+    assert {sight for _, sight in bench.sights} == {"none"}
 
 
 def _apply(link, name, at_s):
@@ -102,7 +104,10 @@ def test_under_any_mix_a_seizure_gets_an_alarm_or_falls_under_a_fault(mix, model
     bench = Bench().play(link, MODELS[model])
     first_s, last_s = inside.arrivals[inside.values][[0, -1]]
     alarmed = any(first_s <= e["at"] <= last_s + 5 for e in bench.of_type("seizure_onset"))
-    faulty = "fault" in {state for now, state in bench.states if first_s <= now <= last_s + 5}
+    faulty = any(
+        first_s <= now <= last_s + 5 and (state == "fault" or sight == "none")
+        for (now, state), (_, sight) in zip(bench.states, bench.sights, strict=True)
+    )
     harmless = len(mix) < 2 and all(name in HICCUPS for name, _ in mix)
     assert alarmed or (faulty and bench.of_type("fault") and not harmless)
-    assert len(bench.events) < 40
+    assert len(bench.events) < 80

@@ -1,3 +1,6 @@
+import contextlib
+import os
+import socket
 import ssl
 import subprocess
 
@@ -66,6 +69,32 @@ def test_large_messages_are_refused(guarded):
     with guarded.socket() as ws, pytest.raises(ConnectionClosed, match="1009"):
         ws.send("x" * 5000)
         receive(ws, "never")
+
+
+@pytest.mark.parametrize(
+    "sent",
+    [b"", b"GET / HT", b"POST /sign-in HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99\r\n\r\nx"],
+    ids=["nothing", "half a request", "half a body"],
+)
+def test_idle_sockets_leave_room_for_an_answer(sent, guarded):
+    with contextlib.ExitStack() as stack, guarded.socket() as ws:
+        for _ in range(600):
+            stack.enter_context(socket.create_connection(("127.0.0.1", guarded.port))).sendall(sent)
+        url = f"{guarded.url}/v1/alarms/99/acknowledge"
+        assert httpx.post(url, headers=guarded.headers).status_code == 404
+        with guarded.socket() as another:
+            assert receive(another, "hello") and receive(ws, "heartbeat")
+    assert "Traceback" not in guarded.stderr
+
+
+def test_scripts_are_served_as_scripts_whatever_the_system_calls_them(synthetic, serve, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import mimetypes\nfor s in ('.js', '.css', '.html'): mimetypes.add_type('text/plain', s)"
+    )
+    with serve("--edf", synthetic, env=os.environ | {"PYTHONPATH": str(tmp_path)}) as service:
+        paths = ("/dashboard/main.js", "/dashboard/style.css", "/")
+        kinds = [service.http.get(path).headers["content-type"].split(";")[0] for path in paths]
+    assert kinds == ["text/javascript", "text/css", "text/html"]
 
 
 def test_binding_beyond_loopback_needs_a_token():

@@ -1,0 +1,78 @@
+"""What there is to tell: alarms, which happen, and concerns, which stand."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from service.events.messages import Message
+
+Kind = Literal[
+    "watched", "electrodes", "unwatched", "removed", "stopped", "resumed", "fault", "over"
+]
+FINE: tuple[Kind, ...] = ("watched", "resumed", "over")
+NO_WATCH: tuple[Kind, ...] = ("unwatched", "removed", "stopped")
+
+
+@dataclass(frozen=True)
+class Place:
+    """A service, as messages point to it. It has a `label` where there are several."""
+
+    dashboard: str
+    label: str = ""
+    token: str | None = None
+
+
+@dataclass
+class Alarm:
+    """One raising of an alarm: its onset, or a `seizure_prolonged`. `answer` is the event."""
+
+    event: Message
+    log_id: str
+    raised: float
+    answer: Message | None = None
+
+    @property
+    def onset_id(self) -> int:
+        return int(self.event.get("alarm_id") or self.event["id"])
+
+
+@dataclass(frozen=True)
+class Concern:
+    """The truth about one topic: a bed's sight, a fault that blinds nobody, or the listener.
+
+    Attributes
+    ----------
+    cause
+        The fault event that says why, or last did.
+    raised, since, until
+        Those of its last `Spell` without a watch.
+    acute
+        It is blind at this moment, and has no excuse.
+    settled
+        Good news of it can be trusted: it has held for a minute.
+    excused
+        It is paused or empty, so that whatever was said of it must be said anew afterwards.
+    """
+
+    kind: Kind
+    place: Place
+    cause: Message
+    stream: str | None = None
+    raised: float = 0.0
+    since: float = 0.0
+    until: float = 0.0
+    acute: bool = False
+    settled: bool = True
+    excused: bool = False
+    channels: tuple[int, int] | None = None  # seen and expected, while it sees only some
+    person: str | None = None
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why an address did not take a message. `cause` is free of the address, which is a secret.
+
+    `refused` is for a wrong key or topic, and `limited` for a quota or a rate.
+    """
+
+    cause: str
+    kind: Literal["passing", "limited", "refused"] = "passing"

@@ -1,0 +1,215 @@
+"""What a phone is told. A notice names the bed, the time and the dashboard, and holds no EEG."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from urllib.parse import quote, urlencode
+
+from replay.text import printable
+from service.events.messages import Message, local_event, seconds_of, stamp
+from service.events.standing import raised_id, raised_time
+from service.phones.news import FINE, NO_WATCH, Alarm, Concern, Place
+from service.phones.recipient import Parcel, Word
+from service.tokens import alarm_key
+
+_TITLES = {
+    "unwatched": "UNWATCHED",
+    "stopped": "Stopped",
+    "removed": "Removed",
+    "electrodes": "Electrodes off",
+    "fault": "Fault",
+    "watched": "Watched again",
+    "resumed": "Listening again",
+    "over": "Fault over",
+}
+# Servers refuse or hide a long message: ntfy's limit is 4 kB.
+_NAME_LENGTH, _TITLE_LENGTH, _CAUSE_LENGTH, _BODY_BYTES = 60, 150, 300, 2400
+
+
+@dataclass(frozen=True)
+class Notice:
+    """`urgent` ones go at the service's highest priority. `events` has one for each bed or alarm.
+
+    A tap opens `link`. `button` is the address to which a POST acknowledges the alarm.
+    """
+
+    kind: str
+    title: str
+    body: str
+    events: Sequence[Message]
+    urgent: bool = False
+    link: str = ""
+    button: str | None = None
+
+
+@dataclass
+class Wording:
+    """`skew_s` is how far the wall clock has been set back from the listener's own."""
+
+    name_people: bool = False
+    quiet_faults: bool = False
+    skew_s: float = 0.0
+
+    def of(self, parcel: Parcel, places: Mapping[str, Place], second: bool, now: float) -> Notice:
+        """Word a parcel. `places` has the service of each alarm."""
+        if parcel.changes:
+            return self._changes(parcel, now)
+        alarms = [(alarm, places[key]) for key, alarm in parcel.alarms.items()]
+        if parcel.about == "answers":
+            return self._answers(alarms)
+        return self._alarm(*alarms[0], parcel.times_before, second)
+
+    def _name(self, stream: str | None, place: Place, person: str | None = None) -> str:
+        notes = [note for note in (self.name_people and person, place.label) if note]
+        name = _short(stream or "Ictal", _NAME_LENGTH)
+        return f"{name} ({_short(', '.join(notes), _NAME_LENGTH)})" if notes else name
+
+    def _notice(
+        self, kind: str, title: str, lines: Sequence[str], events: Iterable[Message], link: str
+    ) -> Notice:
+        body = ""
+        for count, line in enumerate(map(printable, lines)):
+            if count and len(f"{body}{line}".encode()) > _BODY_BYTES:
+                body += f"And {len(lines) - count} more: see the dashboard.\n"
+                break
+            body += f"{line}\n"
+        shown = [
+            {key: value for key, value in event.items() if self.name_people or key != "person"}
+            for event in events
+        ]
+        return Notice(kind, _short(printable(title), _TITLE_LENGTH), body + link, shown, link=link)
+
+    def _alarm(self, alarm: Alarm, place: Place, times_before: int, second: bool) -> Notice:
+        event = alarm.event
+        bed = self._name(event["stream"], place, event.get("person"))
+        title, what = "SEIZURE", f"a seizure was detected: {bed}."
+        if event["type"] == "seizure_prolonged" or event.get("prolonged"):
+            title, what = "PROLONGED SEIZURE", f"the seizure of {bed} has lasted 5 minutes or more."
+        if alarm.answer:
+            what += " It has been acknowledged."
+        elif second or times_before:
+            what += " Nobody has acknowledged it."
+        line = f"{_when(seconds_of(raised_time(event)))}: {what}"
+        title = f"{'UNANSWERED SEIZURE' if second else title}: {bed}"
+        event = event | {"repeat": times_before} if times_before else event
+        notice = self._notice("seizure", title, [line], [event], _link(place, event["stream"]))
+        return (
+            notice if alarm.answer else replace(notice, urgent=True, button=_button(alarm, place))
+        )
+
+    def _answers(self, alarms: Sequence[tuple[Alarm, Place]]) -> Notice:
+        beds, lines, events = [], [], []
+        for alarm, place in alarms:
+            assert alarm.answer
+            beds.append(self._name(alarm.event["stream"], place, alarm.event.get("person")))
+            when = _when(seconds_of(alarm.answer["time"]))
+            lines.append(f"{when}: someone has acknowledged the alarm of {beds[-1]}.")
+            events.append(alarm.answer)
+        title = f"Answered: {', '.join(dict.fromkeys(beds))}"
+        link = _link(alarms[0][1], events[0]["stream"] if len(set(beds)) == 1 else None)
+        return self._notice("answered", title, list(dict.fromkeys(lines)), events, link)
+
+    def _changes(self, parcel: Parcel, now: float) -> Notice:
+        changes = sorted(parcel.changes.values(), key=lambda c: list(_TITLES).index(c[0].kind))
+        groups: dict[str, list[str]] = {}
+        beds: dict[str, list[str]] = {}  # by what is said of them, which a lost service's share
+        for concern, word in changes:
+            name = self._name(concern.stream, concern.place, concern.person)
+            beds.setdefault(self._line(concern, word), []).append(name)
+            if concern.kind in ("fault", "over"):
+                name += f", {_reason(concern.cause or word.cause)}"
+            groups.setdefault(_TITLES[concern.kind], []).append(name)
+        for concern in parcel.still_unwatched:
+            name = self._name(concern.stream, concern.place, concern.person)
+            beds.setdefault("still not watched.", []).append(name)
+        first = changes[0][0]
+        notice = self._notice(
+            first.kind,
+            "; ".join(f"{title}: {', '.join(names)}" for title, names in groups.items()),
+            [
+                f"{_short(', '.join(names), _BODY_BYTES // 4)}: {line}"
+                for line, names in beds.items()
+            ],
+            [_event(concern, word, now - self.skew_s) for concern, word in changes],
+            _link(first.place, first.stream if len(changes) == 1 else None),
+        )
+        return replace(notice, urgent=first.kind == "unwatched" and not self.quiet_faults)
+
+    def _line(self, concern: Concern, word: Word) -> str:
+        cause = concern.cause or word.cause
+        detail = _short(cause.get("detail", ""), _CAUSE_LENGTH)
+        if concern.kind == "unwatched":
+            since = _when((word.blind_since or concern.since) - self.skew_s)
+            back = "" if concern.acute else " It sees for now; a message follows when that holds."
+            return f"not watched since {since} ({_reason(cause)}). {detail}{back}"
+        if concern.kind in NO_WATCH:
+            return f"not watched any more. {detail}"
+        if concern.kind in ("fault", "over"):
+            return detail if concern.kind == "fault" else f"{_reason(cause)} is over."
+        line = "the listener runs again." if concern.kind == "resumed" else "watched again."
+        if concern.kind == "electrodes":
+            share = "{} of {}".format(*concern.channels) if concern.channels else "some"
+            line = f"watched on {share} channels. {detail}"
+        if word.blind_since:
+            span = (_when(time - self.skew_s) for time in (word.blind_since, concern.until))
+            line += " Seizures may have been missed between {} and {}.".format(*span)
+        return line
+
+
+def _event(concern: Concern, word: Word, now: float) -> Message:
+    """Give a change the form of the fault that began or ended it, for programs that read those."""
+    sight = "partial" if concern.channels else "none" if concern.acute else "full"
+    about = {"kind": concern.kind, "bed": concern.stream}
+    about |= {} if concern.kind in ("fault", "over", "resumed") else {"sight": sight}
+    if concern.kind == "unwatched":
+        about["unwatched_from"] = stamp(word.blind_since or concern.since)
+    elif word.blind_since and concern.kind not in NO_WATCH:
+        about |= {"unwatched_from": stamp(word.blind_since), "unwatched_to": stamp(concern.until)}
+    if concern.kind not in FINE:
+        return concern.cause | about
+    cause = word.cause or concern.cause
+    stream = cause.get("stream", concern.stream)
+    event = local_event("fault_cleared", cause.get("reason", "not_scoring"), "", now, stream)
+    return event | about | ({"fault_id": cause["id"]} if "id" in cause else {})
+
+
+def _reason(cause: Message) -> str:
+    return str(cause.get("reason", "fault")).replace("_", " ")
+
+
+def _short(text: str, length: int) -> str:
+    return text if len(text) <= length else f"{text[: length - 1]}…"
+
+
+def _when(time_s: float) -> str:
+    return f"{datetime.fromtimestamp(time_s).astimezone():%d %b, %H:%M:%S}"
+
+
+def _link(place: Place, stream: str | None) -> str:
+    return f"{place.dashboard}?bed={quote(stream, safe='')}" if stream else place.dashboard
+
+
+def _button(alarm: Alarm, place: Place) -> str:
+    event_id = raised_id(alarm.event)
+    query = {"seen": event_id, "log_id": alarm.log_id}
+    if place.token:
+        query["key"] = alarm_key(place.token, alarm.log_id, event_id)
+    return f"{place.dashboard.rstrip('/')}/v1/alarms/{event_id}/acknowledge?{urlencode(query)}"
+
+
+TRIALS = {
+    "seizure": "A seizure alarm",
+    "unwatched": "A warning that a bed is not watched",
+    "electrodes": "The news that some electrodes are off",
+    "watched": "The news that a bed is watched again",
+    "answered": "The news that an alarm was answered",
+}
+
+
+def trial(kind: str, dashboard: str, quiet_faults: bool, now: float) -> Notice:
+    """Make a message that is sent as one of this kind is, and says that it is none."""
+    body = f"{_when(now)}: this is a trial. {TRIALS[kind]} will be as loud.\n{dashboard}"
+    urgent = kind == "seizure" or (kind == "unwatched" and not quiet_faults)
+    event = local_event("test", "test", "A trial message.", now)
+    title = "Ictal test" if kind == "seizure" else f"Ictal test: {kind}"
+    return Notice(kind, title, body, [event], urgent, dashboard)

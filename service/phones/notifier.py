@@ -1,0 +1,171 @@
+"""Joins the truth about each service to what each address was told. It is given the time."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, Protocol
+
+from service.events.messages import Message, local_event
+from service.phones.news import Alarm, Concern, Failure, Kind, Place
+from service.phones.notices import Notice, Wording
+from service.phones.outlook import Known, Outlook
+from service.phones.recipient import Parcel, Policy, Recipient, Told
+from service.phones.spells import STEADY_S
+
+logger = logging.getLogger("ictal")
+_UNANSWERED_KEPT_S = 2 * 86_400  # longer than the longest --escalate-after
+_MOST_ALARMS = 1000
+
+
+class Named(Protocol):
+    """An address: its `key` in the state file, its `name` for people, and whose quota it uses."""
+
+    key: str
+    name: str
+    server: str
+
+
+@dataclass
+class Kept:
+    """All that outlasts the listener. It holds events, and no address."""
+
+    version: Literal[2] = 2
+    services: dict[str, Known] = field(default_factory=dict)
+    addresses: dict[str, Told] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """A message to try now. Its outcome goes to `Notifier.delivered`."""
+
+    key: str
+    parcel: Parcel
+    notice: Notice
+
+
+class Notifier:
+    """No call waits, and calls must not overlap."""
+
+    def __init__(
+        self,
+        places: Mapping[str, Place],
+        notify: Sequence[Named],
+        escalate: Sequence[Named],
+        policy: Policy,
+        wording: Wording,
+        kept: Kept,
+        now: float,
+    ) -> None:
+        self._wording, self._addresses = wording, {a.key: a for a in (*notify, *escalate)}
+        self.kept = Kept(
+            services={name: kept.services.get(name, Known()) for name in places},
+            addresses={key: kept.addresses.get(key, Told()) for key in self._addresses},
+        )
+        self.outlooks = {
+            name: Outlook(places[name], known, policy.fault_after_s, now)
+            for name, known in self.kept.services.items()
+        }
+        sharing = Counter(address.server for address in self._addresses.values())
+        self._recipients = {
+            key: Recipient(self.kept.addresses[key], policy, a in escalate, sharing[a.server])
+            for key, a in self._addresses.items()
+        }
+        for recipient in self._recipients.values():
+            recipient.hears_all |= not notify
+        self._home = Place(next(iter(places.values())).dashboard)
+        self._began, self._stopping = now, False
+        self._own: dict[str, Concern] = {}  # the listener's own troubles
+        self._failures: dict[str, Concern] = {}  # those of its addresses
+
+    def complain(self, reason: str, detail: str, now: float) -> None:
+        """Note a fault of the listener's own, which stands for as long as it runs."""
+        self._own[reason] = Concern("fault", self._home, local_event("fault", reason, detail, now))
+
+    def stop(self, mistake: str | None, now: float) -> None:
+        """Make the listener's end the one thing left to tell. For a `mistake` that is urgent."""
+        detail = (
+            f"{mistake or 'The listener was stopped.'} No alarms will come until it runs again."
+        )
+        cause = local_event("fault", "listener_stopped", detail, now)
+        kind: Kind = "unwatched" if mistake else "stopped"
+        self._own = {"listener": Concern(kind, self._home, cause, since=now, acute=True)}
+        self._stopping = True
+        for outlook in self.outlooks.values():
+            outlook.stop()
+
+    @property
+    def can_tell(self) -> bool:
+        """Whether a seizure would get through: every service is heard, and some address listens."""
+        failing = [recipient.backoff.failing for recipient in self._recipients.values()]
+        return all(o.connected for o in self.outlooks.values()) and not (failing and all(failing))
+
+    def is_done(self, now: float) -> bool:
+        """After `stop`: whether each address has had its last word, or is failing."""
+        return all(r.is_up_to_date(self._own, now) for r in self._recipients.values())
+
+    def due(self, now: float) -> list[Delivery]:
+        """Let the time pass, and return what should be sent now."""
+        alarms: dict[str, Alarm] = {}
+        places: dict[str, Place] = {}
+        concerns: dict[str, Concern] = {}
+        for name, outlook in self.outlooks.items():
+            self._tidy(name, outlook.known.alarms, now)
+            for key, alarm in outlook.known.alarms.items():
+                alarms[f"{name} {key}"], places[f"{name} {key}"] = alarm, outlook.place
+            if not self._stopping:
+                outlook.tick(now)
+                concerns |= {f"{name} {topic}": c for topic, c in outlook.concerns().items()}
+        patient = not all(outlook.is_caught_up(now) for outlook in self.outlooks.values())
+        watching = any(concern.stream and concern.settled for concern in concerns.values())
+        watching &= now - self._began >= STEADY_S
+        beds = {topic: c for topic, c in concerns.items() if c.kind not in ("fault", "over")}
+        deliveries = []
+        for key, recipient in self._recipients.items():
+            own = self._own_concerns(key, watching)
+            parcels = recipient.next_alarms(alarms, patient, now)
+            parcels += recipient.next_news(
+                alarms, own | (concerns if recipient.hears_all else beds), now
+            )
+            for parcel in parcels:
+                notice = self._wording.of(parcel, places, recipient.second, now)
+                deliveries.append(Delivery(key, parcel, notice))
+        return deliveries
+
+    def _own_concerns(self, key: str, watching: bool) -> dict[str, Concern]:
+        """A failing address is told to the others; to those for escalation if no other can hear."""
+        if self._stopping:
+            return self._own
+        own = {"listener": Concern("resumed", self._home, {}, settled=watching)}
+        recipient, recipients = self._recipients[key], self._recipients.values()
+        if recipient.hears_all or all(r.backoff.failing for r in recipients if r.hears_all):
+            own |= self._own
+            own |= {f"address {k}": c for k, c in self._failures.items() if k != key}
+        return own
+
+    def delivered(self, delivery: Delivery, failure: Failure | None, now: float) -> None:
+        key, backoff = delivery.key, self._recipients[delivery.key].backoff
+        self._recipients[key].delivered(delivery.parcel, failure, now)
+        name, before = self._addresses[key].name, self._failures.get(key)
+        standing: Message = before.cause if before and before.kind == "fault" else {}
+        if failure and backoff.failing:
+            detail = f"{name} takes no messages: {failure.cause}. It is being tried again."
+            if detail != standing.get("detail"):
+                logger.warning("%s", detail)
+                cause = local_event("fault", "notify_failed", detail, now)
+                self._failures[key] = Concern("fault", self._home, cause)
+        elif not failure:
+            if standing:
+                logger.info("%s takes messages again.", name)
+            self._failures[key] = Concern("over", self._home, standing)
+
+    def _tidy(self, name: str, alarms: dict[str, Alarm], now: float) -> None:
+        """Forget the alarms of which nothing is left to say."""
+        recipients = self._recipients.values()
+        for key, alarm in list(alarms.items()):
+            over = alarm.answer or now - alarm.raised > _UNANSWERED_KEPT_S
+            done = over and all(r.is_done_with(f"{name} {key}", alarm) for r in recipients)
+            if done or len(alarms) > _MOST_ALARMS:
+                del alarms[key]
+                for recipient in recipients:
+                    recipient.forget(f"{name} {key}")

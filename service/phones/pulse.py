@@ -1,0 +1,45 @@
+"""Calls an outside watcher while all is well. Only its silence can tell of a power cut."""
+
+import logging
+import time
+from collections.abc import Callable
+
+import requests
+
+from detector.errors import IctalError
+from service.phones.exchanges import Exchange, is_web_address
+
+logger = logging.getLogger("ictal")
+_TIMEOUT_S = 10.0
+_POLL_S = 0.25
+
+
+class Pulse:
+    """The address is a secret: whoever has it can hide a failure."""
+
+    def __init__(self, url: str, every_s: float) -> None:
+        if not is_web_address(url):
+            raise IctalError("--heartbeat needs the watcher's address, as https://HOST/PATH.")
+        self._url, self._every_s = url, every_s
+
+    def run(self, is_well: Callable[[], bool]) -> None:
+        said = None
+        while True:
+            if not is_well():
+                time.sleep(_POLL_S)
+                continue
+            began, cause = time.monotonic(), self._call()
+            if cause and cause != said:
+                logger.warning("The --heartbeat address cannot be called: %s.", cause)
+            said = cause
+            time.sleep(max(0.0, began + self._every_s - time.monotonic()))
+
+    def _call(self) -> str | None:
+        with Exchange() as exchange:
+            try:
+                with requests.get(self._url, timeout=_TIMEOUT_S, stream=True) as response:
+                    if response.ok:
+                        return None
+            except (requests.RequestException, ValueError):
+                pass
+        return exchange.failure.cause

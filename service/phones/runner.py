@@ -1,0 +1,134 @@
+"""Gives a notifier its clock, its threads and its state file, and calls the outside watcher."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
+
+from service.client.cursor import Position
+from service.events.messages import Message
+from service.phones.addresses import Address
+from service.phones.memory import Memory
+from service.phones.news import Failure, Place
+from service.phones.notices import Notice, Wording
+from service.phones.notifier import Delivery, Notifier
+from service.phones.recipient import Policy
+
+logger = logging.getLogger("ictal")
+_TICK_S, _TRY_S, _FAREWELL_S, _FLUSH_S = 0.2, 20.0, 8.0, 2.0
+_KEEP_EVERY_S = 10.0
+_ASLEEP_S = 10.0
+
+
+def attempt(address: Address, notice: Notice) -> Failure | None:
+    """Try once, and give up on a server that neither answers nor hangs up."""
+    outcome: Future[Failure | None] = Future()
+    threading.Thread(target=lambda: outcome.set_result(address.send(notice)), daemon=True).start()
+    try:
+        return outcome.result(_TRY_S)
+    except TimeoutError:
+        return Failure(f"its server did not answer in {_TRY_S:g} s")
+
+
+class _Time:
+    """Seconds since 1970 that never run backwards, and that go on while the machine sleeps."""
+
+    def __init__(self, not_before: float) -> None:
+        self._wall, self._steady = time.time(), time.monotonic()
+        self.skew_s = max(0.0, not_before - self._wall)
+
+    def __call__(self) -> float:
+        wall, steady = time.time(), time.monotonic()
+        if (set_back_s := steady - self._steady - (wall - self._wall)) > 0.1:
+            self.skew_s += set_back_s
+        self._wall, self._steady = wall, steady
+        return wall + self.skew_s
+
+
+class Runner:
+    """Any thread may call it, and no call but `stop` waits for a network or a disk."""
+
+    def __init__(
+        self,
+        places: Mapping[str, Place],
+        notify: Sequence[Address],
+        escalate: Sequence[Address],
+        policy: Policy,
+        wording: Wording,
+        memory: Memory,
+    ) -> None:
+        self._addresses = {address.key: address for address in (*notify, *escalate)}
+        self._wording, self._memory = wording, memory
+        self._now = _Time(max((k.heard or 0 for k in memory.kept.services.values()), default=0))
+        self._ticked = self._kept_at = now = self._now()
+        self._notifier = Notifier(places, notify, escalate, policy, wording, memory.kept, now)
+        if memory.damage:
+            self._notifier.complain("state_damaged", memory.damage, now)
+        self._lock, self._changed = threading.Lock(), threading.Event()
+        self._unkept = False
+
+    def position(self, service: str) -> Position | None:
+        return self._notifier.kept.services[service].position
+
+    @property
+    def can_tell(self) -> bool:
+        return self._notifier.can_tell and time.time() + self._now.skew_s - self._ticked < _ASLEEP_S
+
+    def hear(self, service: str, message: Message, position: Position | None) -> None:
+        with self._lock:
+            self._notifier.outlooks[service].hear(message, position, self._now())
+            self._unkept |= message["type"] != "heartbeat"
+        if message["type"] != "heartbeat":
+            self._changed.set()
+
+    def lose(self, service: str, detail: str) -> None:
+        with self._lock:
+            self._notifier.outlooks[service].lose(detail, self._now())
+
+    def run(self, done: Callable[[], bool] = lambda: False) -> None:
+        """Send what is due, for good or until `done`."""
+        while not done():
+            self._changed.wait(_TICK_S)
+            self._changed.clear()
+            with self._lock:
+                self._step(self._now())
+
+    def _step(self, now: float) -> None:
+        if now - self._ticked > _ASLEEP_S:
+            for outlook in self._notifier.outlooks.values():
+                outlook.doze(self._ticked, now)
+        self._ticked, self._wording.skew_s = now, self._now.skew_s
+        deliveries = self._notifier.due(now)
+        for delivery in deliveries:
+            threading.Thread(target=self._deliver, args=(delivery,), daemon=True).start()
+        if self._unkept or now - self._kept_at >= _KEEP_EVERY_S:
+            self._memory.keep(self._notifier.kept)
+            self._unkept, self._kept_at = False, now
+
+    def _deliver(self, delivery: Delivery) -> None:
+        if delivery.parcel.about == "news":
+            # A restart must not believe that a phone still shows a warning which this takes back.
+            with self._lock:
+                self._memory.keep(self._notifier.kept)
+            self._memory.flush(_FLUSH_S)
+        failure = attempt(self._addresses[delivery.key], delivery.notice)
+        with self._lock:
+            self._notifier.delivered(delivery, failure, self._now())
+            self._unkept |= failure is None
+        self._changed.set()
+
+    def stop(self, mistake: str | None) -> None:
+        """Tell the addresses that no more alarms will come, unless that takes too long."""
+        with self._lock:
+            self._notifier.stop(mistake, self._now())
+        deadline = time.monotonic() + _FAREWELL_S
+
+        def done() -> bool:
+            with self._lock:
+                return time.monotonic() > deadline or self._notifier.is_done(self._now())
+
+        self.run(done)
+        with self._lock:
+            self._memory.keep(self._notifier.kept)
+        self._memory.flush(_FLUSH_S)

@@ -1,0 +1,60 @@
+"""One bed, as a listener sees it through lost connections and restarts of either end."""
+
+from dataclasses import dataclass, field
+
+from service.events.messages import Message, is_enough
+from service.phones.spells import STEADY_S, Spell
+
+_ON_PURPOSE = ("pause", "empty")
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    """What a service says of a bed just now."""
+
+    sight: str = "none"
+    channels: tuple[int, int] | None = None
+    excuse: str | None = None
+    state: str = ""
+
+    @property
+    def enough(self) -> bool:
+        return self.sight == "full" or bool(self.channels and is_enough(*self.channels))
+
+
+@dataclass
+class Watch:
+    """`first_run` is the service's run in which the bed was met. Only its warm-up is the first."""
+
+    first_run: str | None = None
+    blind: Spell = field(default_factory=Spell)
+    impaired: Spell = field(default_factory=Spell)
+    cause: Message | None = None
+    person: str | None = None
+    removed: bool = False
+    excuse: str | None = None
+    acute: bool = False
+    overdue: bool = False  # a pause has ended, and it has not seen since
+    steady_s: float = 0.0
+
+    def note(
+        self, start: float, end: float, glimpse: Glimpse, run_id: str | None, limit_s: float
+    ) -> None:
+        """Take a stretch of time in which `glimpse` held. Without a `run_id`, nothing is known."""
+        excuse, enough = glimpse.excuse, glimpse.enough
+        if excuse == "start" and run_id != self.first_run:
+            excuse = None
+        if excuse in _ON_PURPOSE:
+            self.blind.excuse()
+            self.impaired.excuse()
+        self.overdue = excuse == "pause" or (self.overdue and not enough and excuse != "empty")
+        self.excuse, self.acute = excuse, not (enough or excuse)
+        # Whoever set a pause expects a watch at its end. A service that is lost may only blink.
+        self.blind.note(start, end, self.acute, 0 if self.overdue and run_id else limit_s)
+        lacking = enough and glimpse.sight != "full" and not excuse
+        self.impaired.note(start, end, lacking, limit_s)
+        self.steady_s = min(STEADY_S, self.steady_s + end - start) if enough else 0.0
+
+    @property
+    def excused(self) -> bool:
+        return self.excuse in _ON_PURPOSE

@@ -1,0 +1,92 @@
+"""How much of a person Ictal can see. All that asks whether a bed is watched reads it here.
+
+It follows what was scored, and knows nothing of faults: those only say why. It reads its clock
+whenever it is asked, so it lapses by itself if nothing feeds it.
+"""
+
+import math
+from collections.abc import Callable
+
+from detector.arrays import Integers
+from detector.quality.status import Status
+from service.events.messages import is_enough
+
+FRESH_S = 6.0  # longer than the longest chunk that a sender may use
+WARM_UP_SLACK_S = 15.0  # for finding the source, beyond the window that must fill
+_DECIDING_S = 8  # a longer run of doubtful seconds is a fault, so earlier ones cannot matter
+_GOOD, _DOUBTFUL, _WARMING_UP = map(int, (Status.GOOD, Status.DOUBTFUL, Status.WARMING_UP))
+
+
+class Sight:
+    """One thread feeds it, and any may read it."""
+
+    def __init__(self, clock: Callable[[], float], window_s: float) -> None:
+        self.channels = 0
+        """How many the bed should have. A source that returns with fewer does not lower it."""
+        self.slowness = 1.0
+        """A replay that is so many times slower than life gets as much more patience."""
+        self._clock, self._window_s = clock, window_s
+        self._scored: list[float] = []  # when each channel last was
+        self._refilled = -math.inf  # when a window was last seen to be filling
+        self._steady_since = self._checked = clock()
+        self.allow_warm_up("start")
+
+    def allow_warm_up(self, excuse: str) -> None:
+        """Excuse the next filling of the window, but not one that never ends."""
+        self._excuse, self._allowance_s = excuse, self._window_s + WARM_UP_SLACK_S
+        self._warming = True
+
+    def connect(self, channels: int, slowness: float = 1.0) -> None:
+        self.channels, self.slowness = max(self.channels, channels), slowness
+        self._scored = [-math.inf] * channels
+
+    def note(self, status: Integers) -> None:
+        """Take the statuses of the seconds that have just been scored, a row for each."""
+        now, scored = self._clock(), self._scored
+        if not self.enough:
+            self._steady_since = now
+        for row in status[-_DECIDING_S:].tolist():
+            scored = [
+                now if kind == _GOOD else then if kind == _DOUBTFUL else -math.inf
+                for kind, then in zip(row, scored, strict=True)
+            ]
+            self._refilled = now if _WARMING_UP in row else -math.inf
+        self._scored = scored
+
+    def lose(self) -> None:
+        self._scored, self._refilled = [-math.inf] * len(self._scored), -math.inf
+
+    def check(self, faultless: bool) -> None:
+        """Charge the time since the last call to the warm-up, if that is what it was spent on."""
+        now = self._clock()
+        self._warming = faultless or now - self._refilled <= FRESH_S * self.slowness
+        self._allowance_s -= self._warming * (now - self._checked) / self.slowness
+        self._checked = now
+        if self._allowance_s > 0 and self.enough:
+            self._allowance_s = 0
+
+    @property
+    def seen(self) -> int:
+        """How many channels were scored lately."""
+        since = self._clock() - FRESH_S * self.slowness
+        return sum(then >= since for then in self._scored)
+
+    @property
+    def enough(self) -> bool:
+        return is_enough(self.seen, self.channels)
+
+    @property
+    def word(self) -> str:
+        seen = self.seen
+        return "none" if not seen else "full" if seen == self.channels else "partial"
+
+    @property
+    def excuse(self) -> str | None:
+        """Why the bed cannot be expected to see yet."""
+        left_s = self._allowance_s - (self._clock() - self._checked) / self.slowness
+        return self._excuse if self._warming and left_s > 0 and not self.enough else None
+
+    @property
+    def steady_s(self) -> float:
+        """How long it has seen enough, without a break."""
+        return self._clock() - self._steady_since if self.enough else 0.0

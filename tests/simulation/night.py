@@ -1,0 +1,176 @@
+"""Plays a script.
+
+Where nothing has changed for minutes, the wall clock leaps ahead and the signal does not. That
+makes a night cost a second or two.
+"""
+
+import json
+import logging
+from dataclasses import dataclass
+
+from service.client.cursor import Cursor
+from service.clock import Clock
+from service.events.messages import seconds_of
+from service.events.watermark import page_path
+from service.phones import memory
+from service.phones.news import Place
+from service.phones.notices import Wording
+from service.phones.notifier import Kept, Notifier
+from service.phones.recipient import Policy
+from service.ward.monitor import Stream
+from service.ward.ward import Ward
+from service.web import greetings
+from tests.simulation.heads import MODEL, Head
+from tests.simulation.phones import Phone
+from tests.simulation.promise import Judge, Truth
+from tests.simulation.script import OF_A_BED, OF_AN_ADDRESS
+
+START = 1_800_000_000.0
+_SETTLED_S, _LONGEST_LEAP_S = 110, 1200
+_SERVICE = "http://ward/"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    breaches: list
+    longest_untold_s: float
+    messages: list  # of each address
+    seizures: int
+
+
+class Listener:
+    """What `ictal listen` does, with calls in place of its sockets and threads."""
+
+    def __init__(self, phones, state, now):
+        kept = memory.parsed(state, _SERVICE) if state else Kept()
+        places = {_SERVICE: Place(_SERVICE)}
+        self.notifier = Notifier(places, phones, [], Policy(), Wording(), kept, now)
+        self._outlook, self._cursor, self._hello = self.notifier.outlooks[_SERVICE], Cursor(), None
+        self._cursor.resume(self._outlook.known.position)
+
+    def follow(self, ward, now):
+        if ward is None or (self._hello and self._hello["run_id"] != ward.hub.run_id):
+            self._hello = None
+            return self._outlook.lose("No word.", now)
+        if self._hello is None:
+            self._hello = hello = greetings.hello(ward, None)
+            self._outlook.hear(hello, self._cursor.after_greeting(hello), now)
+            list(self._cursor.greeted(hello))
+        for entry in ward.hub.read(self._cursor.after, None, 10_000):
+            self._cursor.took(self._hello, event := json.loads(entry.body))
+            self._outlook.hear(event, self._cursor.position, now)
+        self._outlook.hear({"type": "heartbeat", **greetings.beds(ward, None)}, None, now)
+
+
+class Night:
+    def __init__(self, script, folder):
+        self.script, self._db = script, folder / "log.db"
+        self.now, self._steady = START, 1000.0
+        self._clock = Clock(lambda: self._steady, lambda: self.now)
+        self.heads = {f"bed-{i}": Head(self._clock.steady) for i in range(script.beds)}
+        self.truths = {name: Truth(self.now) for name in self.heads}
+        self.phones = [Phone(name, script.quota) for name in ("first", "second")]
+        self.judge = Judge(self.phones)
+        self.ward = self._listener = self._state = self._known_from = self._page = None
+        self._lives, self._onsets = [], {}
+
+    def play(self):
+        logging.disable(logging.WARNING)
+        try:
+            before, changed = None, self.now
+            while (time_s := self.now - START) < self.script.length_s:
+                holding = [i for i in self.script.incidents if i.holds(time_s)]
+                self._step(holding)
+                if holding != before:
+                    before, changed = holding, self.now
+                calm_s = min((i.calm_for_s(time_s) for i in self.script.incidents), default=1e9)
+                leap_s = min(calm_s, _LONGEST_LEAP_S) * (self.now - changed > _SETTLED_S)
+                self.now += max(self.script.step_s, leap_s)
+                self._steady += self.script.step_s
+        finally:
+            logging.disable(logging.NOTSET)
+            self._run_service(False)
+            if self._page:
+                self._page.unlink(missing_ok=True)
+        detected = {name: head.detected_s() for name, head in self.heads.items()}
+        self.judge.finish(self.truths, detected)
+        return Outcome(
+            [(time - START, *what) for time, *what in self.judge.breaches],
+            self.judge.longest_untold_s,
+            [phone.messages for phone in self.phones],
+            sum(map(len, detected.values())),
+        )
+
+    def _step(self, holding):
+        kinds = {incident.kind for incident in holding}
+        for index, head in enumerate(self.heads.values()):
+            own = [i for i in holding if i.kind in OF_A_BED and i.target == index]
+            head.advance(self.script.step_s, own, self.now)
+        for index, phone in enumerate(self.phones):
+            own = {i.kind for i in holding if i.kind in OF_AN_ADDRESS and i.target == index}
+            phone.advance(own, self.now)
+        self._run_service("service killed" not in kinds)
+        reached = self.ward if "service cut off" not in kinds else None
+        for name, truth in self.truths.items():
+            sound = self.heads[name].sound if self.ward else 0
+            truth.advance(sound, bool(reached), False, self.now, self.script.step_s)
+        self._run_listener(kinds, reached)
+        known = {n for n in self._onsets if self._known_from is not None and n > self._known_from}
+        self.judge.check(self.truths, known if reached else set(), bool(self._listener), self.now)
+
+    def _run_service(self, running):
+        if self.ward and not running:  # no stream is ended, as under kill -9
+            self.ward.clips.close()
+            self.ward.hub.close()
+            self.ward = None
+        elif running and not self.ward:
+            streams = [Stream(name, head, MODEL) for name, head in self.heads.items()]
+            self.ward = Ward(streams, self._db, clock=self._clock)
+            self.ward.hub.settle_previous_run()
+            self._lives = [monitor.run(0) for monitor in self.ward.monitors.values()]
+            self._page = page_path(self.ward.hub._log)
+            for life in self._lives:
+                next(life)
+        if self.ward:
+            for life in self._lives:
+                next(life)
+            for monitor in self.ward.monitors.values():
+                monitor.check()
+            self.ward.hub.flush()
+            self._answer()
+
+    def _answer(self):
+        for alarm in self.ward.hub.state().alarms:
+            self._onsets[alarm["id"]] = alarm
+            if self.now - seconds_of(alarm["time"]) >= self.script.answer_after_s:
+                self.ward.hub.acknowledge(alarm["id"])
+
+    def _run_listener(self, kinds, reached):
+        if self._listener and kinds & {"listener killed", "listener stopped"}:
+            if "listener killed" not in kinds:
+                self._listener.notifier.stop(None, self.now)
+                for later_s in (0, 2):
+                    self._send(self.now + later_s)
+                for truth in self.truths.values():
+                    truth.begin_anew(self.now)
+            self._state, self._listener = memory.dumped(self._listener.notifier.kept), None
+        elif not kinds & {"listener killed", "listener stopped"}:
+            self._listener = self._listener or Listener(self.phones, self._state, self.now)
+            if reached and self._known_from is None:  # a first listener begins at the present
+                self._known_from = reached.hub.last_id
+                for truth in self.truths.values():
+                    truth.begin_anew(self.now)
+                    truth.excused += range(round(START), round(self.now), 10)
+            self._listener.follow(reached, self.now)
+            self._send(self.now)
+
+    def _send(self, now):
+        """A runner goes round again after each outcome."""
+        notifier = self._listener.notifier
+        for _ in range(8):
+            if not (deliveries := notifier.due(now)):
+                return
+            for delivery in deliveries:
+                self.judge.check_notice(delivery.notice, self.truths, now)
+                (phone,) = (phone for phone in self.phones if phone.key == delivery.key)
+                notifier.delivered(delivery, phone.send(delivery.notice, now), now)

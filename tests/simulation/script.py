@@ -1,0 +1,74 @@
+"""What happens in a night."""
+
+import random
+from dataclasses import dataclass, field
+
+NIGHT_S = 8 * 3600
+WRONG_SIGNALS = ("flat", "hum", "frozen")
+OF_A_BED = ("link down", "seizure", *WRONG_SIGNALS)
+OF_AN_ADDRESS = ("server down", "reply lost", "quota", "token revoked")
+OF_THE_CHAIN = ("service killed", "service cut off", "listener killed", "listener stopped")
+
+
+@dataclass(frozen=True)
+class Incident:
+    """It holds from `at_s` for `length_s`; if it flaps, for `on_s` in each `period_s` of that."""
+
+    kind: str
+    at_s: float
+    length_s: float
+    target: int = 0  # a bed, or an address
+    channels: int = 4
+    on_s: float = 0.0
+    period_s: float = 0.0
+
+    def holds(self, time_s):
+        into_s = time_s - self.at_s
+        return 0 <= into_s < self.length_s and (
+            not self.period_s or into_s % self.period_s < self.on_s
+        )
+
+    def calm_for_s(self, time_s):
+        """How long it will certainly not change."""
+        if time_s < self.at_s:
+            return self.at_s - time_s
+        if time_s >= self.at_s + self.length_s:
+            return NIGHT_S
+        return 0 if self.period_s or self.kind == "seizure" else self.at_s + self.length_s - time_s
+
+
+@dataclass(frozen=True)
+class Script:
+    incidents: list[Incident] = field(default_factory=list)
+    beds: int = 1
+    step_s: int = 4  # the amplifiers' chunks, and the heartbeats
+    quota: int = 250
+    answer_after_s: float = 45.0
+    length_s: float = NIGHT_S
+
+
+def random_script(seed):
+    """Trouble comes in clusters, since it is their overlaps that are hard."""
+    chance, incidents = random.Random(seed), []
+    beds = chance.choice([1, 1, 2])
+    for _ in range(chance.randint(2, 3)):
+        at_s = chance.choice([0, *[chance.uniform(0, NIGHT_S - 7200)] * 7])
+        for _ in range(chance.randint(2, 4)):
+            incidents.append(_incident(chance, at_s + chance.uniform(0, 150), beds))
+        incidents.append(
+            Incident("seizure", at_s + chance.uniform(0, 220), 50, chance.randrange(beds))
+        )
+    step_s = chance.choice([2, 4, 4, 4])
+    return Script(incidents, beds, step_s, answer_after_s=chance.choice([5, 45, 200, NIGHT_S]))
+
+
+def _incident(chance, at_s, beds):
+    kind = chance.choice(chance.choice([OF_A_BED, OF_AN_ADDRESS, OF_THE_CHAIN]))
+    target = chance.randrange(2 if kind in OF_AN_ADDRESS else beds)
+    if kind in ("seizure", "reply lost"):
+        return Incident(kind, at_s, 50, target)
+    channels = chance.choice([1, 3, 4])
+    if chance.random() < 0.3:
+        flaps = (on_s := chance.uniform(12, 30), on_s + chance.uniform(8, 60))
+        return Incident(kind, at_s, chance.uniform(150, 300), target, channels, *flaps)
+    return Incident(kind, at_s, chance.choice([12, 40, 100, 250, 3000]), target, channels)

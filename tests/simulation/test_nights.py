@@ -1,0 +1,172 @@
+"""The promise holds through any night, and would not without any one of its rules."""
+
+import pytest
+
+from service.client.cursor import Cursor
+from service.phones import manners, outlook, recipient, spells, watch
+from service.ward import sight
+from tests.simulation.night import Night
+from tests.simulation.script import Incident, Script, random_script
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_night_of_mixed_trouble_breaks_no_promise(seed, tmp_path):
+    outcome = Night(random_script(seed), tmp_path).play()
+    assert outcome.breaches == [] and outcome.seizures and outcome.longest_untold_s < 45
+
+
+def _wrapped(owner, name, wrapper):
+    def patch(monkeypatch):
+        usual = getattr(owner, name)
+        monkeypatch.setattr(owner, name, lambda *arguments: wrapper(usual, *arguments))
+
+    return patch
+
+
+def _set(owner, name, value):
+    return lambda monkeypatch: monkeypatch.setattr(owner, name, value)
+
+
+def _forgetful(usual, spell, start, end, troubled, limit_s):
+    spell.spans = spell.spans * troubled
+    usual(spell, start, end, troubled, limit_s)
+
+
+def _each_run_the_first(usual, own, start, end, glimpse, run_id, limit_s):
+    own.first_run = run_id
+    usual(own, start, end, glimpse, run_id, limit_s)
+
+
+def _always_sure(usual, own, *arguments):
+    parcels = usual(own, *arguments)
+    for word in own.told.words.values():
+        word.sure = True
+    return parcels
+
+
+def _no_past(usual, own, *arguments):
+    for topic, concern in arguments[1].items():
+        own.told.words.setdefault(topic, recipient.Word()).raised = concern.raised
+    return usual(own, *arguments)
+
+
+def _night(*incidents, length_s=700, **options):
+    return Script(list(incidents), length_s=length_s, **options)
+
+
+# Each rule, a way to take it out, a night that needs it, and what then goes wrong.
+RULES = {
+    "blindness adds up": (
+        _wrapped(spells.Spell, "note", _forgetful),
+        _night(Incident("service cut off", 60, 200, on_s=26, period_s=34), length_s=220, step_s=2),
+        "not warned",
+    ),
+    "only the first warm-up is excused": (
+        _wrapped(watch.Watch, "note", _each_run_the_first),
+        _night(Incident("service killed", 60, 120, on_s=4, period_s=32), length_s=220),
+        "not warned",
+    ),
+    "a lost service is blind": (
+        _set(outlook.Outlook, "lose", lambda *_: None),
+        _night(Incident("service cut off", 60, 100), length_s=180),
+        "not warned",
+    ),
+    "sight lapses by itself": (
+        lambda patch: [
+            patch.setattr(sight, "FRESH_S", 1e9),
+            patch.setattr(sight.Sight, "lose", lambda _: 0),
+        ],
+        _night(Incident("link down", 60, 100), length_s=180),
+        "not warned",
+    ),
+    "it takes half of the channels": (
+        _set(watch, "is_enough", lambda seen, _: seen > 0),
+        _night(Incident("hum", 60, 100, channels=3), length_s=180),
+        "not warned",
+    ),
+    "an all-clear waits for sight": (
+        _set(outlook, "STEADY_S", 0),
+        _night(
+            Incident("link down", 60, 40),
+            Incident("listener stopped", 100, 8),
+            Incident("service killed", 100, 8),
+            Incident("link down", 108, 60),
+            length_s=200,
+        ),
+        "called watched while blind",
+    ),
+    "blindness that is over is still told": (
+        _wrapped(recipient.Recipient, "next_news", _no_past),
+        _night(
+            Incident("server down", 40, 300),
+            Incident("link down", 60, 100),
+            Incident("seizure", 80, 50),
+            length_s=380,
+        ),
+        "seizure untold",
+    ),
+    "a message may arrive though it failed": (
+        _wrapped(recipient.Recipient, "next_news", _always_sure),
+        _night(
+            Incident("link down", 60, 20),
+            Incident("reply lost", 130, 80),
+            Incident("link down", 200, 100),
+            length_s=320,
+        ),
+        "not warned",
+    ),
+    "the listener's death counts": (
+        _set(
+            outlook.Outlook, "_account_for_absence", lambda o, *_: setattr(o, "_away_since", None)
+        ),
+        _night(
+            Incident("listener killed", 48, 200),
+            Incident("link down", 60, 100),
+            Incident("seizure", 80, 50),
+            length_s=340,
+        ),
+        "seizure untold",
+    ),
+    "a listener resumes": (
+        _set(Cursor, "resume", lambda *_: None),
+        _night(Incident("listener killed", 48, 120), Incident("seizure", 60, 50), length_s=220),
+        "alarm held up",
+    ),
+    "the quota is for seizures": (
+        _set(manners.Ration, "allows", lambda *_: True),
+        _night(
+            *(Incident("service cut off", 60 + 108 * i, 40) for i in range(7)),
+            Incident("seizure", 830, 50),
+            quota=14,
+            length_s=920,
+        ),
+        "alarm held up",
+    ),
+    "a refusal is not pressed": (
+        _set(manners.Backoff, "allows", lambda *_: True),
+        _night(Incident("token revoked", 40, 80), Incident("seizure", 50, 50), length_s=160),
+        "blocked for wrong tokens",
+    ),
+}
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_the_promise_needs_each_rule(rule, tmp_path, monkeypatch):
+    take_out, script, breach = RULES[rule]
+    assert Night(script, tmp_path / "with").play().breaches == []
+    take_out(monkeypatch)
+    assert breach in [what for _, what, *_ in Night(script, tmp_path / "without").play().breaches]
+
+
+def test_a_link_that_is_down_for_25_s_in_every_62_is_one_urgent_message_and_one_all_clear(tmp_path):
+    script = _night(Incident("link down", 60, 400, on_s=25, period_s=62), step_s=2)
+    messages = Night(script, tmp_path).play().messages[0]
+    assert [(m.kind, m.urgent) for m in messages] == [("unwatched", True), ("watched", False)]
+
+
+def test_a_cap_that_comes_off_after_one_flapping_electrode_is_a_new_message(tmp_path):
+    flapping = Incident("flat", 60, 300, channels=1, on_s=8, period_s=16)
+    night = Night(_night(flapping, Incident("flat", 200, 500), length_s=300), tmp_path)
+    partial, blind = night.play().messages[0]
+    assert not partial.urgent and "3 of 4 channels" in partial.body and "F7" in partial.body
+    assert blind.urgent and "All channels" in blind.body
