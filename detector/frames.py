@@ -23,6 +23,9 @@ from detector.quality.status import Status
 
 _BATCH_S = 256  # keeps the working arrays in the processor's cache
 _SMALLEST_BATCH_S = 32
+# After so long without EEG, the cap has been put on anew, and perhaps on another person. It is
+# longer than a batch, so that the size of the pushes cannot matter.
+_STRANGER_AFTER_S = 300
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,7 @@ class SignalPath:
         self._extractor = Extractor(settings, count)
         self._batch_s = max(_BATCH_S // count, _SMALLEST_BATCH_S)
         self.montage, self._wiring = montage, Wiring(montage)
+        self._trusted_s = 0.0  # when the baseline last had a second to learn from
         self._begin(0.0)
 
     def _begin(self, origin_s: float) -> None:
@@ -149,6 +153,10 @@ class SignalPath:
         judged = self._quality.push(wiring, electrodes, Stretch(signal, bounds, hops, mended))
         faults = self._faults.push(judged, self._quality.details, end_s, self._names)
         status, trusted = self._readiness.push(judged)
+        if self._extractor.has_baseline and len(rows := trusted.nonzero()[1]):
+            if end_s[rows.min()] - self._trusted_s > _STRANGER_AFTER_S:
+                self._extractor.forget_baseline()
+            self._trusted_s = end_s[rows.max()]
         features = self._extractor.push(hops, trusted)
         if np.count_nonzero(status):
             features[status.T > Status.DOUBTFUL] = np.nan

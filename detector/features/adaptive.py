@@ -128,7 +128,11 @@ class AdaptiveFeatures:
 
     def __init__(self, channels: int) -> None:
         self._history = Recent(_HISTORY_S)
-        self._baseline = Baseline(_WIDTH, _COUNT, channels)
+        self._channels = channels
+        self.forget_baseline()
+
+    def forget_baseline(self) -> None:
+        self._baseline = Baseline(_WIDTH, _COUNT, self._channels)
 
     def push(self, windows: Floats, trusted: Flags) -> Spectra:
         """Take consecutive windows. The baseline learns only from those that end `trusted`."""

@@ -85,6 +85,14 @@ class Extractor:
         computed = (EIGHT if fast else self._plain) + sum(wanted, adaptive.NAMES)
         self._order = np.array([computed.index(name) for name in settings.names])
 
+    @property
+    def has_baseline(self) -> bool:
+        return self._adaptive is not None
+
+    def forget_baseline(self) -> None:
+        if self._adaptive:
+            self._adaptive.forget_baseline()
+
     def push(self, hops: Floats, trusted: Flags) -> Floats:
         """Take hops by channel and second, and return their features by second and channel.
 
