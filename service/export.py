@@ -5,6 +5,7 @@ import hashlib
 import json
 import re
 import sqlite3
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -47,11 +48,25 @@ def _folder_name(name: str) -> str:
     )
 
 
+def _subjects(episodes: Sequence[Episode], given: Mapping[str, str]) -> dict[int, str]:
+    """Name each episode's person. One who has no name is known only by the bed and the stay."""
+    spellings: dict[str, str] = {}
+    names = {}
+    for episode in episodes:
+        unnamed = f"{episode.stream}-stay-{episode.stay}" if episode.stay else episode.stream
+        name = episode.person or given.get(episode.stream, unnamed)
+        # "Anna" and "anna" are one subject to evaluate, and one folder on most disks.
+        names[episode.id] = spellings.setdefault(
+            unicodedata.normalize("NFKC", name).casefold(), name
+        )
+    return names
+
+
 def _seizures_in(episode: Episode, confirmed: Sequence[Episode], clip: Recording) -> list[Seizure]:
     """Place every confirmed seizure that the clip shows: a false alarm's clip may hold one too."""
     start_s, spans = start_of_clip(clip, episode.signal_time_s), []
     for other in confirmed:
-        if (other.stream, other.run) == (episode.stream, episode.run):
+        if (other.stream, other.run, other.stay) == (episode.stream, episode.run, episode.stay):
             until_s = other.offset_s
             if until_s is None:  # it was cut off by a kill, or is going on
                 until_s = start_s + clip.duration_s if other is episode else other.signal_time_s
@@ -75,14 +90,11 @@ def export(
     if unknown := subjects.keys() - {episode.stream for episode in episodes}:
         raise IctalError(f"The log has no episode of a stream {min(unknown)!r}. Check --subject.")
     confirmed = [episode for episode in episodes if episode.verdict == "seizure"]
+    people = _subjects(episodes, subjects)
     for episode in episodes:
         source, name = clip_path(db, log_id, episode.id), ""
         if episode.outcome in ("true", "false", "missed"):
-            path = (
-                folder
-                / _folder_name(subjects.get(episode.stream, episode.stream))
-                / f"clip-{source.name}"
-            )
+            path = folder / _folder_name(people[episode.id]) / f"clip-{source.name}"
             try:
                 content = source.read_bytes()
             except FileNotFoundError:
@@ -99,7 +111,10 @@ def export(
                     [episode.outcome, *[episode.bounds_by] * (episode.verdict == "seizure")]
                 )
         row = {column: getattr(episode, column) for column in _DIARY}
-        rows.append(row | {"channels": " ".join(episode.channels), "clip": name})
+        rows.append(
+            row
+            | {"channels": " ".join(episode.channels), "clip": name, "person": episode.person or ""}
+        )
         advance(1 / len(episodes))
     # An earlier export's copy would keep a verdict that has been changed. One whose original has
     # been pruned is the only copy, so it only loses its table.
@@ -110,7 +125,7 @@ def export(
                 stale.unlink()
     write_text(
         folder / "diary.csv",
-        to_csv(rows) if rows else ",".join([*_DIARY, "channels", "clip"]) + "\r\n",
+        to_csv(rows) if rows else ",".join([*_DIARY, "channels", "clip", "person"]) + "\r\n",
     )
     counts["episodes"] = len(episodes)
     return counts

@@ -9,6 +9,7 @@ import typer
 
 from service.cli.command import Command, Group, spread_groups
 from service.cli.commands import (
+    caring,
     detecting,
     exporting,
     inspecting,
@@ -30,6 +31,7 @@ for command in (
     serving.demo,
     serving.serve,
     listening.listen,
+    *(caring.admit, caring.discharge, caring.pause, caring.resume, caring.bind, caring.reload),
     detecting.detect,
     inspecting.inspect,
     serving.play,

@@ -148,6 +148,7 @@ def follow(
         if program:
             program.hand(event)
         rings = event["type"] in ("seizure_onset", "seizure_prolonged", "fault")
+        rings &= not event.get("excused")
         with printing:
             print(json.dumps(event) if as_json else describe(event) + bell * rings, flush=True)
 

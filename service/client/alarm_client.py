@@ -16,7 +16,8 @@ from service.client.cursor import Cursor, Position
 from service.events.messages import local_event
 from service.tokens import check_token
 
-_RETRY_S = 0.5
+_RETRY_S, _POST_S = 0.5, 30.0
+_WRONG_TOKEN = "The service refused the token. Set ICTAL_TOKEN or --token."
 _UNKNOWN_STREAM = 4004
 _Event = dict[str, Any]
 
@@ -149,25 +150,39 @@ class AlarmClient:
         It answers only for the events that this client has given out. If a later one has raised the
         alarm again, the alarm stays raised and the result is False.
         """
-        url = f"http{self._address}/alarms/{int(alarm_id)}/acknowledge"
         position = self._cursor.position
         known = {"seen": self._cursor.seen, "log_id": position and position.log_id}
-        query = {key: str(value) for key, value in known.items() if value is not None}
+        query = urlencode({key: value for key, value in known.items() if value is not None})
+        try:
+            return "raised_again" not in self._post(
+                f"alarms/{int(alarm_id)}/acknowledge?{query}", {}
+            )
+        except IctalError as error:
+            raise IctalError(f"Alarm {alarm_id} was not acknowledged. {error}") from None
+
+    def _post(self, route: str, body: _Event) -> _Event:
         try:
             response = httpx.post(
-                url, params=query, headers=self._headers, verify=self._tls or True, trust_env=False
+                f"http{self._address}/{route}",
+                content=json.dumps(body),
+                headers=self._headers,
+                verify=self._tls or True,
+                trust_env=False,
+                timeout=_POST_S,
             )
-        except httpx.HTTPError as error:
-            raise IctalError(
-                f"Alarm {alarm_id} was not acknowledged: {error}. Try again."
-            ) from None
+            answer = dict(response.json())
+        except (httpx.HTTPError, ValueError, TypeError) as error:
+            problem = f"No service answers at {self._host.partition('://')[2]} ({error})."
+            raise IctalError(f"{problem} Check that it runs, and the address.") from None
+        if response.status_code == 401:
+            raise IctalError(_WRONG_TOKEN)
         if not response.is_success:
-            raise IctalError(f"Alarm {alarm_id} was not acknowledged: {response.text}")
-        return "raised_again" not in response.json()
+            raise IctalError(str(answer.get("detail", response.status_code)))
+        return answer
 
 
 class Follower(AlarmClient):
-    """The client of ``ictal listen``. It reports all that it hears, and each loss."""
+    """The client of the commands. It reports all that it hears, and each loss."""
 
     _hear: Callable[[_Event, Position | None], None] | None = None
     _lose: Callable[[str], None] | None = None
@@ -180,6 +195,10 @@ class Follower(AlarmClient):
     def host(self) -> str:
         """The service's address without its path, which may be a secret given by mistake."""
         return self._host
+
+    def post(self, route: str, body: _Event) -> _Event:
+        """Ask the service to act, and return the event. Raises `IctalError` with its reason."""
+        return self._post(route, body)
 
     def resume(
         self,
@@ -203,7 +222,7 @@ class Follower(AlarmClient):
 def _refusal(error: Exception, stream: str | None) -> str | None:
     """Word an error that trying again will not mend."""
     if isinstance(error, InvalidStatus) and error.response.status_code == 401:
-        return "The service refused the token. Set ICTAL_TOKEN or --token."
+        return _WRONG_TOKEN
     if isinstance(error, InvalidStatus) and error.response.status_code in (403, 404):
         return "The service refused the connection. Check the address, and its --allow-host."
     if isinstance(error, ConnectionClosed) and error.rcvd and error.rcvd.code == _UNKNOWN_STREAM:

@@ -25,10 +25,17 @@ export function follow({ onMessage, onLost, onTick }) {
   start();
 }
 
+// Each request names the log that the page knows. With another, the service refuses it.
+let logId = null;
+export const useLog = (id) => (logId = id);
+export const inLog = (path) => (logId ? `${path}${path.includes("?") ? "&" : "?"}log_id=${logId}` : path);
+
 export async function request(path, method = "GET", body = undefined) {
-  const response = await fetch(path, { method, body: body && JSON.stringify(body), signal: AbortSignal.timeout(8000) });
-  if (!response.ok) throw Object.assign(new Error(response.statusText), { status: response.status });
-  return response.json();
+  const asked = logId;
+  const response = await fetch(inLog(path), { method, body: body && JSON.stringify(body), signal: AbortSignal.timeout(8000) });
+  const answer = await response.json().catch((error) => (response.ok ? Promise.reject(error) : {}));
+  if (response.ok && asked === logId) return answer;
+  throw Object.assign(new Error(response.statusText), { status: response.status, detail: answer.detail });
 }
 
 // Browsers grant this only on this machine or over HTTPS, and take it back from a hidden page.

@@ -3,6 +3,7 @@
 export const find = (selector) => document.querySelector(selector);
 export const element = (tag, textContent, more) => Object.assign(document.createElement(tag), { textContent }, more);
 export const words = (reason) => String(reason).replaceAll("_", " ");
+export const clockOf = (time) => new Date(time).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit", hourCycle: "h23" });
 export const timeOf = (iso) => element("time", new Date(iso).toLocaleString(), { dateTime: iso });
 
 // Setting the same text again would make a screen reader repeat it.

@@ -1,10 +1,11 @@
 // Verdicts on alarms, marks of missed seizures, and the list of what awaits review.
 
-import { request } from "./connection.js";
+import { inLog, request } from "./connection.js";
 import { element, find, setText, timeOf } from "./dom.js";
 import { guard, meaningChanged } from "./guard.js";
 import { PAGE_S } from "./page.js";
-import { current, showClip } from "./viewer.js";
+import { current, focusViewer, showClip } from "./viewer.js";
+import { whose } from "./ward/words.js";
 
 const LISTED = 100;
 const [note, saved, markButton] = [find("#note"), find("#saved"), find("#mark")];
@@ -16,7 +17,12 @@ export async function review(id, focus = true) {
   const episode = await request(`/v1/episodes/${id}`);
   if (!focus && current() !== before) return;
   showClip(episode);
-  if (focus) find("#page").focus();
+  if (focus) focusViewer();
+}
+
+export function forgetReviews() {
+  drafts.clear();
+  find("#unreviewed").replaceChildren();
 }
 
 function showVerdict({ verdict }) {
@@ -30,7 +36,7 @@ export function showActions({ episode }) {
   setText(markButton, "Mark a missed seizure");
   if (!episode) return;
   note.value = drafts.get(episode.id) ?? episode.note;
-  find("#download").href = `/v1/alarms/${episode.id}/clip`;
+  find("#download").href = inLog(`/v1/alarms/${episode.id}/clip`);
   setText(saved, "");
   showVerdict(episode);
 }
@@ -78,7 +84,7 @@ export async function refreshUnreviewed(count) {
   for (const episode of episodes.filter(({ id }) => ![...list.children].some((item) => item.value === id))) {
     const item = element("li", "", { value: episode.id });
     const button = element("button", "Review", { onclick: () => review(episode.id).catch(() => {}) });
-    item.append(timeOf(episode.time), element("b", episode.stream), element("span", episode.channels.join(", ")), button);
+    item.append(timeOf(episode.time), element("b", whose(episode)), element("span", episode.channels.join(", ")), button);
     list.insertBefore(item, [...list.children].find((other) => other.value > episode.id) ?? null);
   }
 }

@@ -1,6 +1,7 @@
 // The EEG on show: a bed's live signal or an episode's clip, with paging, gain and filters.
 
-import { describeState, showChosen, stateOf, streamOf } from "./beds.js";
+import { describeState, showChosen, stateOf, streamOf } from "./ward/beds.js";
+import { whose } from "./ward/words.js";
 import { request } from "./connection.js";
 import { find, setText } from "./dom.js";
 import { drawPage, drawSheet, drawStrip, fitting, LEFT, PAGE_S, rowsOf, runsOf, SENSITIVITIES } from "./page.js";
@@ -15,6 +16,11 @@ let onShow = () => {};
 
 export const current = () => view;
 export const configure = (given) => ({ episodeOf, onShow } = given);
+
+export function focusViewer() {
+  page.focus({ preventScroll: true });
+  find("#viewer").scrollIntoView({ block: "nearest" });
+}
 
 function open(fields) {
   view = { seconds: new Map(), channels: [], scores: [], marks: [], sensitivity: null, cursor: null, shift: 0, grew: performance.now(), ...fields };
@@ -131,7 +137,7 @@ function frame(now) {
   }
   const [rows, notes, threshold] = [rowsOf(view.channels), annotations(), streamOf(view.stream)?.threshold];
   const fresh = view.to !== null && refreshSheet(rows);
-  const state = JSON.stringify([view.to, view.cursor, veil(), notes, last(), stateOf(view.stream), page.clientWidth, page.clientHeight]);
+  const state = JSON.stringify([view.to, view.cursor, veil(), notes, last(), describeState(view.stream), page.clientWidth, page.clientHeight]);
   if (!fresh && state === view.painted) return;
   view.painted = state;
   const sensitivity = view.sensitivity ?? 10;
@@ -144,8 +150,8 @@ function caption(rows, { leading }, sensitivity) {
   const { episode, stream } = view;
   find("#paper").style.setProperty("--rows", rows.length);
   setText(find("#gain"), `${sensitivity} µV/mm`);
-  setText(find("#viewer-title"), episode ? `${stream}, ${new Date(episode.time).toLocaleString()}` : stream);
   const source = streamOf(stream);
+  setText(find("#viewer-title"), episode ? `${whose(episode)}, ${new Date(episode.time).toLocaleString()}` : whose({ stream, person: source?.person }));
   const facts = episode
     ? view.marks.map((mark) => `${mark.text} at ${mark.onset_s.toFixed(0)} s`)
     : [view.following ? "Live" : "Paused", describeState(stream), source?.model, source?.synthetic && "synthetic signal"];
@@ -165,7 +171,7 @@ find("#live").onclick = () => showLive(view.stream);
 find("#wide").onclick = ({ target }) => (target.ariaPressed = String(find("main").classList.toggle("wide")));
 
 addEventListener("keydown", (event) => {
-  if (event.target.matches("input, select") || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.target.matches("input, select, dialog *") || event.ctrlKey || event.metaKey || event.altKey) return;
   const step = event.shiftKey ? 1 : PAGE_S;
   const always = { ArrowLeft: () => turn(-step), ArrowRight: () => turn(step), "+": () => changeGain(1), "=": () => changeGain(1), "-": () => changeGain(-1) };
   const inside = { ArrowUp: () => changeGain(1), ArrowDown: () => changeGain(-1), Home: () => goTo(0), End: () => goTo(Infinity) };

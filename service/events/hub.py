@@ -13,6 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from service.clock import REAL, Clock
+from service.events import roster
 from service.events.log import Entry, EventLog
 from service.events.messages import Message, stamp
 from service.events.outbox import Outbox
@@ -54,6 +55,7 @@ class Hub:
         # What clients have been told, and what will stand once the outbox is empty.
         unsettled = log.unsettled()
         self._sent, self._ahead = Standing(unsettled), Standing(unsettled)
+        self.roster = roster.Roster(log.of_types(roster.TYPES))
         self._log_fault: Message | None = None
         self._outbox = Outbox(log, self._lock, self._release, self._report)
 
@@ -63,14 +65,26 @@ class Hub:
             self._numbered += 1
             event = {"id": self._numbered, "type": fields["type"], "stream": None}
             event |= {"time": stamp(self.clock.wall()), **fields}
+            if "person" not in event and event["stream"]:
+                event["person"] = self._whose(event)
+            if event.get("person", "") is None:
+                del event["person"]
             if arrived is not None and "latency" in event:
                 event["latency"]["processing_ms"] = round((self.clock.steady() - arrived) * 1e3, 3)
             reference = event.get("alarm_id") or event.get("fault_id")
             self._ahead.track(event)
+            self.roster.track(event)
             self._outbox.put(
                 Entry(event["id"], event["type"], event["stream"], reference, json.dumps(event))
             )
             return event
+
+    def _whose(self, event: Message) -> str | None:
+        """What follows from an alarm is its person's, though another may be in the bed by now."""
+        if not (alarm_id := event.get("alarm_id")):
+            return self.roster.stay(event["stream"]).person
+        alarm = self._ahead.alarms.get(alarm_id) or self._ahead.episodes.get(alarm_id, {})
+        return alarm.get("person")
 
     def flush(self) -> None:
         """Wait until clients can see all that has been published."""

@@ -8,7 +8,10 @@ from typing import Literal
 from service.events.messages import Message
 
 Verdict = Literal["seizure", "not_seizure", "unsure"]
-TYPES = ("stream_started", "seizure_onset", "seizure_offset", "acknowledged", "marked", "reviewed")
+TYPES = (
+    *("stream_started", "admitted", "discharged"),
+    *("seizure_onset", "seizure_offset", "acknowledged", "marked", "reviewed"),
+)
 """The events that a ledger is made from."""
 
 
@@ -32,6 +35,8 @@ class Episode:
     acknowledged: str | None = None
     verdict: Verdict | None = None
     note: str = ""
+    person: str | None = None
+    stay: int = 0
 
     @property
     def outcome(self) -> str:
@@ -47,8 +52,10 @@ class Ledger:
 
     def __init__(self, events: Iterable[Message] = ()) -> None:
         self.episodes: dict[int, Episode] = {}
-        self.outcomes: defaultdict[str, Counter[str]] = defaultdict(Counter)
-        self.false_ids: defaultdict[str, set[int]] = defaultdict(set)
+        # Both are by stream and stay.
+        self.outcomes: defaultdict[tuple[str, int], Counter[str]] = defaultdict(Counter)
+        self.false_ids: defaultdict[tuple[str, int], set[int]] = defaultdict(set)
+        self._stays: dict[str, int] = {}
         self._runs: dict[str, int] = {}
         for event in events:
             self.track(event)
@@ -57,9 +64,12 @@ class Ledger:
         kind, episode = event["type"], self.episodes.get(event.get("alarm_id", 0))
         if kind == "stream_started" and not event.get("signal_time_s"):
             self._runs[event["stream"]] = event["id"]
+        elif kind in ("admitted", "discharged"):
+            self._stays[event["stream"]] = event["id"]
         elif kind in ("seizure_onset", "marked"):
             self.episodes[event["id"]] = episode = self._opened(event)
-            self.outcomes[episode.stream][episode.outcome] += 1
+            episode.person, episode.stay = event.get("person"), self._stays.get(episode.stream, 0)
+            self.outcomes[episode.stream, episode.stay][episode.outcome] += 1
         elif episode and kind == "seizure_offset":
             episode.ending, episode.score = event.get("reason"), event.get("score")
             if episode.bounds_by == "detector":
@@ -86,7 +96,8 @@ class Ledger:
         return Episode(event["id"], "alarm", *facts, time_s, onset_s, **scoring)
 
     def _review(self, episode: Episode, event: Message) -> None:
-        counts, false_ids = self.outcomes[episode.stream], self.false_ids[episode.stream]
+        stay = (episode.stream, episode.stay)
+        counts, false_ids = self.outcomes[stay], self.false_ids[stay]
         counts[episode.outcome] -= 1
         episode.verdict, episode.note = event["verdict"], event["note"]
         counts[episode.outcome] += 1

@@ -7,7 +7,11 @@ from detector.channels.montage import Montage, pairs_on_offer
 from detector.model import Model
 from replay.text import printable
 
-_ENDINGS = {"stream_ended": "the recording is over", "service_stopped": "the service was stopped"}
+_ENDINGS = {
+    "stream_ended": "the recording is over",
+    "service_stopped": "the service was stopped",
+    "removed": "the bed was removed, or its settings changed",
+}
 _FULL_CAP = 8  # pairs
 
 
@@ -30,6 +34,16 @@ def _what(event: Mapping[str, Any]) -> str:
     if kind == "fault":
         place = f" on {channel}" if channel else ""
         return f"FAULT {event.get('reason')}{place}: {event.get('detail')}"
+    if kind == "reloaded":
+        changes = [
+            f"{how} {', '.join(event[how])}"
+            for how in ("added", "removed", "changed")
+            if event[how]
+        ]
+        waiting = f"; a restart is needed for {', '.join(event['restart_needed'])}"
+        return f"reloaded: {'; '.join(changes) or 'no bed changed'}" + waiting * bool(
+            event["restart_needed"]
+        )
     reason = str(event.get("reason"))
     lasted_s = (event.get("signal_time_s") or 0) - (event.get("estimated_onset_s") or 0)
     minutes = max(5, lasted_s // 60)
@@ -39,6 +53,12 @@ def _what(event: Mapping[str, Any]) -> str:
         "acknowledged": f"alarm {event.get('alarm_id')} acknowledged",
         "marked": "a person marked a seizure",
         "reviewed": f"episode {event.get('alarm_id')} reviewed: {event.get('verdict')}",
+        "admitted": "admitted",
+        "discharged": "discharged: the bed is empty",
+        "occupied": "EEG is coming on the empty bed, so it is watched: admit the person",
+        "paused": f"paused until {event.get('until')} by {event.get('by')}",
+        "resumed": f"pause over ({reason})",
+        "bound": f"bound to host {event.get('host')}, source_id {event.get('source_id')!r}",
         "stream_started": f"stream started: {event.get('detail')}",
         "stream_ended": f"stream ended: {_ENDINGS.get(reason, reason)}",
     }
@@ -48,7 +68,7 @@ def _what(event: Mapping[str, Any]) -> str:
 def describe(event: Mapping[str, Any]) -> str:
     """Word an event so that it is safe to print on a terminal."""
     time_s = event.get("signal_time_s")
-    parts = [event.get(key) for key in ("time", "service", "stream")]
+    parts = [event.get(key) for key in ("time", "service", "stream", "person")]
     parts.append(None if time_s is None else f"{time_s:.0f} s")
     return printable("  ".join([*(str(part) for part in parts if part), _what(event)]))
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from service.events.messages import Message, local_event
-from service.phones.news import Alarm, Concern, Failure, Kind, Place
+from service.phones.news import NO_WATCH, Alarm, Concern, Failure, Kind, Place
 from service.phones.notices import Notice, Wording
 from service.phones.outlook import Known, Outlook
 from service.phones.recipient import Parcel, Policy, Recipient, Told
@@ -91,8 +91,14 @@ class Notifier:
         kind: Kind = "unwatched" if mistake else "stopped"
         self._own = {"listener": Concern(kind, self._home, cause, since=now, acute=True)}
         self._stopping = True
-        for outlook in self.outlooks.values():
-            outlook.stop()
+        self._settle_stop()
+
+    def _settle_stop(self) -> None:
+        """A stop of which an address has not heard counts as a death."""
+        words = (r.told.words.get("listener") for r in self._recipients.values() if r.hears_all)
+        if self._stopping and all(word and word.sure and word.kind in NO_WATCH for word in words):
+            for outlook in self.outlooks.values():
+                outlook.stop()
 
     @property
     def can_tell(self) -> bool:
@@ -146,6 +152,7 @@ class Notifier:
     def delivered(self, delivery: Delivery, failure: Failure | None, now: float) -> None:
         key, backoff = delivery.key, self._recipients[delivery.key].backoff
         self._recipients[key].delivered(delivery.parcel, failure, now)
+        self._settle_stop()
         name, before = self._addresses[key].name, self._failures.get(key)
         standing: Message = before.cause if before and before.kind == "fault" else {}
         if failure and backoff.failing:

@@ -10,7 +10,7 @@ from service.phones.spells import STEADY_S, Spell
 from service.phones.watch import Glimpse, Watch
 
 _SERVICE = ""  # stands for the beds of a service that has never been reached; no bed has this name
-_NOT_BLINDING = ("lag", "backlog", "bad_timestamps")
+_NOT_BLINDING = ("lag", "backlog", "bad_timestamps", "model_missing")
 _REMEMBERED_ALARMS = 2000
 _CATCH_UP_S = 5.0
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from detector.arrays import Floats
-from detector.channels.montage import Montage
+from detector.channels.montage import Montage, Selection
 from replay.marks.annotations import Seizure
 
 FLAWS = ("lag", "wrong_rate", "bad_timestamps")
@@ -19,8 +19,9 @@ class Connected:
     montage: Montage
     seizures: Sequence[Seizure] | None = None
     labels: Sequence[str] = ()  # of all the source's columns
-    origin: Mapping[str, str] = field(default_factory=dict)  # an outlet's host and source_id
+    origin: Mapping[str, str] = field(default_factory=dict)  # an outlet's name, host, ids
     slowness: float = 1.0  # of a replay that is slower than life
+    selection: Selection | None = None  # what the montage was chosen for
 
 
 @dataclass(frozen=True)
@@ -56,13 +57,20 @@ class Trouble:
 
 
 @dataclass(frozen=True)
+class Bound:
+    """The source has learnt which amplifiers are on other heads."""
+
+    binding: Mapping[str, object]
+
+
+@dataclass(frozen=True)
 class Rest:
     """There is nothing to do before `until` (`time.perf_counter`). Other replays run meanwhile."""
 
     until: float
 
 
-News = Connected | Samples | Gap | Trouble | Rest | None
+News = Connected | Samples | Gap | Trouble | Bound | Rest | None
 """None says only that the source is alive. Except in a Rest, news comes every few seconds."""
 
 
@@ -70,6 +78,9 @@ class Source(Protocol):
     """Where a stream's samples come from."""
 
     kind: str
+
+    def select(self, selection: Selection) -> None:
+        """Give other channels from now on, or raise `IctalError` if it is known to lack them."""
 
     def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
         """Yield news until the source ends or `stop` is set.

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 
 from detector.channels.montage import Montage, Selection
@@ -36,17 +36,27 @@ class ReplaySource:
             self._opened = recording, montage, marked_seizures(recording, self._labels)
         return self._opened
 
+    def select(self, selection: Selection) -> None:
+        if self._opened and selection != self._selection:
+            recording, _, seizures = self._opened
+            self._opened = recording, recording.montage(*selection), seizures
+        self._selection = selection
+
     def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
-        recording, montage, seizures = self.open()
-        yield Connected(
-            montage.narrowed(), seizures, recording.labels, slowness=max(1, 1 / self._speed)
-        )
+        while (yield from self._play(stop)):
+            pass
+
+    def _play(self, stop: threading.Event) -> Generator[News, None, bool]:
+        """Return whether it has stopped to play on with other channels."""
+        (recording, montage, seizures), selection = self.open(), self._selection
+        slowness = max(1, 1 / self._speed)
+        yield Connected(montage.narrowed(), seizures, recording.labels, {}, slowness, selection)
         blocks = recording.blocks(montage.columns, block_s=max(10, 60 // len(montage.columns)))
         timing = {"from_s": self._played_s, "offset_s": delay_s(montage.rate_hz)}
         for paced in pace(blocks, montage.rate_hz, self._speed, **timing):
             yield Rest(paced.due)
-            if stop.is_set():
-                return
+            if stop.is_set() or selection != self._selection:
+                return not stop.is_set()
             self._played_s, now = paced.end_s, time.perf_counter()
             if paced.block.gap_s:
                 yield Gap(paced.block.gap_s)
@@ -55,3 +65,4 @@ class ReplaySource:
             else:  # merely slower than a high --speed is not behind real time
                 lead_s = paced.end_s * (1 - 1 / self._speed)
                 yield Samples(paced.block.samples, now, now - paced.due - lead_s)
+        return False

@@ -14,7 +14,15 @@ from service.ward.sight import WARM_UP_SLACK_S, Sight
 STALLED_S = 5.0
 _UNEXPLAINED_S = 45.0
 # These end when samples flow again. The others end by a rule of their own.
-_OUTAGES = ("no_data", "source_lost", "namesake", "unusable_source", "worker_crashed", "gap")
+_OUTAGES = (
+    "no_data",
+    "source_lost",
+    "namesake",
+    "shared_source",
+    "unusable_source",
+    "worker_crashed",
+    "gap",
+)
 
 
 class Publisher(Protocol):
@@ -39,7 +47,10 @@ class Condition:
         self.in_seizure = self.connected = self.ended = False
         self._stream, self._hub, self._clock = stream, hub, clock
         self._patience_s = max(_UNEXPLAINED_S, window_s + WARM_UP_SLACK_S)
-        self._faults: dict[str, Message] = {}
+        self.excuse: Callable[[], str | None] = lambda: None  # goes into each fault
+        self._causes: dict[str, Message] = {}
+        self._faults: dict[str, Message] = {}  # the causes that have been published
+        self._muted = False
         self._lock = threading.RLock()
         self._beat = math.inf
         self._explained = (clock(), 0.0)  # when it last saw or said why not, and the signal's time
@@ -49,8 +60,26 @@ class Condition:
         return list(self._faults.copy().values())
 
     @property
+    def troubled(self) -> bool:
+        return bool(self._causes)
+
+    @property
     def in_outage(self) -> bool:
-        return any(reason in self._faults for reason in _OUTAGES)
+        return any(reason in self._causes for reason in _OUTAGES)
+
+    def mute(self, muted: bool) -> None:
+        """An empty bed has no faults. Their causes are kept, for whoever comes next."""
+        with self._lock:
+            self._muted = muted
+            while muted and self._faults:
+                self._hub.clear_fault(self._faults.popitem()[1])
+            self._publish()
+
+    def _publish(self) -> None:
+        for reason, fields in () if self._muted else self._causes.items():
+            if reason not in self._faults:
+                excused = {"excused": excuse} if (excuse := self.excuse()) else {}
+                self._faults[reason] = self._hub.publish(fields | excused)
 
     def raise_fault(
         self, reason: str, detail: str, time_s: float, channel: str | None = None
@@ -58,27 +87,38 @@ class Condition:
         fields = {"type": "fault", "stream": self._stream, "signal_time_s": round(time_s, 3)}
         fields |= {"reason": reason, "channel": channel, "detail": detail}
         with self._lock:
-            if reason not in self._faults:
-                self._faults[reason] = self._hub.publish(fields)
+            self._causes.setdefault(reason, fields)
+            self._publish()
 
     def clear_faults(self, reasons: Iterable[str], time_s: float) -> None:
         with self._lock:
-            for reason in reasons if self._faults else ():
+            for reason in reasons if self._causes else ():
+                if self._causes.pop(reason, None):
+                    self._explained = (self._clock(), time_s)
                 if fault := self._faults.pop(reason, None):
                     self._hub.clear_fault(fault, round(time_s, 3))
-                    self._explained = (self._clock(), time_s)
 
     def end_outage(self, time_s: float) -> None:
         self.clear_faults(_OUTAGES, time_s)
 
-    def connect(self, channels: int, time_s: float, slowness: float = 1.0) -> None:
+    def connect(
+        self, channels: int, time_s: float, slowness: float = 1.0, selection: object = None
+    ) -> None:
         """Note a usable source."""
-        self.sight.connect(channels, slowness)
+        self.sight.connect(channels, slowness, selection)
         self.connected, self.mistake, self._explained = True, None, (self._clock(), time_s)
 
-    def alive(self, until: float = -math.inf) -> None:
+    def begin_afresh(self, window_s: float, time_s: float) -> None:
+        with self._lock:
+            self.sight.begin_afresh(window_s)
+            self._patience_s = max(_UNEXPLAINED_S, window_s + WARM_UP_SLACK_S)
+            self.clear_faults(["not_scoring"], time_s)
+            self._explained = (self._clock(), time_s)
+
+    def alive(self, until: float = -math.inf) -> float:
         """Note that the worker has reported, and has nothing to do before `until`."""
         self._beat = max(until, self._clock())
+        return until
 
     def end(self) -> None:
         self.sight.lose()
@@ -92,7 +132,7 @@ class Condition:
     def check(self, time_s: float) -> None:
         """Raise and clear the faults that time alone brings."""
         with self._lock:
-            self.sight.check(not (self._faults or self.ended))
+            self.sight.check(not (self._causes or self.ended))
             if self.ended:
                 return
             if self.stalled:
@@ -108,7 +148,7 @@ class Condition:
         if self.sight.seen:
             self._explained = (now, time_s)
             self.clear_faults(["not_scoring"], time_s)
-        elif self.connected and not self._faults:
+        elif self.connected and not self._causes:
             unseen_s = max((now - then) / self.sight.slowness, time_s - then_s)
             if unseen_s >= self._patience_s:
                 detail = (

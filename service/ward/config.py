@@ -1,10 +1,10 @@
 """The service's settings, from a TOML file or from the command line."""
 
-import functools
 import os
 import re
 import tomllib
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -14,7 +14,7 @@ from detector.channels.montage import Selection
 from detector.channels.units import microvolts_per
 from detector.errors import IctalError, choices
 from detector.model import Model
-from models.files import BUNDLED, load_model
+from models.files import BUNDLED
 from models.thresholds import refuse_both, with_setting
 from replay.marks.annotations import Labels
 from replay.text import read_text
@@ -22,6 +22,7 @@ from service.sources.inlet import LslSource
 from service.sources.news import Source
 from service.sources.replay import ReplaySource
 from service.ward.monitor import Stream
+from service.ward.shelf import Shelf
 
 MAX_STREAMS = 5000
 # Not 1,000, where the comma may group thousands.
@@ -102,6 +103,7 @@ class Settings(_Table):
     tls_key: Path | None = None
     allow_host: _Texts = []
     allow_origin: _Texts = []
+    models: Path = Path("models")
     max_clients: int = Field(256, ge=1)
     clip_days: _Positive = 30.0
     clip_mb: _Positive = 1000.0
@@ -150,19 +152,19 @@ def read_config(path: Path) -> Settings:
         s.model_copy(update={"edf": beside(s.edf), "model": model(s.model)})
         for s in settings.stream
     ]
-    paths = {key: beside(getattr(settings, key)) for key in ("db", "tls_cert", "tls_key")}
+    paths = {key: beside(getattr(settings, key)) for key in ("db", "models", "tls_cert", "tls_key")}
     return settings.model_copy(update={"stream": streams, **paths})
 
 
-def build_streams(settings: Settings) -> list[Stream]:
+def build_streams(settings: Settings, shelf: Shelf | None = None) -> list[Stream]:
     """Load the models, each once, and set up the sources without opening them."""
-    load = functools.cache(load_model)
+    shelf = shelf or Shelf()
     models: dict[object, Model] = {}
     streams = []
     for entry in settings.stream:
         key = (entry.model, entry.threshold, entry.false_alarms_per_day)
         if key not in models:  # what to expect is said once, not for each bed
-            models[key] = with_setting(load(entry.model), *key[1:])
+            models[key] = with_setting(shelf.load(entry.model), *key[1:])
         model = models[key]
         selection = Selection.of(entry.channel, model.channel, entry.unit)
         source: Source
@@ -173,5 +175,23 @@ def build_streams(settings: Settings) -> list[Stream]:
             )
         else:
             source = LslSource(entry.lsl or "", selection, entry.source_id)
-        streams.append(Stream(entry.title, source, model))
+        asked = Selection(tuple(entry.channel), entry.unit)
+        same = (entry, shelf.version(entry.model))
+        streams.append(Stream(entry.title, source, model, selection=asked, settings=same))
     return streams
+
+
+class Configuration:
+    """A running service's settings, and the way to read them again."""
+
+    def __init__(self, read: Callable[[], Settings], has_file: bool) -> None:
+        self.settings, self.has_file, self._read = read(), has_file, read
+        self.shelf = Shelf(self.settings.models)
+
+    def read_again(self) -> tuple[list[Stream], list[str]]:
+        """Return the streams, and the other keys that have changed and wait for a restart."""
+        settings = self._read()
+        streams = build_streams(settings, self.shelf)
+        self.shelf.folder = settings.models
+        fixed = (key for key in Settings.model_fields if key not in ("stream", "models"))
+        return streams, [k for k in fixed if getattr(settings, k) != getattr(self.settings, k)]

@@ -82,3 +82,4 @@ class Recorder:
             if channels is not None:
                 self.channels = channels
                 self.recent.clear()
+                self._peaks.clear()

@@ -17,7 +17,12 @@ _STARTS_PER_S = 100
 
 
 def threads_for(monitors: Sequence[Monitor], stop: threading.Event) -> list[threading.Thread]:
-    """Return the threads, not yet started, that run `monitors` until they end or `stop` is set."""
+    """Return the threads, not yet started, that run `monitors` until they end.
+
+    `stop` wakes them all. Each monitor has its own too, which must be set before it.
+    """
+    if not monitors:
+        return []
     # Replays that began together would all want the processor at the same instant each second.
     count, now = len(monitors), time.perf_counter()
     seconds = -(-count // _STARTS_PER_S)
@@ -27,7 +32,11 @@ def threads_for(monitors: Sequence[Monitor], stop: threading.Event) -> list[thre
     ]
     shared = replays if len(replays) > _OWN_THREADS else []
     groups = [shared, *([life] for life in set(lives) - set(shared))]
-    return [threading.Thread(target=_drive, args=(group, stop), daemon=True) for group in groups]
+    return [
+        threading.Thread(target=_drive, args=(group, stop), daemon=True)
+        for group in groups
+        if group
+    ]
 
 
 def _drive(lives: Sequence[Iterator[float]], stop: threading.Event) -> None:

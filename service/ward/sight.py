@@ -23,37 +23,54 @@ class Sight:
     def __init__(self, clock: Callable[[], float], window_s: float) -> None:
         self.channels = 0
         """How many the bed should have. A source that returns with fewer does not lower it."""
+        self.losses = 0
+        """How often the signal has gone, if only within one chunk."""
         self.slowness = 1.0
         """A replay that is so many times slower than life gets as much more patience."""
         self._clock, self._window_s = clock, window_s
         self._scored: list[float] = []  # when each channel last was
-        self._refilled = -math.inf  # when a window was last seen to be filling
-        self._steady_since = self._checked = clock()
+        self._selection: object = None
+        self._refilled = -math.inf  # when enough windows were last seen to be filling
+        self._steady_since = clock()
+        self._warming = True
         self.allow_warm_up("start")
 
     def allow_warm_up(self, excuse: str) -> None:
         """Excuse the next filling of the window, but not one that never ends."""
         self._excuse, self._allowance_s = excuse, self._window_s + WARM_UP_SLACK_S
-        self._warming = True
+        self._checked = self._clock()
 
-    def connect(self, channels: int, slowness: float = 1.0) -> None:
-        self.channels, self.slowness = max(self.channels, channels), slowness
+    def connect(self, channels: int, slowness: float = 1.0, selection: object = None) -> None:
+        """`selection` is what was asked of the source. Another one has a count of its own."""
+        self.channels = max(self.channels * (selection == self._selection), channels)
+        self.slowness, self._selection = slowness, selection
         self._scored = [-math.inf] * channels
+
+    def begin_afresh(self, window_s: float) -> None:
+        self.channels, self._window_s = len(self._scored), window_s
+        self._scored = [-math.inf] * self.channels
+        self.allow_warm_up("warm_up")
 
     def note(self, status: Integers) -> None:
         """Take the statuses of the seconds that have just been scored, a row for each."""
         now, scored = self._clock(), self._scored
         if not self.enough:
             self._steady_since = now
+        if status.max() > _WARMING_UP:
+            self.losses += not is_enough(
+                int((status <= _WARMING_UP).sum(axis=1).min()), len(scored)
+            )
         for row in status[-_DECIDING_S:].tolist():
             scored = [
                 now if kind == _GOOD else then if kind == _DOUBTFUL else -math.inf
                 for kind, then in zip(row, scored, strict=True)
             ]
-            self._refilled = now if _WARMING_UP in row else -math.inf
+            hopeful = _WARMING_UP in row and is_enough(sum(k <= _WARMING_UP for k in row), len(row))
+            self._refilled = now if hopeful else -math.inf
         self._scored = scored
 
     def lose(self) -> None:
+        self.losses += 1
         self._scored, self._refilled = [-math.inf] * len(self._scored), -math.inf
 
     def check(self, faultless: bool) -> None:

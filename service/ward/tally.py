@@ -14,7 +14,7 @@ NIGHT_S = 12 * 3600
 _SLOT_S = 900
 
 
-class Bed(BaseModel):
+class Count(BaseModel):
     """`scored_s` is of the signal, since the event `since_id`. Slots are of the wall clock."""
 
     since_id: int
@@ -36,7 +36,7 @@ class Bed(BaseModel):
 class _File(BaseModel):
     version: Literal[1] = 1
     log_id: str
-    beds: dict[str, Bed] = {}
+    beds: dict[str, Count] = {}
 
 
 class Tally:
@@ -52,8 +52,13 @@ class Tally:
         except (OSError, ValidationError):
             logger.warning("%s cannot be read, so the time monitored is counted afresh.", path)
 
-    def bed(self, name: str, last_id: int) -> Bed:
-        return self._file.beds.setdefault(name, Bed(since_id=last_id))
+    def count(self, name: str, stay: int, last_id: int) -> Count:
+        """Return a bed's count, which begins anew with each stay."""
+        count = self._file.beds.get(name)
+        if count is None or count.since_id < stay:
+            count = Count(since_id=stay if count else max(stay, last_id))
+            self._file.beds = self._file.beds | {name: count}  # another thread may be saving it
+        return count
 
     def save(self) -> None:
         with contextlib.suppress(OSError):  # the log's own fault tells of a failing disk

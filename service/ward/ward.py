@@ -1,7 +1,6 @@
-"""All monitors, with the log, the hub and the watchdog that they share."""
+"""All beds, with the log, the hub and the watchdog that they share."""
 
 import threading
-import time
 from collections.abc import Sequence
 from pathlib import Path
 from types import TracebackType
@@ -11,19 +10,27 @@ from service.events.hub import Hub
 from service.events.ledger import TYPES, Ledger
 from service.events.log import EventLog
 from service.events.messages import Message
+from service.sources.claims import Claims
+from service.ward.bed import Bed, ConflictError
 from service.ward.clips import ClipStore
 from service.ward.condition import STALLED_S
-from service.ward.monitor import Monitor, Stream
+from service.ward.config import Configuration
+from service.ward.monitor import Stream
 from service.ward.recorder import Recorder
 from service.ward.scheduler import threads_for
-from service.ward.tally import Tally
+from service.ward.shelf import Shelf
+from service.ward.tally import Count, Tally
 
 _CHECK_EVERY_S = 0.5
 _TIDY_EVERY_S = 60.0
+_RATE_NEEDS_S = 8 * 3600  # a night, in which the usual rate of false alarms would give three
 
 
 class Ward:
-    """Runs streams between `start` and the end of a ``with`` block."""
+    """Runs beds between `start` and the end of a ``with`` block.
+
+    `beds` is replaced and never changed, so any thread may go through it.
+    """
 
     def __init__(
         self,
@@ -32,37 +39,89 @@ class Ward:
         keep_days: float = 30,
         keep_mb: float = 1000,
         clock: Clock = REAL,
+        configuration: Configuration | None = None,
     ) -> None:
-        self._stop = threading.Event()
+        self._stop, self._changing = threading.Event(), threading.Lock()
+        self._started = threading.Event()
         self._threads: list[threading.Thread] = []
+        self._configuration, self._claims = configuration, Claims()
+        self.shelf = configuration.shelf if configuration else Shelf()
         self.hub = Hub(log := EventLog(db), clock)
         self.ledger = Ledger(log.of_types(TYPES))
         self.hub.listeners.append(self.ledger.track)
         self.clips = ClipStore(db, self.hub, keep_days, keep_mb, self.ledger.is_reviewed)
         self._tally = Tally(db.with_name(f"{db.name}.tally"), self.hub.log_id)
-        self._beds = {s.name: self._tally.bed(s.name, self.hub.last_id) for s in streams}
-        self._scored_before = {name: bed.scored_s for name, bed in self._beds.items()}
-        self.monitors = {
-            stream.name: Monitor(stream, self.hub, Recorder(self.clips), self._stop)
-            for stream in streams
-        }
+        self._counting, self._checked = threading.Lock(), clock.steady()
+        self.beds = {stream.name: self._make_bed(stream) for stream in streams}
+
+    def _make_bed(self, stream: Stream) -> Bed:
+        bed = Bed(stream, self.hub, Recorder(self.clips), self.shelf, self._claims)
+        self._count_of(bed)
+        return bed
 
     def start(self) -> None:
         self.hub.settle_previous_run()
-        self._threads = threads_for(list(self.monitors.values()), self._stop)
+        self._run(list(self.beds.values()))
+        self._started.set()
         for chore in (self._watch, self._tidy):
             self._threads.append(threading.Thread(target=chore, daemon=True))
-        for thread in self._threads:
+            self._threads[-1].start()
+
+    def _run(self, beds: Sequence[Bed]) -> None:
+        threads = threads_for([bed.monitor for bed in beds], self._stop)
+        self._threads = [thread for thread in self._threads if thread.is_alive()] + threads
+        for thread in threads:
             thread.start()
 
+    def reload(self) -> Message:
+        """Read the configuration again. With a mistake in it, raise that and change nothing."""
+        if not (self._configuration and self._configuration.has_file):
+            raise ConflictError("There is no file to read again. Start the service with --config.")
+        self._started.wait()
+        with self._changing:
+            streams, restart_needed = self._configuration.read_again()
+            changes, new = self.arrange(streams)
+            self._run(new)
+            return self.hub.publish(
+                {"type": "reloaded", **changes, "restart_needed": restart_needed}
+            )
+
+    def arrange(self, streams: Sequence[Stream]) -> tuple[dict[str, list[str]], list[Bed]]:
+        """Make these the beds, touching none that stays. Return the changes, and those to run."""
+        old, wanted = self.beds, {stream.name: stream for stream in streams}
+        kept = {
+            n: b for n, b in old.items() if n in wanted and wanted[n].settings == b.stream.settings
+        }
+        for bed in (bed for name, bed in old.items() if name not in kept):
+            bed.remove()
+            self._count_of(bed)
+        self.beds = {name: kept.get(name) or self._make_bed(s) for name, s in wanted.items()}
+        changes = {
+            "added": [name for name in wanted if name not in old],
+            "removed": [name for name in old if name not in wanted],
+            "changed": [name for name in wanted if name in old and name not in kept],
+        }
+        return changes, [bed for name, bed in self.beds.items() if name not in kept]
+
     def _watch(self) -> None:
-        """It touches no disk, so that it can still speak when one hangs."""
-        last = time.monotonic()
         while not self._stop.wait(_CHECK_EVERY_S):
-            passed_s, last = min(time.monotonic() - last, STALLED_S), time.monotonic()
-            for name, monitor in self.monitors.items():
-                monitor.check()
-                self._beds[name].watch(time.time(), passed_s * monitor.sight.enough)
+            self.check()
+
+    def check(self) -> None:
+        """Do what time alone brings. It touches no disk, so that it can speak when one hangs."""
+        before, self._checked = self._checked, self.hub.clock.steady()
+        passed_s, now = min(self._checked - before, STALLED_S), self.hub.clock.wall()
+        for bed in self.beds.values():
+            bed.check()
+            watched = bed.sight.enough or bed.excuse in ("pause", "empty")
+            self._count_of(bed).watch(now, passed_s * watched)
+
+    def _count_of(self, bed: Bed) -> Count:
+        """Bring the tally of a bed's present stay up to date, and return it."""
+        with self._counting:
+            count = self._tally.count(bed.name, bed.stay.id, self.hub.last_id)
+            count.scored_s += bed.take_windows()
+            return count
 
     def _tidy(self) -> None:
         self.clips.prune_soon()
@@ -70,37 +129,37 @@ class Ward:
         while not stopping:
             if not (stopping := self._stop.wait(_TIDY_EVERY_S)):
                 self.clips.prune_soon()
-            for name, bed in self._beds.items():
-                bed.scored_s = self._scored_s(name)
+            for bed in self.beds.values():
+                self._count_of(bed)
             self._tally.save()
 
-    def _scored_s(self, name: str) -> int:
-        return self._scored_before[name] + self.monitors[name].counts["windows"]
-
-    def record_of(self, name: str) -> Message:
-        """Describe a bed's night, and what its alarms have turned out to be."""
-        bed, counts, days = (
-            self._beds[name],
-            self.ledger.outcomes[name],
-            self._scored_s(name) / 86_400,
-        )
+    def summary_of(self, bed: Bed) -> Message:
+        """Describe the present stay's night, and what its alarms have turned out to be."""
+        count, stay = self._count_of(bed), (bed.name, bed.stay.id)
+        outcomes, days = self.ledger.outcomes[stay], count.scored_s / 86_400
         # Alarms from before the time monitored was counted would inflate the rate.
-        false = sum(alarm_id > bed.since_id for alarm_id in self.ledger.false_ids[name].copy())
+        false = sum(alarm_id > count.since_id for alarm_id in self.ledger.false_ids[stay].copy())
         return {
-            "name": name,
-            **{kind: counts[kind] for kind in ("true", "false", "missed", "unsure", "unreviewed")},
-            "monitored_s": self._scored_s(name),
+            "name": bed.name,
+            "person": bed.stay.person,
+            **{
+                kind: outcomes[kind] for kind in ("true", "false", "missed", "unsure", "unreviewed")
+            },
+            "monitored_s": count.scored_s,
             "false_alarms_per_day": round(false / days, 2) if days else None,
-            "blind_s": round(bed.blind_s(time.time())),
-            "trend": self.monitors[name].recorder.trend(),
+            "rate_supported": count.scored_s >= _RATE_NEEDS_S,
+            "blind_s": round(count.blind_s(self.hub.clock.wall())),
+            "trend": bed.recorder.trend(),
         }
 
     def stop(self) -> None:
         """End every stream. A worker that is stuck is not waited for long."""
+        for bed in self.beds.values():
+            bed.monitor.stop.set()
         self._stop.set()
-        deadline = time.monotonic() + 5
+        deadline = REAL.steady() + 5
         for thread in self._threads:
-            thread.join(max(0.0, deadline - time.monotonic()))
+            thread.join(max(0.0, deadline - REAL.steady()))
         self.hub.flush()
 
     def __enter__(self) -> "Ward":

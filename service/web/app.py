@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Annotated
 from urllib.parse import parse_qs
 
-from fastapi import APIRouter, FastAPI, HTTPException, Query, Request, WebSocket
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, WebSocket
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse, Response
 from fastapi.staticfiles import StaticFiles
@@ -26,8 +26,9 @@ from service.ward.ward import Ward
 from service.web.access import SIGN_IN, Access, Guard, cookie_name, with_bed
 from service.web.feed import Feed
 from service.web.metrics import build_registry
-from service.web.parameters import EventId, OptionalId, body_of, monitor_of
+from service.web.parameters import EventId, OptionalId, bed_of, body_of
 from service.web.review import review_routes
+from service.web.stays import stay_routes
 from service.web.traces import clip_page, clip_trace, live_page, live_trace
 
 DASHBOARD = Path(__file__).parents[1] / "dashboard"
@@ -59,14 +60,20 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
     # The generated API pages load scripts from the internet.
     app = FastAPI(title="Ictal", lifespan=lifespan, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, access=access)
-    app.include_router(_api(ward, feed), prefix="/v1")
-    app.include_router(review_routes(ward, feed), prefix="/v1")
+
+    async def same_log(log_id: str | None = None) -> None:
+        """An id means another event in another log, and so perhaps another person."""
+        if log_id not in (None, ward.hub.log_id):
+            raise HTTPException(409, "That request is for another event log. See /v1/alarms.")
+
+    for routes in (_api, review_routes, stay_routes):
+        app.include_router(routes(ward, feed), prefix="/v1", dependencies=[Depends(same_log)])
     app.include_router(_pages(access))
     app.mount("/dashboard", StaticFiles(directory=DASHBOARD))
 
     @app.get("/healthz")
     async def health() -> Response:
-        stalled = sum(monitor.condition.stalled for monitor in ward.monitors.values())
+        stalled = sum(bed.condition.stalled for bed in ward.beds.values())
         body = {"status": "stalled" if stalled else "ok", "stalled_workers": stalled}
         return JSONResponse(body, 503 if stalled else 200)
 
@@ -109,26 +116,22 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
 
     @api.get("/streams")
     async def streams() -> Response:
-        return JSONResponse([monitor.status() for monitor in ward.monitors.values()])
+        return JSONResponse([bed.status() for bed in ward.beds.values()])
 
     @api.get("/trace")
     def trace(stream: str, after_s: float = 0.0) -> Response:
-        return JSONResponse(live_trace(monitor_of(ward, stream).recorder, after_s))
+        return JSONResponse(live_trace(bed_of(ward, stream).recorder, after_s))
 
     @api.get("/eeg")
     async def eeg(stream: str, from_s: _Seconds = 0, to_s: _Seconds = 1e12) -> Response:
-        return JSONResponse(live_page(monitor_of(ward, stream).recorder, from_s, to_s))
+        return JSONResponse(live_page(bed_of(ward, stream).recorder, from_s, to_s))
 
     @api.get("/alarms")
     async def alarms() -> Response:
         return JSONResponse(ward.hub.state().alarms)
 
     @api.post("/alarms/{alarm_id}/acknowledge")
-    async def acknowledge(
-        alarm_id: EventId, seen: OptionalId = None, log_id: str | None = None
-    ) -> Response:
-        if log_id not in (None, ward.hub.log_id):
-            raise HTTPException(409, "That alarm is of another event log. See /v1/alarms.")
+    async def acknowledge(alarm_id: EventId, seen: OptionalId = None) -> Response:
         if event := ward.hub.lower(alarm_id, seen):
             await feed.sent(event.get("id", 0))
         elif (event := await run_in_threadpool(ward.hub.acknowledge, alarm_id, seen)) is None:

@@ -43,7 +43,7 @@ class Feed:
 
     async def serve(self, socket: WebSocket, after: int | None, stream: str | None) -> None:
         await socket.accept()
-        if stream is not None and stream not in self._ward.monitors:
+        if stream is not None and stream not in self._ward.beds:
             # A misspelt name would otherwise give heartbeats and never an alarm.
             return await socket.close(UNKNOWN_STREAM, "no such stream; see /v1/streams")
         if self.clients >= self._max_clients:
@@ -99,6 +99,8 @@ class Feed:
                     if count % 20 == 0:  # one client's catching up must not hold the others
                         await asyncio.sleep(0)
                 if time.monotonic() >= beat - 0.01:
+                    if stream is not None and stream not in self._ward.beds:
+                        return await socket.close(UNKNOWN_STREAM, "the stream has been removed")
                     await _send(socket, self._heartbeat(cursor, stream))
                     beat = time.monotonic() + HEARTBEAT_S
                     timer = loop.call_later(HEARTBEAT_S, waker.set)

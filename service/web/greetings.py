@@ -17,7 +17,7 @@ def hello(ward: Ward, stream: str | None) -> Message:
         "log_id": ward.hub.log_id,
         "run_id": ward.hub.run_id,
         "last_id": state.last_id,
-        "streams": [m.status() for name, m in ward.monitors.items() if stream in (None, name)],
+        "streams": [b.status() for name, b in ward.beds.items() if stream in (None, name)],
         **{
             name: [event for event in events if stream is None or event["stream"] in (stream, None)]
             for name, events in parts.items()
@@ -28,12 +28,12 @@ def hello(ward: Ward, stream: str | None) -> Message:
 def beds(ward: Ward, stream: str | None) -> Message:
     """Give each bed's state and sight. The other two parts list only the beds that need them."""
     brief: dict[str, Message] = {"states": {}, "sight": {}, "partial": {}, "excused": {}}
-    for name, monitor in ward.monitors.items():
+    for name, bed in ward.beds.items():
         if stream in (None, name):
-            sight = monitor.sight
-            brief["states"][name], brief["sight"][name] = monitor.state, sight.word
+            sight = bed.sight
+            brief["states"][name], brief["sight"][name] = bed.state, sight.word
             if brief["sight"][name] == "partial":
                 brief["partial"][name] = [sight.seen, sight.channels]
-            if excuse := sight.excuse:
+            if excuse := bed.excuse:
                 brief["excused"][name] = excuse
     return brief

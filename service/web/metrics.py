@@ -10,7 +10,7 @@ from service.events.messages import Message
 from service.ward.ward import Ward
 from service.web.feed import Feed
 
-_STATES = ("waiting", "warming_up", "monitoring", "seizure", "fault", "ended")
+_STATES = ("waiting", "warming_up", "monitoring", "seizure", "fault", "ended", "empty")
 _BUCKETS_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5, 1, 5)
 
 
@@ -23,16 +23,18 @@ class _WardCollector(Collector):
         state = GaugeMetricFamily("ictal_stream_state", "1 in this state", labels=[*by, "state"])
         sight = GaugeMetricFamily("ictal_sight", "1 with this sight", labels=[*by, "sight"])
         seen = GaugeMetricFamily("ictal_channels_seen", "Channels scored lately", labels=by)
+        excused = GaugeMetricFamily("ictal_excused", "1 if paused, empty or starting", labels=by)
         score = GaugeMetricFamily("ictal_score", "The latest score, while there is one", labels=by)
         behind = GaugeMetricFamily("ictal_behind_seconds", "Lag behind real time", labels=by)
         samples = CounterMetricFamily("ictal_samples", "Samples received", labels=by)
         windows = CounterMetricFamily("ictal_windows", "Windows scored", labels=by)
-        for name, monitor in self._ward.monitors.items():
-            status = monitor.status()
+        for name, bed in self._ward.beds.items():
+            status, monitor = bed.status(), bed.monitor
             for candidate in _STATES:
                 state.add_metric([name, candidate], candidate == status["state"])
             for candidate in ("full", "partial", "none"):
                 sight.add_metric([name, candidate], candidate == status["sight"])
+            excused.add_metric([name], bool(status["excused"]))
             seen.add_metric([name], status["channels_seen"])
             if status["score"] is not None:
                 score.add_metric([name], status["score"])
@@ -43,7 +45,7 @@ class _WardCollector(Collector):
         for kind, count in dict(self._ward.hub.counts).items():
             events.add_metric([kind], count)
         opened = self._ward.hub.state()
-        yield from (state, sight, seen, score, behind, samples, windows, events)
+        yield from (state, sight, seen, excused, score, behind, samples, windows, events)
         yield GaugeMetricFamily("ictal_alarms", "Alarms not acknowledged", len(opened.alarms))
         yield GaugeMetricFamily("ictal_faults", "Faults not cleared", len(opened.faults))
         yield GaugeMetricFamily("ictal_clients", "Websocket clients", self._feed.clients)

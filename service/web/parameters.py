@@ -1,22 +1,41 @@
 """What the routes share in reading a request."""
 
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from fastapi import HTTPException, Path, Query, Request
+from pydantic import BaseModel, ConfigDict, ValidationError
 from starlette.requests import ClientDisconnect
 
-from service.ward.monitor import Monitor
+from service.ward.bed import Bed
 from service.ward.ward import Ward
 
+MAX_NOTE = 2000
+_MAX_BODY_BYTES = 32_000
 _LARGEST_ID = 2**63 - 1
 OptionalId = Annotated[int | None, Query(ge=0, le=_LARGEST_ID)]
 EventId = Annotated[int, Path(ge=0, le=_LARGEST_ID)]
 
 
-def monitor_of(ward: Ward, stream: str) -> Monitor:
-    if stream not in ward.monitors:
+class Body(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+Form = TypeVar("Form", bound=Body)
+
+
+def bed_of(ward: Ward, stream: str) -> Bed:
+    if (bed := ward.beds.get(stream)) is None:
         raise HTTPException(404, "There is no such stream. /v1/streams lists them.")
-    return ward.monitors[stream]
+    return bed
+
+
+async def read_body(request: Request, form: type[Form]) -> Form:
+    try:
+        return form.model_validate_json(await body_of(request, _MAX_BODY_BYTES) or b"{}")
+    except ValidationError as error:
+        first = error.errors()[0]
+        place = f"{first['loc'][0]!s:.40}: " if first["loc"] else ""
+        raise HTTPException(422, place + first["msg"].removeprefix("Value error, ")) from None
 
 
 async def body_of(request: Request, limit_bytes: int) -> bytes:

@@ -1,24 +1,21 @@
 """The routes by which people judge alarms, and see each bed's record."""
 
 from dataclasses import asdict
-from typing import Annotated, Self, TypeVar
+from typing import Annotated, Self
 
 from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.responses import JSONResponse, Response
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field, model_validator
 
 from service.events.ledger import Verdict
 from service.ward.ward import Ward
 from service.web.feed import Feed
-from service.web.parameters import EventId, body_of, monitor_of
+from service.web.parameters import MAX_NOTE, Body, EventId, bed_of, read_body
 
-MAX_NOTE = 2000
-_MAX_BODY_BYTES = 32_000
 _Seconds = Annotated[float, Field(ge=0, le=1e9)]
 
 
-class _Body(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True)
+class _Body(Body):
     note: str | None = Field(None, max_length=MAX_NOTE)
 
 
@@ -39,35 +36,24 @@ class _Mark(_Body):
     stream: str
 
 
-Body = TypeVar("Body", bound=_Body)
-
-
-async def _read(request: Request, form: type[Body]) -> Body:
-    try:
-        return form.model_validate_json(await body_of(request, _MAX_BODY_BYTES))
-    except ValidationError as error:
-        first = error.errors()[0]
-        place = f"{first['loc'][0]!s:.40}: " if first["loc"] else ""
-        raise HTTPException(422, place + first["msg"].removeprefix("Value error, ")) from None
-
-
 def review_routes(ward: Ward, feed: Feed) -> APIRouter:
     api = APIRouter()
 
     @api.post("/alarms/{alarm_id}/review")
     async def review(alarm_id: EventId, request: Request) -> Response:
-        given = await _read(request, _Review)
+        given = await read_body(request, _Review)
         if (episode := ward.ledger.episodes.get(alarm_id)) is None:
             raise HTTPException(404, "That is not the id of an onset or a mark. See /v1/episodes.")
         fields = {"type": "reviewed", "stream": episode.stream, "alarm_id": alarm_id, "note": ""}
+        fields["person"] = episode.person
         event = ward.hub.publish(fields | given.model_dump(exclude_none=True))
         await feed.sent(event["id"])
         return JSONResponse(event)
 
     @api.post("/marks")
     async def mark(request: Request) -> Response:
-        given = await _read(request, _Mark)
-        event = monitor_of(ward, given.stream).mark(given.note or "")
+        given = await read_body(request, _Mark)
+        event = bed_of(ward, given.stream).mark(given.note or "")
         await feed.sent(event["id"])
         return JSONResponse(event)
 
@@ -86,6 +72,6 @@ def review_routes(ward: Ward, feed: Feed) -> APIRouter:
 
     @api.get("/ward")
     async def beds() -> Response:
-        return JSONResponse([ward.record_of(name) for name in ward.monitors])
+        return JSONResponse([ward.summary_of(bed) for bed in ward.beds.values()])
 
     return api

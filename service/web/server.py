@@ -4,8 +4,10 @@ import asyncio
 import errno
 import gc
 import logging
+import signal
 import socket
 import ssl
+import threading
 from collections.abc import Callable, Sequence
 
 import uvicorn
@@ -13,7 +15,7 @@ import uvicorn
 from detector.errors import IctalError
 from detector.pipeline import Detector
 from service.events.messages import Message
-from service.ward.config import Settings
+from service.ward.config import Configuration, Settings
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
 from service.web.access import Access
@@ -71,13 +73,21 @@ class _Server(uvicorn.Server):
         await super().shutdown(sockets)
 
 
+def _reload(ward: Ward) -> None:
+    try:
+        ward.reload()
+    except (IctalError, OSError) as error:
+        logger.error("The configuration was not reloaded, and the running one stays. %s", error)
+
+
 def serve(
-    settings: Settings,
+    configuration: Configuration,
     streams: Sequence[Stream],
     on_event: Callable[[Message], None],
     done: Callable[[Ward], bool] = lambda ward: False,
 ) -> None:
     """Serve until a signal comes or `done` says so. `on_event` must not block."""
+    settings = configuration.settings
     access = Access(settings.host, settings.token, settings.allow_host, settings.allow_origin)
     _check_tls(settings)
     allow_more_files()
@@ -85,7 +95,9 @@ def serve(
         Detector(model).push([0.0] * 256)  # builds the shared matrices before any stream needs them
     with (
         _bind(settings.host, settings.port) as listener,
-        Ward(streams, settings.db, settings.clip_days, settings.clip_mb) as ward,
+        Ward(
+            streams, settings.db, settings.clip_days, settings.clip_mb, configuration=configuration
+        ) as ward,
     ):
         ward.hub.listeners.append(on_event)
         config = uvicorn.Config(
@@ -99,6 +111,11 @@ def serve(
             http=RoomyProtocol,
             timeout_graceful_shutdown=2,
         )
+        if configuration.has_file and hasattr(signal, "SIGHUP"):
+            signal.signal(
+                signal.SIGHUP,
+                lambda *_: threading.Thread(target=_reload, args=(ward,), daemon=True).start(),
+            )
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         address = f"{'s' if settings.tls_cert else ''}://{host}:{listener.getsockname()[1]}"
         logger.info("Dashboard: http%s/   Events: ws%s/v1/events", address, address)

@@ -6,6 +6,7 @@ makes a night cost a second or two.
 
 import json
 import logging
+import math
 from dataclasses import dataclass
 
 from service.client.cursor import Cursor
@@ -23,11 +24,11 @@ from service.web import greetings
 from tests.simulation.heads import MODEL, Head
 from tests.simulation.phones import Phone
 from tests.simulation.promise import Judge, Truth
-from tests.simulation.script import OF_A_BED, OF_AN_ADDRESS
+from tests.simulation.script import OF_A_BED, OF_A_STAY, OF_AN_ADDRESS
 
 START = 1_800_000_000.0
 _SETTLED_S, _LONGEST_LEAP_S = 110, 1200
-_SERVICE = "http://ward/"
+SERVICE = "http://ward/"
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,10 @@ class Listener:
     """What `ictal listen` does, with calls in place of its sockets and threads."""
 
     def __init__(self, phones, state, now):
-        kept = memory.parsed(state, _SERVICE) if state else Kept()
-        places = {_SERVICE: Place(_SERVICE)}
+        kept = memory.parsed(state, SERVICE) if state else Kept()
+        places = {SERVICE: Place(SERVICE)}
         self.notifier = Notifier(places, phones, [], Policy(), Wording(), kept, now)
-        self._outlook, self._cursor, self._hello = self.notifier.outlooks[_SERVICE], Cursor(), None
+        self._outlook, self._cursor, self._hello = self.notifier.outlooks[SERVICE], Cursor(), None
         self._cursor.resume(self._outlook.known.position)
 
     def follow(self, ward, now):
@@ -72,7 +73,8 @@ class Night:
         self.phones = [Phone(name, script.quota) for name in ("first", "second")]
         self.judge = Judge(self.phones)
         self.ward = self._listener = self._state = self._known_from = self._page = None
-        self._lives, self._onsets = [], {}
+        self._lives, self._onsets, self._cared = {}, {}, set()
+        self._spare = Head(self._clock.steady)  # of a bed that comes and goes, and is not judged
 
     def play(self):
         logging.disable(logging.WARNING)
@@ -106,36 +108,57 @@ class Night:
         for index, head in enumerate(self.heads.values()):
             own = [i for i in holding if i.kind in OF_A_BED and i.target == index]
             head.advance(self.script.step_s, own, self.now)
+        if "bed added" in kinds:
+            self._spare.advance(self.script.step_s, [], self.now)
         for index, phone in enumerate(self.phones):
             own = {i.kind for i in holding if i.kind in OF_AN_ADDRESS and i.target == index}
             phone.advance(own, self.now)
-        self._run_service("service killed" not in kinds)
+        self._run_service("service killed" not in kinds, "bed added" in kinds)
+        if self.ward:
+            self._care({i for i in holding if i.kind in OF_A_STAY})
         reached = self.ward if "service cut off" not in kinds else None
         for name, truth in self.truths.items():
-            sound = self.heads[name].sound if self.ward else 0
-            truth.advance(sound, bool(reached), False, self.now, self.script.step_s)
+            sound = self.heads[name].sound if self.ward else None
+            truth.advance(sound, bool(reached), self.now, self.script.step_s)
         self._run_listener(kinds, reached)
         known = {n for n in self._onsets if self._known_from is not None and n > self._known_from}
         self.judge.check(self.truths, known if reached else set(), bool(self._listener), self.now)
 
-    def _run_service(self, running):
+    def _care(self, holding):
+        for incident in sorted(holding ^ self._cared, key=lambda incident: incident.at_s):
+            bed, begins = self.ward.beds[f"bed-{incident.target}"], incident in holding
+            truth = self.truths[bed.name]
+            if (incident.kind, begins) in (("admitted", True), ("away", False)):
+                bed.admit(f"person {self.now}")
+                truth.begin_stay(self.now)
+            elif begins and not bed.stay.empty and incident.kind == "away":
+                bed.discharge()
+                truth.begin_stay(self.now)
+                truth.excuse(math.inf)
+            elif begins and not bed.stay.empty:
+                bed.begin_pause(incident.length_s / 60, "", "a carer")
+                truth.excuse(self.now + incident.length_s)
+        self._cared = holding
+        self.ward.hub.flush()
+
+    def _run_service(self, running, spare=False):
+        heads = self.heads | ({"spare": self._spare} if spare else {})
+        streams = [Stream(name, head, MODEL) for name, head in heads.items()]
         if self.ward and not running:  # no stream is ended, as under kill -9
             self.ward.clips.close()
             self.ward.hub.close()
-            self.ward = None
+            self.ward, self._lives = None, {}
         elif running and not self.ward:
-            streams = [Stream(name, head, MODEL) for name, head in self.heads.items()]
             self.ward = Ward(streams, self._db, clock=self._clock)
             self.ward.hub.settle_previous_run()
-            self._lives = [monitor.run(0) for monitor in self.ward.monitors.values()]
             self._page = page_path(self.ward.hub._log)
-            for life in self._lives:
-                next(life)
         if self.ward:
-            for life in self._lives:
-                next(life)
-            for monitor in self.ward.monitors.values():
-                monitor.check()
+            self.ward.arrange(streams)
+            for bed in self.ward.beds.values():
+                if bed not in self._lives:
+                    next(self._lives.setdefault(bed, bed.monitor.run(0)))
+                next(self._lives[bed])
+            self.ward.check()
             self.ward.hub.flush()
             self._answer()
 

@@ -24,7 +24,7 @@ class Phone:
     def advance(self, kinds, now):
         self._troubles = kinds
         self._strikes, self._at = max(0, self._strikes - (now - self._at) / _FORGIVEN_EVERY_S), now
-        for kind in kinds - {"reply lost"}:
+        for kind in kinds:
             self.takes_from = max(self.takes_from, now + _NOTICED_WITHIN_S[kind] + 4)
 
     def send(self, notice, now):

@@ -25,15 +25,28 @@ class Truth:
         self.blind_s = 0.0  # without a break, and without an excuse
         self.excused = []
         self._sound_since, self._blind = now, deque()
+        self._excused_until, self._gone = 0.0, False
         self.begin_anew(now)
 
     def begin_anew(self, now):
         self._blind.clear()
         self._warm_up_s = WARM_UP_S
 
-    def advance(self, sound, heard, excused, now, step_s):
-        if 2 * sound < len(PAIRS):
-            self._sound_since = now
+    def begin_stay(self, now):
+        self._sound_since, self._excused_until = now, 0.0
+        self.begin_anew(now)
+
+    def excuse(self, until):
+        """A pause or an empty bed, which ends early once signal has gone and come back."""
+        self._excused_until, self._gone = until, False
+
+    def advance(self, sound, heard, now, step_s):
+        """`sound` is None while no service runs."""
+        if 2 * (sound or 0) < len(PAIRS):
+            self._sound_since, self._gone = now, sound is not None
+        if self._gone and now - self._sound_since >= WINDOW_S + NOTICED_AFTER_S:
+            self._excused_until = 0.0
+        excused = now < self._excused_until
         seeing = now - self._sound_since >= WINDOW_S
         warming = not seeing and self._warm_up_s > 0
         self._warm_up_s = 0 if seeing else self._warm_up_s - step_s * (self._sound_since < now)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 NIGHT_S = 8 * 3600
 WRONG_SIGNALS = ("flat", "hum", "frozen")
 OF_A_BED = ("link down", "seizure", *WRONG_SIGNALS)
+OF_A_STAY = ("admitted", "away", "paused")  # `away` is from a discharge to an admission
 OF_AN_ADDRESS = ("server down", "reply lost", "quota", "token revoked")
 OF_THE_CHAIN = ("service killed", "service cut off", "listener killed", "listener stopped")
 
@@ -55,6 +56,11 @@ def random_script(seed):
         at_s = chance.choice([0, *[chance.uniform(0, NIGHT_S - 7200)] * 7])
         for _ in range(chance.randint(2, 4)):
             incidents.append(_incident(chance, at_s + chance.uniform(0, 150), beds))
+        for kind in chance.sample([*OF_A_STAY, "bed added"], chance.randint(0, 2)):
+            length_s = chance.choice([20, 100, 250, 3000])
+            incidents.append(
+                Incident(kind, at_s + chance.uniform(0, 150), length_s, chance.randrange(beds))
+            )
         incidents.append(
             Incident("seizure", at_s + chance.uniform(0, 220), 50, chance.randrange(beds))
         )

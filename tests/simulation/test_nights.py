@@ -4,8 +4,9 @@ import pytest
 
 from service.client.cursor import Cursor
 from service.phones import manners, outlook, recipient, spells, watch
-from service.ward import sight
-from tests.simulation.night import Night
+from service.phones.notifier import Notifier
+from service.ward import bed, sight
+from tests.simulation.night import SERVICE, Night
 from tests.simulation.script import Incident, Script, random_script
 
 
@@ -127,10 +128,35 @@ RULES = {
         ),
         "seizure untold",
     ),
+    "a stop that nobody heard of counts too": (
+        _set(Notifier, "_settle_stop", lambda own: own._stopping and own.outlooks[SERVICE].stop()),
+        _night(
+            Incident("server down", 40, 40),
+            Incident("listener stopped", 48, 120),
+            Incident("link down", 100, 120),
+            length_s=220,
+        ),
+        "not warned",
+    ),
     "a listener resumes": (
         _set(Cursor, "resume", lambda *_: None),
         _night(Incident("listener killed", 48, 120), Incident("seizure", 60, 50), length_s=220),
         "alarm held up",
+    ),
+    "a pause runs out": (
+        _set(bed.Bed, "pause", property(lambda own: own._hub.roster.pauses.get(own.name))),
+        _night(Incident("paused", 60, 60), Incident("link down", 64, 200), length_s=240),
+        "not warned",
+    ),
+    "an excuse ends when signal is back": (
+        _set(bed.Bed, "_await_signal", lambda _: None),
+        _night(
+            Incident("away", 40, 400),
+            Incident("flat", 44, 40),
+            Incident("flat", 160, 200),
+            length_s=260,
+        ),
+        "not warned",
     ),
     "the quota is for seizures": (
         _set(manners.Ration, "allows", lambda *_: True),

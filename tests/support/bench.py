@@ -1,6 +1,5 @@
 """A live stream's whole way to its events, on a fake clock and with no thread."""
 
-import threading
 from types import SimpleNamespace
 
 import numpy as np
@@ -48,14 +47,14 @@ class Bench:
             )
             yield None
             self.monitor.check()
-            self.states.append((self.now, self.monitor.state))
+            self.states.append((self.now, self.monitor.condition.state))
             self.sights.append((self.now, self.monitor.sight.word))
 
     def play(self, link, model="rusboost", clock_offset_s=0.0):
         self._link, self._offset_s = link, clock_offset_s
         stream = Stream("bed", self, load_model(model) if isinstance(model, str) else model)
         recorder = Recorder(SimpleNamespace(save=lambda clip: None))
-        self.monitor = Monitor(stream, self, recorder, threading.Event())
+        self.monitor = Monitor(stream, self, recorder)
         for _ in self.monitor.run(0):
             assert not [e for e in self.events if e.get("reason") == "worker_crashed"]
         return self

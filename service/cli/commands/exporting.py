@@ -16,7 +16,7 @@ def export(
     db: Annotated[Path, Option(metavar="FILE", help="The event log.")] = Path("ictal.db"),
     subject: Annotated[
         list[str] | None,
-        Option(metavar="STREAM=NAME", help="Whose a stream is. Repeatable.  [default: its own]"),
+        Option(metavar="STREAM=NAME", help="Who was in a bed without being admitted. Repeatable."),
     ] = None,
 ) -> None:
     """Write the reviewed and marked clips as a data set, and a diary of all episodes."""
@@ -39,7 +39,7 @@ def export(
             counts["true"], counts["false"], counts["missed"]
         ),
         f"diary.csv, with all {counts['episodes']} episode(s)",
-        "Each folder counts as one person. If someone changed beds, join them with --subject.",
+        "Each folder counts as one person. Name those who were never admitted with --subject.",
     ]
     if guessed := counts["detector"] + counts["assumption"]:
         lines.append(

@@ -68,7 +68,7 @@ def demo(
 
     from replay.marks.annotations import Seizure
     from replay.playing.synthetic import write_synthetic
-    from service.ward.config import build_streams, validate
+    from service.ward.config import Configuration, build_streams, validate
     from service.web import server
 
     staying = sys.stdout.isatty() if stay is None else stay
@@ -81,11 +81,11 @@ def demo(
         logger.info("A synthetic signal, with a seizure from 40 s, at %g times real time.", speed)
         logger.info("Ctrl-C stops it.")
         server.serve(
-            settings,
+            Configuration(lambda: settings, has_file=False),
             streams,
             show,
             done=lambda ward: (
-                not staying and all(m.condition.ended for m in ward.monitors.values())
+                not staying and all(bed.condition.ended for bed in ward.beds.values())
             ),
         )
 
@@ -129,6 +129,10 @@ def serve(
     max_clients: Annotated[
         int | None, Option(metavar="N", help="Websockets at once.  [default: 256]")
     ] = None,
+    models: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Models that an admission may name.  [default: models]"),
+    ] = None,
     clip_days: Annotated[
         float | None, Option(metavar="DAYS", help="How long clips stay.  [default: 30]")
     ] = None,
@@ -143,31 +147,36 @@ def serve(
     from models.corpus.subjects import warn_if_seen
     from replay.lsl import load_pylsl
     from service.sources.replay import ReplaySource
-    from service.ward.config import build_streams, read_config, validate
+    from service.ward.config import Configuration, Settings, build_streams, read_config, validate
     from service.ward.ward import Ward
     from service.web import server
 
     if bool(config) == bool(edf or lsl):
         raise IctalError("Give --edf FILE or --lsl NAME, or else --config FILE.")
-    table = read_config(config).model_dump() if config else {}
     sources = [{"edf": file} for file in edf or ()] + [{"lsl": found} for found in lsl or ()]
     scoring = _given(speed=speed, name=name, source_id=source_id, model=model, channel=channel)
     scoring |= _given(unit=unit, **vars(marks))
     if threshold is not None or false_alarms_per_day is not None:  # either overrides both
         scoring |= {"threshold": threshold, "false_alarms_per_day": false_alarms_per_day}
-    table["stream"] = [source | scoring for source in table.get("stream", sources)]
-    table |= _given(host=host, port=port, db=db, token=token, tls_cert=tls_cert, tls_key=tls_key)
-    table |= _given(allow_host=allow_host, allow_origin=allow_origin, max_clients=max_clients)
-    settings = validate(table | _given(clip_days=clip_days, clip_mb=clip_mb), "serve")
+    given = _given(host=host, port=port, db=db, token=token, tls_cert=tls_cert, tls_key=tls_key)
+    given |= _given(allow_host=allow_host, allow_origin=allow_origin, max_clients=max_clients)
+    given |= _given(clip_days=clip_days, clip_mb=clip_mb, models=models)
+
+    def read() -> Settings:
+        table = read_config(config).model_dump() if config else {}
+        table["stream"] = [source | scoring for source in table.get("stream", sources)]
+        return validate(table | given, "serve")
+
+    configuration = Configuration(read, has_file=bool(config))
     mistakes: list[str] = []
 
     def hopeless(ward: Ward) -> bool:
-        found = [m.condition.mistake for m in ward.monitors.values() if m.condition.mistake]
-        mistakes.extend(found if not config and len(found) == len(ward.monitors) else ())
+        found = [b.condition.mistake for b in ward.beds.values() if b.condition.mistake]
+        mistakes.extend(found if not config and len(found) == len(ward.beds) else ())
         return bool(mistakes)
 
     with _printer() as show:
-        streams = build_streams(settings)
+        streams = build_streams(configuration.settings, configuration.shelf)
         for stream in streams:
             # In a ward, a source that fails is its stream's fault. Alone, the user must mend it.
             with contextlib.suppress(*((IctalError, OSError) if config else ())):
@@ -175,7 +184,7 @@ def serve(
                     warn_if_seen(stream.model, stream.source.open()[0].path)
                 else:
                     load_pylsl()
-        server.serve(settings, streams, show, hopeless)
+        server.serve(configuration, streams, show, hopeless)
     if mistakes:
         raise IctalError(mistakes[0])
 

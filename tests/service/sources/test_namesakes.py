@@ -10,7 +10,7 @@ from replay.playing.synthetic import synthesize
 from service.sources import inlet as inlets
 from service.sources.namesakes import Namesakes, Outlet
 from tests.support.outlets import make_outlet, push, unique_name
-from tests.support.processes import until
+from tests.support.processes import refusal, succeed, until
 from tests.support.signals import seizure_signal
 
 
@@ -134,3 +134,31 @@ def test_who_may_follow_whom(own, beside, overlap_s, candidate, adopted):
     for now in (0, overlap_s):
         namesakes.watch([own, beside], heard=now, now=now)
     assert namesakes.may_adopt(candidate) == adopted
+
+
+def test_a_binding_survives_a_kill_and_gives_way_only_when_asked(serve, amplifier):
+    own = amplifier(name := unique_name(), "A")
+    with serve("--lsl", name, "--name", "bed") as service:
+        service.event("stream_started")
+        other = amplifier(name, "B")
+        service.event("bound")
+    own.close()
+    with serve("--lsl", name, "--name", "bed") as service:
+        assert "ictal bind" in service.event("fault", reason="namesake")["detail"]
+        assert not other.outlet.have_consumers() and service.stream()["sight"] == "none"
+        assert "'B'" in refusal("bind", "bed", "--source-id", "C", "--url", service.url)
+        succeed("bind", "bed", "--url", service.url)
+        until(lambda: service.stream()["samples"] and not service.stream()["faults"])
+        assert sources(service) == ["A", "B"]
+
+
+def test_two_people_never_share_one_outlet(serve, amplifier, tmp_path):
+    amplifier(name := unique_name(), "A")
+    beds = "".join(f"[[stream]]\nname = '{bed}'\nlsl = '{name}'\n" for bed in "ab")
+    (tmp_path / "ward.toml").write_text(beds)
+    with serve("--config", tmp_path / "ward.toml") as service:
+        second = service.event("fault", reason="shared_source")["stream"]
+        (first,) = {"a", "b"} - {second}
+        assert service.http.post(f"/v1/streams/{second}/bind", json={}).is_success
+        service.event("fault", reason="shared_source", stream=first)
+        service.event("stream_started", stream=second)

@@ -44,7 +44,7 @@ class Scripted:
 @pytest.fixture
 def ward(tmp_path):
     with Ward([Stream("a", Scripted(), load_model())], tmp_path / "log.db", keep_mb=1) as ward:
-        ward.source, ward.seen = ward.monitors["a"].stream.source, []
+        ward.source, ward.seen = ward.beds["a"].stream.source, []
         ward.hub.listeners.append(
             lambda event: ward.seen.append((event["type"], event.get("reason")))
         )
@@ -58,15 +58,15 @@ def test_a_crash_interrupts_the_episode_and_the_worker_starts_again(ward):
     ward.source.send(synthesize(5))
     until(lambda: ("fault_cleared", "worker_crashed") in ward.seen)
     assert ward.seen[2:4] == [("fault", "worker_crashed"), ("seizure_offset", "worker_crashed")]
-    assert ward.monitors["a"].state == "warming_up"
+    assert ward.beds["a"].state == "warming_up"
 
 
 def test_a_backlog_is_a_fault_until_it_is_caught_up(ward):
     ward.start()
     ward.source.send(synthesize(40), behind_s=10)
-    until(lambda: ward.monitors["a"].state == "fault")
+    until(lambda: ward.beds["a"].state == "fault")
     ward.source.send(synthesize(1))
-    until(lambda: len(ward.seen) == 3 and ward.monitors["a"].state == "monitoring")
+    until(lambda: len(ward.seen) == 3 and ward.beds["a"].state == "monitoring")
     assert ward.seen[1:] == [("fault", "backlog"), ("fault_cleared", "backlog")]
 
 

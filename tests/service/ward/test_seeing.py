@@ -63,7 +63,7 @@ def test_a_link_that_is_a_little_slow_is_a_fault_once_it_is_5_s_late(clock_offse
     )
     (fault,) = bench.of_type("fault")
     assert fault["reason"] == "lag" and fault["at"] == pytest.approx(5 / 0.019, abs=12)
-    assert bench.monitor.status()["behind_s"] == pytest.approx(320 * 0.019, abs=0.2)
+    assert bench.monitor.behind_s == pytest.approx(320 * 0.019, abs=0.2)
 
 
 def test_samples_that_are_old_from_the_start_are_late():

@@ -35,7 +35,9 @@ def test_everything_but_health_and_sign_in_needs_the_token(guarded):
             {"Cookie": f"ictal-{guarded.port}=x"},
         ):
             answers = {
-                path: client.request(method, path.format(alarm_id=2), headers=headers).status_code
+                path: client.request(
+                    method, path.format(alarm_id=2, name="bed"), headers=headers
+                ).status_code
                 for method, path in requests
             }
             assert len(answers) >= 12

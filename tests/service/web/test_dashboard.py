@@ -204,7 +204,7 @@ def test_an_alarm_is_paged_through_and_judged_and_a_missed_one_marked(page, synt
             24,
         )
         expect(page.locator("#unreviewed li")).to_have_count(0)
-        page.locator(".card button").click()
+        page.locator(".card h2 button").click()
         page.locator("#mark").click()
         expect(page.locator(".record")).to_have_text("0 true, 1 false, 1 missed")
         expect(page.locator("#history")).to_contain_text(NAME)

@@ -9,7 +9,7 @@ import pytest
 from replay.marks.annotations import Seizure, find_seizures
 from replay.playing.synthetic import write_synthetic
 from replay.recording import Recording
-from service.ward.tally import Bed
+from service.ward.tally import Count
 from service.ward.ward import Ward
 from tests.support import ROOT
 from tests.support.processes import refusal, succeed, until
@@ -120,7 +120,7 @@ def test_reviewed_clips_are_the_last_to_go(tmp_path):
 
 
 def test_blind_time_counts_faults_and_downtime_of_the_last_twelve_hours():
-    bed = Bed(since_id=0)
+    bed = Count(since_id=0)
     for now in (*range(0, 3600, 10), *range(4200, 7200, 10)):
         bed.watch(now, 10 * (not 1000 <= now < 1300))
     assert bed.blind_s(7190) == 300 + 600

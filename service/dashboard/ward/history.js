@@ -1,37 +1,48 @@
 // The list of events, newest first.
 
-import { request } from "./connection.js";
-import { element, find, timeOf, words } from "./dom.js";
-import { review } from "./review.js";
+import { request } from "../connection.js";
+import { clockOf, element, find, timeOf, words } from "../dom.js";
+import { review } from "../review.js";
+import { detailOf, ending, faultName, whose } from "./words.js";
 
 const PAGE = 100;
 const [list, older] = [find("#history"), find("#older")];
 const ids = new Set();
 let limit = PAGE;
 
-export function ending(reason) {
-  if (reason === "superseded") return "replaced by a new alarm on other channels";
-  return reason === "ended" ? "no longer detected" : `cut off (${words(reason)}): it may still be going on`;
-}
-
 const noted = ({ note }) => (note ? `: ${note}` : "");
 const WORDING = {
   seizure_onset: (e) => `● Seizure onset on ${(e.leading_channels ?? [e.channel]).join(", ")}, score ${e.score.toFixed(2)}`,
   seizure_prolonged: () => "● Seizure prolonged",
   seizure_offset: (e) => `Seizure ${ending(e.reason)}`,
-  fault: (e) => `▲ Fault: ${words(e.reason)}${e.channel ? ` on ${e.channel}` : ""}`,
-  fault_cleared: (e) => `Fault cleared: ${words(e.reason)}`,
+  fault: (e) => `▲ Fault: ${faultName(e)}${e.channel ? ` on ${e.channel}` : ""}`,
+  fault_cleared: (e) => `Fault over: ${faultName(e)}`,
   acknowledged: () => "Alarm acknowledged",
   marked: (e) => `Missed seizure marked${noted(e)}`,
   reviewed: (e) => `Reviewed as ${words(e.verdict)}${noted(e)}`,
-  stream_started: (e) => `Started: ${e.detail}`,
-  stream_ended: () => "Stream ended",
+  stream_started: (e) => `Started on ${e.channels.length > 1 ? `${e.channels.length} channels` : e.channel}`,
+  stream_ended: (e) => (e.reason === "removed" ? "Bed removed or changed" : "Stream ended"),
+  admitted: () => "Admitted",
+  discharged: () => "Discharged",
+  occupied: () => "EEG on the empty bed",
+  paused: (e) => `Paused to ${clockOf(e.until)} by ${e.by}${noted(e)}`,
+  resumed: () => "Pause over",
+  bound: (e) => (e.asked ? `Bound to ${e.source_id || e.host}` : "Another amplifier has its name"),
+  reloaded: (e) => `Settings reloaded${e.restart_needed.length ? `; restart for ${e.restart_needed.join(", ")}` : ""}`,
 };
+
+function wording(event) {
+  const text = WORDING[event.type]?.(event) ?? words(event.type);
+  if (!event.detail) return element("span", text);
+  const details = element("details", "");
+  details.append(element("summary", text), element("small", detailOf(event)));
+  return details;
+}
 
 export function addEvent(event) {
   if (ids.has(event.id)) return;
   const item = element("li", "", { className: event.type, value: event.id });
-  item.append(timeOf(event.time), element("b", event.stream ?? "service"), element("span", WORDING[event.type]?.(event) ?? event.type));
+  item.append(timeOf(event.time), element("b", whose(event)), wording(event));
   if (["seizure_onset", "marked"].includes(event.type)) item.append(element("button", "Show trace", { onclick: () => review(event.id).catch(() => {}) }));
   ids.add(event.id);
   list.insertBefore(item, [...list.children].find((other) => other.value < event.id) ?? null);

@@ -1,0 +1,63 @@
+"""Who is in each bed, whether it is paused, and which amplifier is its own.
+
+All of it follows from the events, so it is as safe from a crash as an alarm is.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from service.events.messages import Message
+
+TYPES = ("admitted", "discharged", "occupied", "paused", "resumed", "bound", "stream_started")
+"""The events that a roster is made from."""
+
+
+@dataclass(frozen=True)
+class Stay:
+    """One person in one bed, or the time between two. `id` is that of the event that began it.
+
+    A bed to which nobody has been admitted has stay 0.
+    """
+
+    id: int = 0
+    person: str | None = None
+    model: str | None = None
+    empty: bool = False
+    since: str | None = None
+
+
+class Roster:
+    """Follows events in order. Other threads may read it."""
+
+    def __init__(self, events: Iterable[Message] = ()) -> None:
+        self.pauses: dict[str, Message] = {}
+        self.bindings: dict[str, Message] = {}
+        self.stays: dict[tuple[str, int], Stay] = {}  # past and present, by bed and id
+        self._present: dict[str, Stay] = {}
+        for event in events:
+            self.track(event)
+
+    def stay(self, bed: str) -> Stay:
+        return self._present.get(bed) or Stay()
+
+    def track(self, event: Message) -> None:
+        kind, bed = event["type"], event["stream"]
+        if kind == "admitted":
+            self._begin(
+                bed, Stay(event["id"], event["person"], event["model"], since=event["time"])
+            )
+        elif kind == "discharged":
+            self._begin(bed, Stay(event["id"], empty=True, since=event["time"]))
+        elif kind == "occupied":  # by someone unnamed, whose signal has been the stay's all along
+            self._begin(bed, Stay(self.stay(bed).id, since=self.stay(bed).since))
+        elif kind == "paused":
+            self.pauses[bed] = event
+        elif kind == "resumed":
+            self.pauses.pop(bed, None)
+        elif kind in ("bound", "stream_started") and event.get("lsl"):
+            known = self.bindings.get(bed, {})
+            others = known["others"] if known.get("lsl") == event["lsl"] else []
+            self.bindings[bed] = {"others": others} | event
+
+    def _begin(self, bed: str, stay: Stay) -> None:
+        self._present[bed] = self.stays[bed, stay.id] = stay
