@@ -11,7 +11,7 @@ _PATIENCE_S = 5.0
 
 
 @contextlib.contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, private: bool = False) -> Iterator[Path]:
     """Give a path to write to, and move it to `path` if all goes well."""
     if path.exists() and not path.is_file():  # /dev/stdout must not be replaced
         yield path
@@ -19,6 +19,8 @@ def replacing(path: Path) -> Iterator[Path]:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
+        if private:
+            partial.touch(0o600)
         yield partial
         _replace(partial, path)
     finally:
@@ -38,9 +40,7 @@ def _replace(partial: Path, path: Path) -> None:
 
 def write_text(path: Path, text: str, durable: bool = False, private: bool = False) -> None:
     """Write UTF-8 text, whole or not at all. If `durable`, that holds through a power cut."""
-    with replacing(path) as partial:
-        if private:
-            partial.touch(0o600)
+    with replacing(path, private) as partial:
         partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
         if durable:
             with partial.open("r+b") as file:

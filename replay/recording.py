@@ -1,10 +1,14 @@
 """A recording of any kind: its signals in blocks, its gaps and its own marks."""
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
+from detector.arrays import Floats
 from detector.channels.montage import (
     MAX_COLUMNS,
     MissingChannelError,
@@ -154,3 +158,14 @@ class Recording:
                 yield Block(samples, gap_s)
                 gap_s = 0.0
             ended_s = run.start_s + run.duration_s
+
+    def excerpt(self, run: int, columns: Sequence[int], from_s: float, length_s: float) -> Floats:
+        """Read from `from_s` into one of the runs, for `length_s` or to its end."""
+        rate_hz = self.rate_hz(columns[0])
+        parts: list[Floats] = [np.empty((0, len(columns)))]
+        wanted = math.ceil(length_s * rate_hz)
+        for part in self._reader.read(run, columns, length_s + 1, round(from_s * rate_hz)):
+            parts.append(part[:wanted])
+            if (wanted := wanted - len(part)) <= 0:
+                break
+        return np.concatenate(parts)

@@ -112,6 +112,11 @@ def discover(
     return dataset
 
 
+def recordings_in(root: Path) -> list[Path]:
+    """Return the recordings below a folder, each once."""
+    return [path for path, _ in _candidates(root) if os.path.lexists(path)]
+
+
 def _candidates(root: Path) -> Iterator[tuple[Path, tuple[Seizure, ...]]]:
     """Yield each recording on disk, and each that only a summary names, with its seizures."""
     walked = set()

@@ -91,8 +91,19 @@ class Workers:
         self, description: str, function: Callable[..., Result], tasks: Sequence[tuple[Any, ...]]
     ) -> list[Result]:
         """Call `function` with each tuple of arguments, and return the results in order."""
+        results: list[Result] = []
+        self.each(description, function, tasks, results.append)
+        return results
+
+    def each(
+        self,
+        description: str,
+        function: Callable[..., Result],
+        tasks: Sequence[tuple[Any, ...]],
+        take: Callable[[Result], None],
+    ) -> None:
+        """Do as `map`, and hand each result to `take` as soon as its turn has come."""
         logger.info("%s (%d)", description, len(tasks))
-        results = []
         with self._backend(), progress(description, len(tasks)) as advance:
             run = joblib.Parallel(return_as="generator")
             with contextlib.ExitStack() as stack:
@@ -100,9 +111,8 @@ class Workers:
                     pending = run(joblib.delayed(function)(*arguments) for arguments in tasks)
                     stack.callback(_cancel, pending)
                 for result in pending:
-                    results.append(result)
+                    take(result)
                     advance(1)
-        return results
 
     @contextlib.contextmanager
     def _backend(self) -> Iterator[None]:

@@ -60,14 +60,20 @@ class EdfFile:
     def _suits_pyedflib(self) -> bool:
         return decoders.suits_pyedflib(self._path, self._header)
 
-    def read(self, run: int, columns: Sequence[int], block_s: float) -> Iterator[Floats]:
+    def read(
+        self, run: int, columns: Sequence[int], block_s: float, skip: int = 0
+    ) -> Iterator[Floats]:
         path, header, segment = self._path, self._header, self._segments[run]
         read = decoders.read_with_pyedflib if self._suits_pyedflib else decoders.read_with_edfio
         gains = np.array([header.signals[column].gain for column in columns])
         offsets = [header.signals[column].offset for column in columns]
         step = max(1, min(int(block_s / header.record_s), BLOCK_BYTES // header.record_bytes))
-        for done in range(0, segment.records, step):
+        skipped, skip = divmod(skip, header.signals[columns[0]].samples)
+        for done in range(skipped, segment.records, step):
             first, count = segment.first_record + done, min(step, segment.records - done)
             if path.stat().st_size < len(header.raw) + (first + count) * header.record_bytes:
                 raise IctalError(f"{path} shrank while it was being read. Try again.")
-            yield np.column_stack(read(path, header, columns, first, count)) * gains + offsets
+            yield (
+                np.column_stack(read(path, header, columns, first, count))[skip:] * gains + offsets
+            )
+            skip = 0

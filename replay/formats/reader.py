@@ -60,7 +60,10 @@ class Reader(Protocol):
     @property
     def files(self) -> Sequence[Path]: ...
 
-    def read(self, run: int, columns: Sequence[int], block_s: float) -> Iterator[Floats]: ...
+    def read(
+        self, run: int, columns: Sequence[int], block_s: float, skip: int = 0
+    ) -> Iterator[Floats]:
+        """Give a run's samples, but for the first `skip`."""
 
 
 def extra(module: str, path: Path) -> Any:

@@ -121,10 +121,12 @@ class MneFile:
                 gap_s = max(0, at + dropped - max(first, at)) / self._rate_hz
             first, start_s = max(first, at + dropped), start_s + length_s + gap_s
 
-    def read(self, run: int, columns: Sequence[int], block_s: float) -> Iterator[Floats]:
+    def read(
+        self, run: int, columns: Sequence[int], block_s: float, skip: int = 0
+    ) -> Iterator[Floats]:
         first, end = self._bounds[run]
         step = max(1, min(int(block_s * self._rate_hz), BLOCK_BYTES // (4 * len(self.traces))))
-        for start in range(first, end, step):
+        for start in range(first + skip, end, step):
             with _readable(self._path):
                 rows = self._raw.get_data(
                     list(columns), start, min(start + step, end), verbose="error"

@@ -10,9 +10,8 @@ import numpy as np
 
 from detector.arrays import RATE_HZ, Floats
 from replay.atomic import replacing
+from replay.formats.own import WIDEST_UV
 from replay.formats.timeline import Mark
-
-_WIDEST_UV = 9_999_999  # the most that a header's eight characters hold
 
 
 def write_edf(
@@ -21,12 +20,11 @@ def write_edf(
     marks: Iterable[Mark] = (),
     rate_hz: float = RATE_HZ,
     start: datetime | None = None,
-    scores: Floats | None = None,
 ) -> None:
-    """Write EDF+ with no patient in it. `scores`, one a second, become a last signal."""
+    """Write EDF+ with no patient in it."""
     signals = []
     for label, samples in signals_uv.items():
-        bounded = np.clip(samples, -_WIDEST_UV, _WIDEST_UV - 1).astype(np.float64)
+        bounded = np.clip(samples, -WIDEST_UV, WIDEST_UV - 1).astype(np.float64)
         signals.append(
             edfio.EdfSignal(
                 bounded,
@@ -36,9 +34,6 @@ def write_edf(
                 physical_range=(math.floor(bounded.min()), math.floor(bounded.max()) + 1),
             )
         )
-    if scores is not None:
-        known = np.nan_to_num(scores).astype(np.float64)
-        signals.append(edfio.EdfSignal(known, 1, label="score", physical_range=(0, 1)))
     edf = edfio.Edf(
         signals,
         recording=edfio.Recording(

@@ -142,8 +142,10 @@ class XdfFile:
             text = " ".join(value if _is_text(stream) else f"{value:g}" for value in values)
             yield Mark(round(float(onset_s + stamp - rising[sample]), 4), 0.0, text)
 
-    def read(self, run: int, columns: Sequence[int], block_s: float) -> Iterator[Floats]:
+    def read(
+        self, run: int, columns: Sequence[int], block_s: float, skip: int = 0
+    ) -> Iterator[Floats]:
         first, end = self._firsts[run : run + 2]
         step = max(1, int(min(block_s, 60) * self._rate_hz))
-        for start in range(first, end, step):
+        for start in range(first + skip, end, step):
             yield self._rows[start : min(start + step, end), list(columns)].astype(np.float64)

@@ -49,16 +49,16 @@ def find_tables(path: Path) -> list[Path]:
     return [present[name] for name in (*names, f"{stem}.tsv") if name in present]
 
 
+def is_by_detector(table: Path) -> bool:
+    with contextlib.suppress(IctalError):
+        return load_table(table).by_detector
+    return False
+
+
 def peoples_tables(path: Path) -> list[Path]:
     """Return those of a recording's tables that running a detector again could not replace."""
-
-    def by_detector(table: Path) -> bool:
-        with contextlib.suppress(IctalError):
-            return load_table(table).by_detector
-        return False
-
     seizeit = [file for file in siblings(path) if file.name.lower().endswith("_a1.tsv")]
-    return [*(table for table in find_tables(path) if not by_detector(table)), *seizeit]
+    return [*(table for table in find_tables(path) if not is_by_detector(table)), *seizeit]
 
 
 def read_table(path: Path) -> list[Mark]:

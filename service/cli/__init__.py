@@ -15,6 +15,7 @@ from service.cli.commands import (
     inspecting,
     listening,
     modelling,
+    recalling,
     serving,
     studying,
 )
@@ -32,7 +33,9 @@ for command in (
     serving.serve,
     listening.listen,
     *(caring.admit, caring.discharge, caring.pause, caring.resume, caring.bind, caring.reload),
+    *(recalling.report, recalling.erase),
     detecting.detect,
+    recalling.review,
     inspecting.inspect,
     serving.play,
     serving.streams,

@@ -5,6 +5,8 @@ import csv
 import itertools
 import json
 import logging
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -22,12 +24,15 @@ from models.jobs.progress import progress
 from replay.atomic import replacing
 from replay.marks.annotations import Labels, marked_seizures
 from replay.marks.szcore import write_szcore
+from replay.marks.tables import is_by_detector
 from replay.recording import Recording
 from replay.scan import alarms_of, scan
+from service.cli.batch import Batch, Found, Watch
 from service.events.messages import Message, now, to_message
 from service.events.wording import cap_hint, describe
 
 logger = logging.getLogger("ictal")
+_BIDS_END = re.compile(r"_eeg$")
 ScoreWriter = Callable[[Step, str, Sequence[str]], None]
 
 
@@ -66,11 +71,14 @@ class FileRun:
     as_json: bool
     labels: Labels
     write_scores: ScoreWriter | None = None
+    hold: Callable[[Message], None] | None = None  # takes the events in place of `show`
     _hinted: bool = False
     _ids: Iterator[int] = field(default_factory=lambda: itertools.count(1))
     _open: dict[str | None, int] = field(default_factory=dict)
 
-    def detect(self, file: str, output: Path | None, plot: Path | None) -> None:
+    def detect(
+        self, file: str, output: Path | None, plot: Path | None, watch: Watch = progress
+    ) -> None:
         recording = Recording(Path(file))
         montage = recording.montage(*self.selection)
         try:
@@ -95,13 +103,13 @@ class FileRun:
 
             trace = Trace(recording.duration_s, names, self.model.rule.threshold, marked or ())
         events, scored_s, highest = [], 0, 0.0
-        with progress(file, recording.recorded_s) as advance:
+        with watch(file, recording.recorded_s) as advance:
             for item in scan(recording, self.model, montage):
                 if trace:
                     trace.add(item)
                 if isinstance(item, Event):
                     events.append(item)
-                    self._print(item, to_message(item, file, self.model.name, marked))
+                    (self.hold or self.show)(to_message(item, file, self.model.name, marked))
                     continue
                 scored_s += int((~np.isnan(item.scores)).any(axis=1).sum())
                 highest = float(np.fmax.reduce(item.head, initial=highest))
@@ -123,12 +131,47 @@ class FileRun:
             with replacing(plot) as partial:
                 partial.write_bytes(to_png(trace.draw(file), dpi=130))
 
-    def _print(self, event: Event, message: Message) -> None:
-        number, seizure = next(self._ids), event.type.startswith("seizure")
-        key = None if seizure else event.reason
-        if event.type in ("seizure_onset", "fault"):
+    def show(self, message: Message) -> None:
+        number, kind = next(self._ids), message["type"]
+        key = None if kind.startswith("seizure") else message["reason"]
+        if kind in ("seizure_onset", "fault"):
             self._open[key] = number
         else:
-            message["alarm_id" if seizure else "fault_id"] = self._open[key]
-        stamped = {"id": number, "type": event.type, "time": now(), **message}
+            message["alarm_id" if kind.startswith("seizure") else "fault_id"] = self._open[key]
+        stamped = {"id": number, "type": kind, "time": now(), **message}
         print(json.dumps(stamped) if self.as_json else describe(message), flush=True)
+
+    def mirror(self, files: Sequence[Found], folder: Path, batch: Batch) -> None:
+        """Write a table for each recording, in the same place below `folder`."""
+        tables = [
+            file.name.with_name(f"{_BIDS_END.sub('', _stem(file))}_events.tsv") for file in files
+        ]
+        uses = Counter(str(table).casefold() for table in tables)
+        tasks, settings = [], (self.model, self.selection, self.labels)
+        for file, table in zip(files, tables, strict=True):
+            name = (
+                table.name if uses[str(table).casefold()] == 1 else f"{file.name.name}_events.tsv"
+            )
+            tasks.append((file, (*settings, file.path, folder / table.with_name(name))))
+
+        def take(_: Found, messages: Sequence[Message]) -> None:
+            for message in messages:
+                self.show(message)
+
+        batch.run(_tabulate, tasks, take)
+
+
+def _stem(file: Found) -> str:
+    return Path(file.name.name.removesuffix(".gz")).stem
+
+
+def _tabulate(
+    model: Model, selection: Selection, labels: Labels, path: Path, table: Path, watch: Watch
+) -> list[Message]:
+    if table.exists() and not is_by_detector(table):
+        raise IctalError(f"{table} is there, and no detector wrote it. Name another --output.")
+    messages: list[Message] = []
+    FileRun(model, selection, False, labels, hold=messages.append).detect(
+        str(path), table, None, watch
+    )
+    return messages

@@ -12,6 +12,10 @@ if TYPE_CHECKING:
 Files = Annotated[
     list[str], Argument(metavar="FILE...", help="EDF, BDF, XDF, BrainVision, EEGLAB or FIF.")
 ]
+Recordings = Annotated[
+    list[str], Argument(metavar="FILE_OR_DIR...", help="Recordings, or folders to search for them.")
+]
+Db = Annotated[Path, Option(metavar="FILE", help="The event log.")]
 Folders = Annotated[
     list[Path], Argument(metavar="DIR...", help="CHB-MIT, BIDS or subject folders.")
 ]

@@ -136,6 +136,7 @@ const HANDLERS = {
     [alarms, episodes, faults] = [hello.alarms, hello.episodes, hello.faults].map((l) => new Map(l.map((e) => [e.id, e])));
     silenced.delete("lost");
     showStreams(hello.streams, choose);
+    document.body.classList.toggle("files", hello.streams.every(({ in_place }) => in_place));
     resetHistory(hello.last_id);
     for (const { id } of hello.alarms.filter(({ id }) => !episodes.has(id))) {
       request(`/v1/episodes/${id}`).then((episode) => episode.ending && endings.set(id, episode.ending), () => {});

@@ -8,7 +8,7 @@ export const SENSITIVITIES = [1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 200, 5
 export const LEFT = 68;
 const PX_PER_MM = 96 / 25.4;
 const [TOP, BOTTOM, TALLEST_ROW] = [16, 18, 150];
-const [PAPER, GRID, TEXT, ALARM] = ["#f7f4ea", "#d8d2bf", "#33302a", "#b3121f"];
+const [PAPER, GRID, TEXT, ALARM, OWN] = ["#f7f4ea", "#d8d2bf", "#33302a", "#b3121f", "#0a7a3d"];
 const CHAINS = ["FP1 F7 T7 P7 O1", "FP2 F8 T8 P8 O2", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FZ CZ PZ"].map((chain) => chain.split(" "));
 const BANANA = CHAINS.flatMap((chain, group) => chain.slice(1).map((name, i) => ({ name: `${chain[i]}-${name}`, group })));
 
@@ -65,7 +65,7 @@ export function drawSheet(sheet, { runs, rows, from, to, sensitivity, width, hei
   return Object.assign(sheet, { from, to });
 }
 
-export function drawPage(canvas, { sheet, rows, to, sensitivity, leading, moments, cursor, clock, veil }) {
+export function drawPage(canvas, { sheet, rows, to, sensitivity, leading, moments, marked, blind, cursor, clock, veil }) {
   const [pen, { clientWidth: width, clientHeight: height }] = [penOf(canvas), canvas];
   const x = (time) => width - ((to - time) * (width - LEFT)) / PAGE_S;
   const spacing = rowHeight(rows, height);
@@ -73,7 +73,17 @@ export function drawPage(canvas, { sheet, rows, to, sensitivity, leading, moment
   if (sheet) pen.drawImage(sheet, Math.round(x(sheet.from) * devicePixelRatio) / devicePixelRatio, 0, sheet.width / devicePixelRatio, sheet.height / devicePixelRatio);
   const every = width > 560 ? 2 : 4;
   for (let time = Math.ceil((to - PAGE_S) / every) * every; x(time) < width - 24; time += every) {
-    if (time >= 0 && x(time) > LEFT + 18) label(pen, TEXT, clock(time), x(time), height - BOTTOM / 2, "center");
+    if (to >= PAGE_S / 10 && time >= 0 && x(time) > LEFT + 18) label(pen, TEXT, clock(time), x(time), height - BOTTOM / 2, "center");
+  }
+  for (const { from, to: until, text } of blind.filter((span) => span.to > to - PAGE_S)) {
+    const left = Math.max(LEFT, x(from));
+    Object.assign(pen, { fillStyle: "#e0a10033" }).fillRect(left, TOP, x(until) - left, height - TOP - BOTTOM);
+    if (Math.min(width, x(until)) - left > 110) label(pen, "#6b4d00", `▲ ${text}`, left + 4, height - BOTTOM - 8);
+  }
+  for (const { from, to: until, text } of marked.filter((mark) => mark.to > to - PAGE_S)) {
+    const left = Math.max(LEFT, x(from));
+    Object.assign(pen, { fillStyle: OWN }).fillRect(left, TOP, Math.max(2, x(until) - left), until > from ? 3 : 14);
+    label(pen, OWN, text, left + 4, TOP + (until > from ? 10 : 22));
   }
   for (const { time, text } of [...moments, ...(cursor === null ? [] : [{ time: cursor, text: "here" }])]) {
     line(pen, ALARM, x(time), 2, x(time), height - BOTTOM, text === "here" ? [] : [5, 3]);

@@ -4,20 +4,21 @@ import { inLog, request } from "./connection.js";
 import { element, find, setText, timeOf } from "./dom.js";
 import { guard, meaningChanged } from "./guard.js";
 import { PAGE_S } from "./page.js";
-import { current, focusViewer, showClip } from "./viewer.js";
-import { whose } from "./ward/words.js";
+import { whereOf } from "./record/loading.js";
+import { stale } from "./record/trends.js";
+import { current, focusViewer, openingWith, reload, showEpisode } from "./viewer.js";
+import { timeOfEpisode, whose } from "./ward/words.js";
 
 const LISTED = 100;
 const [note, saved, markButton] = [find("#note"), find("#saved"), find("#mark")];
 const verdicts = [...document.querySelectorAll("[data-verdict]")];
 const drafts = new Map(); // an alarm on another bed must not cost a half-written note
 
-export async function review(id, focus = true) {
+export function review(id, focus = true) {
   const before = current();
-  const episode = await request(`/v1/episodes/${id}`);
-  if (!focus && current() !== before) return;
-  showClip(episode);
   if (focus) focusViewer();
+  const show = (episode) => (focus || current() === before) && showEpisode(episode);
+  return openingWith(request(`/v1/episodes/${id}`).then(show));
 }
 
 export function forgetReviews() {
@@ -25,11 +26,12 @@ export function forgetReviews() {
   find("#unreviewed").replaceChildren();
 }
 
-function showVerdict({ verdict }) {
-  for (const button of verdicts) button.ariaPressed = String(button.dataset.verdict === verdict);
+function showVerdict({ verdict, reviewed }) {
+  for (const button of verdicts) button.ariaPressed = String(reviewed && button.dataset.verdict === verdict);
 }
 
-export function showActions({ episode }) {
+export function showActions({ episode, stream, stay }) {
+  find("#report").onclick = ({ target }) => (target.href = inLog(`/v1/report?${new URLSearchParams({ ...whereOf({ stream, stay }), ...(find("#span").value ? { hours: find("#span").value } : { stay: find("#stay").value || 0 }) })}`));
   find("#review").hidden = !episode;
   find("#live-actions").hidden = Boolean(episode);
   [markButton, ...verdicts].forEach(meaningChanged);
@@ -43,23 +45,26 @@ export function showActions({ episode }) {
 
 async function judge(verdict) {
   const { episode } = current();
-  const bounds = episode.bounds_by === "reviewer" ? { onset_s: episode.onset_s, offset_s: episode.offset_s } : {};
+  const bounds = { ...(episode.bounds_by === "reviewer" && { onset_s: episode.onset_s }), ...(episode.end_by === "reviewer" && { offset_s: episode.offset_s }) };
   const outcome = await request(`/v1/alarms/${episode.id}/review`, "POST", { verdict, note: note.value, ...bounds }).catch(() => null);
-  if (outcome) drafts.delete(Object.assign(episode, { verdict }).id);
+  if (outcome) drafts.delete(Object.assign(episode, { verdict, reviewed: true }).id);
   if (current().episode !== episode) return;
   showVerdict(episode);
+  stale();
   setText(saved, outcome ? "✓ Saved" : "▲ Not saved: try again");
 }
 
 // "Here" is the cursor, or else the middle of the page.
+const here = ({ cursor, to }) => cursor ?? to - PAGE_S / 2;
+
+// Each bound is set by itself. An end that is not after the onset is open again.
 function setBound(which) {
-  const { episode, cursor, to, shift, scores } = current();
-  if (!scores.length) return;
-  const time = Math.max(0, Math.round(10 * ((cursor ?? to - PAGE_S / 2) + shift)) / 10);
-  episode.offset_s ??= scores.length + shift;
-  Object.assign(episode, { [which]: time, bounds_by: "reviewer" });
-  if (which === "onset_s") episode.offset_s = Math.max(episode.offset_s, time + 1);
-  else episode.onset_s = Math.max(0, Math.min(episode.onset_s, time - 1));
+  const { episode, shift, last } = current();
+  if (last === null) return;
+  const time = Math.max(0, Math.round(10 * (here(current()) + shift)) / 10);
+  if (which === "offset_s" && time <= episode.onset_s) return setText(saved, "▲ That is before the onset: set the onset first");
+  Object.assign(episode, { [which]: time, [which === "onset_s" ? "bounds_by" : "end_by"]: "reviewer" });
+  if (episode.offset_s <= episode.onset_s) Object.assign(episode, { offset_s: null, end_by: "assumption" });
   current().cursor = null;
   setText(saved, "Choose a verdict to save this");
 }
@@ -70,21 +75,26 @@ find("#set-offset").onclick = () => setBound("offset_s");
 note.oninput = () => drafts.set(current().episode.id, note.value);
 guard(markButton, async () => {
   if (!current()) return;
-  const { stream } = current();
+  const view = current();
   meaningChanged(markButton);
-  const event = await request("/v1/marks", "POST", { stream }).catch(() => null);
-  setText(markButton, event ? `✓ Marked ${stream} at ${new Date(event.time).toLocaleTimeString()}: mark again` : "▲ Not marked: try again");
+  const body = view.following ? { stream: view.stream } : { ...whereOf(view), onset_s: here(view), by_clock: true };
+  const said = await request("/v1/marks", "POST", body).then(
+    (event) => `✓ Marked at ${new Date(event.record_time).toLocaleTimeString()}: mark again`,
+    (error) => `▲ Not marked: ${error.detail ?? "try again"}`,
+  );
+  if (view === current()) (setText(markButton, said), (view.cursor = null), stale(), reload());
 });
 
-export async function refreshUnreviewed(count) {
+export async function refreshUnreviewed(alarms) {
+  const [episodes, list] = [await request(`/v1/episodes?unreviewed=true&marks=true&limit=${LISTED}`), find("#unreviewed")];
+  const count = alarms > LISTED ? alarms : episodes.length;
   setText(find("#unreviewed-title"), count ? `To review: ${count}` : "To review: nothing");
-  const [episodes, list] = [await request(`/v1/episodes?unreviewed=true&limit=${LISTED}`), find("#unreviewed")];
   const ids = new Set(episodes.map(({ id }) => id));
   for (const item of [...list.children]) if (!ids.has(item.value)) item.remove();
   for (const episode of episodes.filter(({ id }) => ![...list.children].some((item) => item.value === id))) {
     const item = element("li", "", { value: episode.id });
     const button = element("button", "Review", { onclick: () => review(episode.id).catch(() => {}) });
-    item.append(timeOf(episode.time), element("b", whose(episode)), element("span", episode.channels.join(", ")), button);
+    item.append(timeOf(new Date(timeOfEpisode(episode)).toISOString()), element("b", whose(episode)), element("span", episode.channels.join(", ") || "Marked"), button);
     list.insertBefore(item, [...list.children].find((other) => other.value > episode.id) ?? null);
   }
 }

@@ -1,19 +1,22 @@
-// The EEG on show: a bed's live signal or an episode's clip, with paging, gain and filters.
+// The EEG on show: a bed's live signal, its record or an episode's clip, with paging and gain.
 
 import { describeState, showChosen, stateOf, streamOf } from "./ward/beds.js";
-import { whose } from "./ward/words.js";
-import { request } from "./connection.js";
+import { faultName, timeOfEpisode, whose } from "./ward/words.js";
 import { find, setText } from "./dom.js";
 import { drawPage, drawSheet, drawStrip, fitting, LEFT, PAGE_S, rowsOf, runsOf, SENSITIVITIES } from "./page.js";
+import { load, MARGIN_S } from "./record/loading.js";
+import { showTrends, timeAt, typedTime } from "./record/trends.js";
 
-const MARGIN_S = 3; // for the filters to settle in
 const STALE_MS = 6000;
 const [page, strip, sheet] = [find("#page"), find("#strip"), document.createElement("canvas")];
 const selects = { high: find("#high-pass"), low: find("#low-pass"), notch: find("#notch") };
 let view = null;
 let episodeOf = () => null;
 let onShow = () => {};
+let opening = 0;
+const waiting = []; // what the reader has asked for while the page was not there
 
+export const reload = () => view && load(view);
 export const current = () => view;
 export const configure = (given) => ({ episodeOf, onShow } = given);
 
@@ -22,77 +25,61 @@ export function focusViewer() {
   find("#viewer").scrollIntoView({ block: "nearest" });
 }
 
+// Keys that are pressed until `promise` settles are for the page that it opens.
+export const openingWith = (promise) => (opening++, promise.finally(() => opening--));
+const isReady = () => view && !opening && view.last !== null && (view.sensitivity || !view.loading);
+const act = (action) => (isReady() && !waiting.length ? action() : waiting.push(action));
+
 function open(fields) {
-  view = { seconds: new Map(), channels: [], scores: [], marks: [], sensitivity: null, cursor: null, shift: 0, grew: performance.now(), ...fields };
+  const nothing = { channels: [], scores: [], marks: [], blind: [], episodes: [], first: null, last: null, sensitivity: null, cursor: null };
+  view = { seconds: new Map(), ...nothing, shift: 0, following: false, grew: performance.now(), ...fields };
+  if (!opening) waiting.length = 0;
+  find("#viewer").dataset.kind = view.clip ? "clip" : "record";
   showChosen(view.stream);
   onShow(view);
-  load();
+  load(view);
 }
 
-export const showLive = (stream) => open({ stream, following: true, to: 0 });
-export const showClip = (episode) => open({ stream: episode.stream, episode, following: false, to: null });
+export const showLive = (stream) => open({ stream, following: !streamOf(stream)?.in_place, to: 0 });
+export const showInRecord = (episode) => open({ stream: episode.stream, stay: episode.stay, episode, to: Math.round(episode.clock_s) + 2, shift: episode.signal_time_s - episode.clock_s });
+export const showEpisode = (episode) => (streamOf(episode.stream)?.in_place ? showInRecord(episode) : open({ stream: episode.stream, episode, clip: true, to: null }));
 
-const first = () => (view.scores[0]?.[0] ?? 1) - 1;
-const last = () => view.scores.at(-1)?.[0] ?? 0;
-
-async function load() {
-  const own = view;
-  if (!own || own.loading) return;
-  own.loading = true;
-  const newest = Math.max(0, ...own.seconds.keys());
-  const asked = own.to;
-  const span = own.following ? { from_s: newest } : { from_s: Math.floor(asked - PAGE_S - 2 * MARGIN_S), to_s: Math.ceil(asked + PAGE_S + MARGIN_S) };
-  const route = own.episode ? `/v1/alarms/${own.episode.id}/eeg?` : `/v1/eeg?${new URLSearchParams({ stream: own.stream })}&`;
-  try {
-    const data = await request(route + new URLSearchParams(span));
-    if (String(data.channels) !== String(own.channels)) own.seconds.clear();
-    if (data.scores.at(-1)?.[0] !== own.scores.at(-1)?.[0]) own.grew = performance.now();
-    for (const second of data.seconds) own.seconds.set(second.end_s, second);
-    Object.assign(own, { channels: data.channels, scores: data.scores, marks: data.marks ?? [], problem: null });
-    if (own.episode) placeClip(own);
-    const centre = own.following ? own.scores.at(-1)?.[0] : own.to;
-    for (const time of own.seconds.keys()) if (Math.abs(time - centre) > 40) own.seconds.delete(time);
-    if (data.seconds.length) own.drawn = null;
-  } catch (error) {
-    own.problem = error.status === 404 ? "No EEG is kept of this episode." : "The EEG could not be loaded.";
-  }
-  own.loading = false;
-  if (own === view && !own.following && own.to !== asked && !own.problem) load();
-}
-
-// A clip counts from its own start. `shift` is the stream's time there.
-function placeClip(own) {
-  const moment = own.marks.find(({ text }) => /^(alarm raised|marked)/.test(text))?.onset_s ?? 0;
-  own.shift = own.episode.signal_time_s - moment;
-  own.to ??= Math.min(own.scores.length, Math.max(PAGE_S, Math.round(moment) + 2));
-}
+const isLive = () => !view.episode && view.stay === undefined && !streamOf(view.stream)?.in_place;
+// A record's strip is of the minutes around the page.
+const stripSpan = () => (view.clip || !view.scores.length ? [view.first ?? 0, view.last ?? 0] : [view.scores[0][0] - 1, view.scores.at(-1)[0]]);
 
 function goTo(to) {
-  if (!view || view.to === null) return;
-  view.to = Math.min(last(), Math.max(first() + PAGE_S, Math.round(to)));
-  view.following = !view.episode && view.to >= Math.floor(last());
-  view.cursor = null;
-  load();
+  if (!Number.isFinite((to = Math.min(view.last, Math.max((view.first ?? 0) + PAGE_S, Math.round(to)))))) return;
+  Object.assign(view, { to, following: isLive() && to >= Math.floor(view.last), cursor: null });
+  load(view);
 }
 
 function changeGain(steps) {
-  if (!view?.sensitivity) return;
+  if (!view.sensitivity) return;
   view.sensitivity = SENSITIVITIES[SENSITIVITIES.indexOf(view.sensitivity) - steps] ?? view.sensitivity;
   view.chosen = true;
 }
 
 function annotations() {
-  const episode = view.episode ?? episodeOf(view.stream);
-  if (!episode) return { leading: [], moments: [], spans: [] };
-  const [onset, offset] = [episode.onset_s, episode.offset_s ?? Infinity].map((time) => time - view.shift);
-  const whose = episode.bounds_by === "reviewer" ? "" : "estimated ";
-  const moments = [
-    { time: episode.signal_time_s - view.shift, text: episode.kind === "mark" ? "marked" : "alarm" },
-    { time: onset, text: `${whose}onset` },
-    ...(offset < Infinity ? [{ time: offset, text: `${whose}end` }] : []),
-    ...view.marks.filter(({ text }) => /^(no data|interrupted)/.test(text)).map(({ onset_s, text }) => ({ time: onset_s, text })),
-  ];
-  return { leading: episode.channels, moments, spans: [[onset, offset]] };
+  const notes = { leading: [], moments: [], spans: [], marked: [], blind: [] };
+  const episode = view.episode ?? (view.following ? episodeOf(view.stream) : null);
+  if (episode) {
+    const [onset, offset] = [episode.onset_s, episode.offset_s ?? Infinity].map((time) => time - view.shift);
+    const [moment, guess] = [episode.signal_time_s - view.shift, (by) => (by === "reviewer" ? "" : "estimated ")];
+    if (Math.abs(moment - onset) > 0.05) notes.moments.push({ time: moment, text: episode.kind === "mark" ? "marked" : "alarm" });
+    notes.moments.push({ time: onset, text: `${guess(episode.bounds_by)}onset` });
+    if (offset < Infinity) notes.moments.push({ time: offset, text: `${guess(episode.end_by)}end` });
+    Object.assign(notes, { leading: episode.channels, spans: [[onset, offset]] });
+  }
+  if (view.following) return notes;
+  for (const { kind, verdict, at_s, from_s, to_s } of view.episodes.filter(({ id }) => id !== episode?.id)) {
+    notes.moments.push({ time: at_s, text: kind === "mark" ? "marked" : verdict === "not_seizure" ? "false alarm" : "alarm" });
+    notes.spans.push([from_s, to_s ?? at_s]);
+  }
+  const marks = view.clip ? view.marks.filter(({ text }) => text.startsWith("interrupted")) : view.marks;
+  notes.marked = marks.map(({ onset_s, duration_s, text }) => ({ from: onset_s, to: onset_s + duration_s, text: view.clip ? text : `file: ${text}` }));
+  notes.blind = view.blind.map((span) => ({ from: span.from_s, to: span.to_s, text: `not watched: ${faultName(span)}` }));
+  return notes;
 }
 
 function refreshSheet(rows) {
@@ -112,17 +99,19 @@ function refreshSheet(rows) {
 }
 
 function veil() {
-  if (view.episode) return view.problem ?? (view.scores.length ? null : "Loading…");
-  if (stateOf(view.stream) === "unknown") return "Not live: no connection";
-  if (view.following && !view.scores.length) return view.problem ?? "No signal yet";
-  return view.following && performance.now() - view.grew > STALE_MS ? "Not live: no new signal" : null;
+  if (view.following) {
+    if (stateOf(view.stream) === "unknown") return "Not live: no connection";
+    if (!view.scores.length) return view.problem ?? "No signal yet";
+    return performance.now() - view.grew > STALE_MS ? "Not live: no new signal" : null;
+  }
+  const within = (time) => time > view.to - PAGE_S && time < view.to + 1;
+  if (view.problem || [...view.seconds.keys()].some(within)) return view.problem;
+  if (view.loading || view.last === null) return "Loading…";
+  return view.scores.some(([time]) => within(time)) ? "This EEG is no longer kept" : "No signal then";
 }
 
-function clock(time) {
-  if (!view.episode) return `${time} s`;
-  const since = time + view.shift - view.episode.signal_time_s;
-  return new Date(Date.parse(view.episode.time) + 1000 * since).toLocaleTimeString([], { hour12: false });
-}
+const clockAt = (time) => (view.clip ? timeOfEpisode(view.episode) / 1000 + time + view.shift - view.episode.signal_time_s : time);
+const clock = (time) => new Date(1000 * clockAt(time)).toLocaleTimeString("en-GB");
 
 let before = performance.now();
 function frame(now) {
@@ -130,19 +119,23 @@ function frame(now) {
   const elapsed = (now - before) / 1000;
   before = now;
   if (!view) return;
+  while (waiting.length && isReady()) waiting.shift()();
+  if (view.problem) waiting.length = 0;
   if (view.following) {
     // Signal comes a second at a time. The page glides after it, and stops when it stops.
-    const behind = last() - view.to;
-    view.to = behind > 5 || behind < 0 ? last() : Math.min(last(), view.to + elapsed * Math.max(0.8, behind));
+    const behind = (view.last ?? 0) - view.to;
+    view.to = behind > 5 || behind < 0 ? view.to + behind : Math.min(view.last, view.to + elapsed * Math.max(0.8, behind));
   }
-  const [rows, notes, threshold] = [rowsOf(view.channels), annotations(), streamOf(view.stream)?.threshold];
+  const [rows, notes, source] = [rowsOf(view.channels), annotations(), streamOf(view.stream)];
+  if (!view.clip && source) showTrends(view, source);
   const fresh = view.to !== null && refreshSheet(rows);
-  const state = JSON.stringify([view.to, view.cursor, veil(), notes, last(), describeState(view.stream), page.clientWidth, page.clientHeight]);
+  const [first, last] = stripSpan();
+  const state = JSON.stringify([view.to, view.cursor, view.following, view.person, veil(), notes, first, last, describeState(view.stream), page.clientWidth, page.clientHeight]);
   if (!fresh && state === view.painted) return;
   view.painted = state;
   const sensitivity = view.sensitivity ?? 10;
   drawPage(page, { sheet: view.to === null ? null : sheet, rows, to: view.to, sensitivity, cursor: view.cursor, clock, veil: veil(), ...notes });
-  drawStrip(strip, { scores: view.scores, first: first(), last: last(), to: view.to, threshold, ...notes });
+  drawStrip(strip, { scores: view.scores, first, last, to: view.to, threshold: source?.threshold, ...notes });
   caption(rows, notes, sensitivity);
 }
 
@@ -151,32 +144,48 @@ function caption(rows, { leading }, sensitivity) {
   find("#paper").style.setProperty("--rows", rows.length);
   setText(find("#gain"), `${sensitivity} µV/mm`);
   const source = streamOf(stream);
-  setText(find("#viewer-title"), episode ? `${whose(episode)}, ${new Date(episode.time).toLocaleString()}` : whose({ stream, person: source?.person }));
-  const facts = episode
-    ? view.marks.map((mark) => `${mark.text} at ${mark.onset_s.toFixed(0)} s`)
-    : [view.following ? "Live" : "Paused", describeState(stream), source?.model, source?.synthetic && "synthetic signal"];
+  const person = view.stay === undefined ? source?.person : view.person;
+  setText(find("#viewer-title"), episode ? `${whose(episode)}, ${new Date(timeOfEpisode(episode)).toLocaleString()}` : whose({ stream, person }));
+  const place = view.following ? ["Live", describeState(stream)] : [view.to ? new Date(1000 * (view.to - PAGE_S)).toLocaleString() : ""];
+  const facts = view.clip ? view.marks.map((mark) => `${mark.text} at ${mark.onset_s.toFixed(0)} s`) : [...place, source?.model, source?.synthetic && "synthetic signal"];
   const substitutes = episode ? [] : (source?.channels ?? []).filter((c) => c.substitute_for).map((c) => `${c.name} for ${c.substitute_for}`);
   setText(find("#episode-note"), [...facts, ...substitutes].filter(Boolean).join(" · "));
-  find("#live").hidden = view.following || !source;
+  find("#live").hidden = view.following || !source || (source.in_place && !episode);
+  setText(find("#live"), source?.in_place ? "Close" : "Live");
+  find("#in-record").hidden = !view.clip || !source;
   const raised = leading.length ? ` The alarm came from ${leading.join(", ")}.` : "";
-  page.ariaLabel = `EEG of ${stream}, ${Math.round(view.to) - PAGE_S} to ${Math.round(view.to)} s: ${rows.map(({ name }) => name).join(", ")}.${raised}`;
+  const to = Math.round(view.to);
+  page.ariaLabel = `EEG of ${stream}, ${view.clip ? `${to - PAGE_S} to ${to} s` : `${clock(to - PAGE_S)} to ${clock(to)}`}: ${rows.map(({ name }) => name).join(", ")}.${raised}`;
 }
 
-const turn = (seconds) => goTo(view?.to + seconds);
+const turn = (seconds) => act(() => goTo(view.to + seconds));
+const gain = (steps) => act(() => changeGain(steps));
 find("#earlier").onclick = () => turn(-PAGE_S);
 find("#later").onclick = () => turn(PAGE_S);
-find("#larger").onclick = () => changeGain(1);
-find("#smaller").onclick = () => changeGain(-1);
-find("#live").onclick = () => showLive(view.stream);
+find("#larger").onclick = () => gain(1);
+find("#smaller").onclick = () => gain(-1);
+find("#live").onclick = () => (streamOf(view.stream).in_place ? open({ stream: view.stream, to: view.to }) : showLive(view.stream));
+find("#in-record").onclick = () => showInRecord(view.episode);
+find("#stay").onchange = ({ target }) => (Number(target.value) === streamOf(view.stream).stay ? showLive(view.stream) : open({ stream: view.stream, stay: Number(target.value), to: 0 }));
+find("#go-to").oninput = ({ target }) => target.setCustomValidity("");
+find("#go-to").onkeydown = ({ key, target }) =>
+  key === "Enter" &&
+  act(() => {
+    const time = typedTime(target.value, view.last);
+    const outside = time < Math.floor(view.first) - 60 || time > view.last;
+    const span = [view.first, view.last].map((end) => new Date(1000 * end).toLocaleString()).join(" to ");
+    target.setCustomValidity(time === null ? "Type a time such as 03:12, or 2026-01-05 03:12:09." : outside ? `The record runs from ${span}.` : "");
+    if (target.reportValidity()) (goTo(time + PAGE_S), page.focus());
+  });
 find("#wide").onclick = ({ target }) => (target.ariaPressed = String(find("main").classList.toggle("wide")));
 
 addEventListener("keydown", (event) => {
   if (event.target.matches("input, select, dialog *") || event.ctrlKey || event.metaKey || event.altKey) return;
   const step = event.shiftKey ? 1 : PAGE_S;
-  const always = { ArrowLeft: () => turn(-step), ArrowRight: () => turn(step), "+": () => changeGain(1), "=": () => changeGain(1), "-": () => changeGain(-1) };
-  const inside = { ArrowUp: () => changeGain(1), ArrowDown: () => changeGain(-1), Home: () => goTo(0), End: () => goTo(Infinity) };
-  const act = always[event.key] ?? (event.target.closest("#viewer") && inside[event.key]);
-  if (act) (event.preventDefault(), act());
+  const always = { ArrowLeft: () => turn(-step), ArrowRight: () => turn(step), "+": () => gain(1), "=": () => gain(1), "-": () => gain(-1) };
+  const inside = { ArrowUp: () => gain(1), ArrowDown: () => gain(-1), Home: () => act(() => goTo(0)), End: () => act(() => goTo(Infinity)) };
+  const action = always[event.key] ?? (event.target.closest("#viewer") && inside[event.key]);
+  if (action) (event.preventDefault(), action());
 });
 
 // A swipe turns the page, and a tap puts the cursor.
@@ -185,17 +194,21 @@ page.onpointerdown = (down) => {
   page.onpointerup = (up) => {
     const moved = up.clientX - down.clientX;
     if (Math.abs(moved) > 30) turn(-Math.sign(moved) * PAGE_S);
-    else if (view?.episode && up.offsetX > LEFT) view.cursor = view.to - (PAGE_S * (page.clientWidth - up.offsetX)) / (page.clientWidth - LEFT);
+    else if (view && !view.following && up.offsetX > LEFT) view.cursor = view.to - (PAGE_S * (page.clientWidth - up.offsetX)) / (page.clientWidth - LEFT);
   };
 };
-strip.onpointerdown = strip.onpointermove = ({ buttons, offsetX }) => {
-  if (buttons && view) goTo(first() + ((offsetX - LEFT) / (strip.clientWidth - LEFT)) * (last() - first()) + PAGE_S / 2);
+// A record's strip moves with the page, so only a clip's can be dragged along.
+strip.onpointerdown = strip.onpointermove = ({ type, buttons, offsetX }) => {
+  if (!buttons || !isReady() || (type === "pointermove" && !view.clip)) return;
+  const [first, last] = stripSpan();
+  goTo(first + ((offsetX - LEFT) / (strip.clientWidth - LEFT)) * Math.max(PAGE_S, last - first) + PAGE_S / 2);
 };
+find("#trends").onclick = ({ offsetX }) => timeAt(offsetX) && act(() => goTo(timeAt(offsetX) + PAGE_S / 2));
 
 let polls = 0;
 setInterval(() => {
-  // A running episode's clip grows, and may be saved a moment after its alarm.
-  const wanted = view?.following || (view?.episode && ++polls % (view.problem ? 4 : 20) === 0);
-  if (wanted && !document.hidden) load();
+  // A clip and a record grow, and a clip may be saved a moment after its alarm.
+  const wanted = view && (view.following || ++polls % (view.problem ? 4 : 20) === 0);
+  if (wanted && !document.hidden) load(view);
 }, 250);
 requestAnimationFrame(frame);

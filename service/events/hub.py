@@ -13,7 +13,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from service.clock import REAL, Clock
-from service.events import roster
+from service.events import ledger, roster
 from service.events.log import Entry, EventLog
 from service.events.messages import Message, stamp
 from service.events.outbox import Outbox
@@ -56,6 +56,7 @@ class Hub:
         unsettled = log.unsettled()
         self._sent, self._ahead = Standing(unsettled), Standing(unsettled)
         self.roster = roster.Roster(log.of_types(roster.TYPES))
+        self.ledger = ledger.Ledger(log.of_types(ledger.TYPES))
         self._log_fault: Message | None = None
         self._outbox = Outbox(log, self._lock, self._release, self._report)
 
@@ -74,6 +75,7 @@ class Hub:
             reference = event.get("alarm_id") or event.get("fault_id")
             self._ahead.track(event)
             self.roster.track(event)
+            self.ledger.track(event)
             self._outbox.put(
                 Entry(event["id"], event["type"], event["stream"], reference, json.dumps(event))
             )

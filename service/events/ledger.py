@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from service.events.messages import Message
+from service.events.messages import Message, seconds_of
 
 Verdict = Literal["seizure", "not_seizure", "unsure"]
 TYPES = (
@@ -37,6 +37,21 @@ class Episode:
     note: str = ""
     person: str | None = None
     stay: int = 0
+    end_by: str = "detector"  # as `bounds_by`, which is of the onset
+    in_file: bool = False  # found in a recording, where nobody had to answer it
+    reviewed: bool = False
+    clock_s: float = 0.0  # the record's clock at `signal_time_s`
+    ended_s: float | None = None  # when the detector lowered it
+    estimate_s: tuple[float, float | None] = (0.0, None)  # the detector's, whatever a review says
+
+    def bound(self, event: Message) -> None:
+        """Take what a person has set. A guess at the end that is no longer after the onset goes."""
+        if event.get("onset_s") is not None:
+            self.onset_s, self.bounds_by = event["onset_s"], "reviewer"
+        if event.get("offset_s") is not None:
+            self.offset_s, self.end_by = event["offset_s"], "reviewer"
+        if self.offset_s is not None and self.offset_s <= (self.onset_s or 0):
+            self.offset_s, self.end_by = None, "assumption"
 
     @property
     def outcome(self) -> str:
@@ -56,31 +71,40 @@ class Ledger:
         self.outcomes: defaultdict[tuple[str, int], Counter[str]] = defaultdict(Counter)
         self.false_ids: defaultdict[tuple[str, int], set[int]] = defaultdict(set)
         self._stays: dict[str, int] = {}
-        self._runs: dict[str, int] = {}
+        self.runs: dict[str, int] = {}
         for event in events:
             self.track(event)
 
     def track(self, event: Message) -> None:
         kind, episode = event["type"], self.episodes.get(event.get("alarm_id", 0))
         if kind == "stream_started" and not event.get("signal_time_s"):
-            self._runs[event["stream"]] = event["id"]
+            self.runs[event["stream"]] = event["id"]
         elif kind in ("admitted", "discharged"):
             self._stays[event["stream"]] = event["id"]
         elif kind in ("seizure_onset", "marked"):
             self.episodes[event["id"]] = episode = self._opened(event)
-            episode.person, episode.stay = event.get("person"), self._stays.get(episode.stream, 0)
+            episode.person, episode.run = event.get("person"), event.get("run", episode.run)
+            episode.stay = event.get("stay", self._stays.get(episode.stream, 0))
+            episode.clock_s = seconds_of(event.get("record_time") or event["time"])
+            episode.end_by, episode.estimate_s = episode.bounds_by, (episode.onset_s or 0, None)
+            episode.bound(event)
             self.outcomes[episode.stream, episode.stay][episode.outcome] += 1
         elif episode and kind == "seizure_offset":
             episode.ending, episode.score = event.get("reason"), event.get("score")
-            if episode.bounds_by == "detector":
-                episode.offset_s = event.get("estimated_offset_s")
+            episode.ended_s, offset_s = event.get("signal_time_s"), event.get("estimated_offset_s")
+            episode.estimate_s = episode.estimate_s[0], offset_s
+            if episode.end_by == "detector":
+                episode.offset_s = offset_s
+                episode.bound({})
+        elif episode and kind == "acknowledged" and event.get("in_file"):
+            episode.in_file = True
         elif episode and kind == "acknowledged":
             episode.acknowledged = episode.acknowledged or event["time"]
         elif episode and kind == "reviewed":
             self._review(episode, event)
 
     def _opened(self, event: Message) -> Episode:
-        facts = (event["stream"], event["time"], self._runs.get(event["stream"], 0))
+        facts = (event["stream"], event["time"], self.runs.get(event["stream"], 0))
         time_s, onset_s = event.get("signal_time_s", 0.0), event.get("estimated_onset_s")
         if event["type"] == "marked":
             guess = (onset_s, event["estimated_offset_s"], "assumption")
@@ -99,12 +123,7 @@ class Ledger:
         stay = (episode.stream, episode.stay)
         counts, false_ids = self.outcomes[stay], self.false_ids[stay]
         counts[episode.outcome] -= 1
-        episode.verdict, episode.note = event["verdict"], event["note"]
+        episode.verdict, episode.note, episode.reviewed = event["verdict"], event["note"], True
         counts[episode.outcome] += 1
         (false_ids.add if episode.outcome == "false" else false_ids.discard)(episode.id)
-        if event.get("onset_s") is not None:
-            episode.onset_s, episode.offset_s = event["onset_s"], event["offset_s"]
-            episode.bounds_by = "reviewer"
-
-    def is_reviewed(self, episode_id: int) -> bool:
-        return bool((episode := self.episodes.get(episode_id)) and episode.verdict)
+        episode.bound(event)

@@ -84,12 +84,17 @@ def _of_types(types: Sequence[str]) -> str:
     return f"SELECT body FROM events WHERE type IN ({', '.join('?' * len(types))}) ORDER BY id"
 
 
-def read_whole(path: Path, types: Sequence[str]) -> tuple[str, list[str]]:
+def read_events(path: Path, types: Sequence[str]) -> tuple[str, list[Message]]:
     """Return a log's identity and its events of some types, whether or not a service has it."""
-    with contextlib.closing(_connect(f"{path.resolve().as_uri()}?mode=ro")) as connection:
-        _check(connection, path)
-        (log_id,) = connection.execute("SELECT value FROM meta WHERE key = 'log_id'").fetchone()
-        return log_id, [body for (body,) in connection.execute(_of_types(types), types)]
+    if not path.is_file():
+        raise IctalError(f"The event log {path} does not exist. Name it with --db.")
+    try:
+        with contextlib.closing(_connect(f"{path.resolve().as_uri()}?mode=ro")) as connection:
+            _check(connection, path)
+            (log_id,) = connection.execute("SELECT value FROM meta WHERE key = 'log_id'").fetchone()
+            return log_id, [json.loads(b) for (b,) in connection.execute(_of_types(types), types)]
+    except sqlite3.Error as error:
+        raise IctalError(f"The event log {path} cannot be read: {error}. Check --db.") from None
 
 
 class EventLog:
@@ -162,7 +167,7 @@ class EventLog:
         path.parent.mkdir(parents=True, exist_ok=True)
         for file in (path, self.path):  # SQLite would not say why a file cannot be made
             if not file.exists():
-                file.touch()
+                file.touch(0o600)
         lock = stack.enter_context(contextlib.closing(_connect(path, 1)))
         try:
             lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")

@@ -40,6 +40,10 @@ class Roster:
     def stay(self, bed: str) -> Stay:
         return self._present.get(bed) or Stay()
 
+    def stays_of(self, bed: str) -> list[int]:
+        """Return the ids of a bed's stays, oldest first."""
+        return sorted({0, *(stay for name, stay in self.stays.copy() if name == bed)})
+
     def track(self, event: Message) -> None:
         kind, bed = event["type"], event["stream"]
         if kind == "admitted":

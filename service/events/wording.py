@@ -53,6 +53,7 @@ def _what(event: Mapping[str, Any]) -> str:
         "acknowledged": f"alarm {event.get('alarm_id')} acknowledged",
         "marked": "a person marked a seizure",
         "reviewed": f"episode {event.get('alarm_id')} reviewed: {event.get('verdict')}",
+        "clip_dropped": f"confirmed seizure {event.get('alarm_id')} lost its EEG, for room",
         "admitted": "admitted",
         "discharged": "discharged: the bed is empty",
         "occupied": "EEG is coming on the empty bed, so it is watched: admit the person",

@@ -36,6 +36,10 @@ class ReplaySource:
             self._opened = recording, montage, marked_seizures(recording, self._labels)
         return self._opened
 
+    def close(self) -> None:
+        """Let go of the recording, which for XDF is all in memory."""
+        self._opened = None
+
     def select(self, selection: Selection) -> None:
         if self._opened and selection != self._selection:
             recording, _, seizures = self._opened

@@ -1,1 +1,1 @@
-"""The streams being watched: monitors, their faults and clips, and the configuration."""
+"""The streams being watched: monitors, their faults and stays, and the configuration."""

@@ -12,17 +12,17 @@ from detector.model import Model
 from service.events.hub import Hub
 from service.events.messages import Message, seconds_of, stamp
 from service.events.roster import Stay
+from service.record.archive import Archive
+from service.record.live import Record
 from service.sources.chooser import Reader
 from service.sources.claims import Claims
 from service.sources.inlet import LslSource
 from service.ward.monitor import Monitor, Stream
-from service.ward.recorder import Recorder
 from service.ward.shelf import Shelf
 
 logger = logging.getLogger("ictal")
 _PATIENCE_S = 5.0
 _OCCUPIED_AFTER_S = 600.0  # of EEG that never stopped: longer than it takes to get a cap off
-_MARK_BEFORE_S, _MARK_AFTER_S = 30.0, 10.0  # a marked seizure's bounds, until a review sets them
 
 
 class ConflictError(IctalError):
@@ -33,10 +33,11 @@ class Bed:
     """An action that fails changes nothing. Any thread may call it, but actions may wait."""
 
     def __init__(
-        self, stream: Stream, hub: Hub, recorder: Recorder, shelf: Shelf, claims: Claims
+        self, stream: Stream, hub: Hub, archive: Archive, shelf: Shelf, claims: Claims
     ) -> None:
-        self.name, self.stream, self.recorder = stream.name, stream, recorder
-        self.monitor = Monitor(stream, hub, recorder)
+        self.name, self.stream = stream.name, stream
+        self.record = Record(stream.name, archive, hub, live=stream.source.kind == "lsl")
+        self.monitor = Monitor(stream, hub, self.record)
         self.condition, self.sight = self.monitor.condition, self.monitor.sight
         self._hub, self._shelf, self._claims = hub, shelf, claims
         self._say, self._acting = self.monitor.announcer.say, threading.Lock()
@@ -88,6 +89,10 @@ class Bed:
 
     @contextlib.contextmanager
     def _between_chunks(self) -> Iterator[None]:
+        if self.record.in_place:
+            raise ConflictError(
+                f"{self.name!r} is a file. Name its person with 'export --subject'."
+            )
         if not self.monitor.lock.acquire(timeout=_PATIENCE_S):
             raise ConflictError(f"The worker of {self.name!r} is stalled. Check the machine.")
         try:
@@ -196,19 +201,10 @@ class Bed:
             self._say("occupied", **self._moment())
             self.condition.mute(False)
 
-    def mark(self, note: str) -> Message:
-        """Record that a person sees a seizure now, and save the EEG around it."""
-        last = self.recorder.recent.copy().pop() if self.recorder.recent else None
-        time_s = round(last.end_s if last else 0.0, 3)
-        guess = {"estimated_onset_s": max(0.0, time_s - _MARK_BEFORE_S)}
-        guess |= {"estimated_offset_s": time_s + _MARK_AFTER_S}
-        self.recorder.note(event := self._say("marked", signal_time_s=time_s, note=note, **guess))
-        return event
-
     def status(self) -> Message:
         """Describe the bed as it is now."""
         monitor, sight, stay, pause = self.monitor, self.sight, self.stay, self.pause
-        last = self.recorder.recent.copy().pop() if self.recorder.recent else None
+        last = self.record.last
         scored = last and sight.seen and not math.isnan(last.score)
         return {
             "name": self.name,
@@ -224,6 +220,7 @@ class Bed:
             "pause": pause and {key: pause[key] for key in ("until", "by", "note")},
             "source": self.stream.source.kind,
             **monitor.announcer.source,
+            "in_place": self.record.in_place is not None,
             "shared_with": self._claims.sharing(self.name),
             "synthetic": self.stream.synthetic,
             "model": monitor.model.name,

@@ -18,6 +18,7 @@ from models.files import BUNDLED
 from models.thresholds import refuse_both, with_setting
 from replay.marks.annotations import Labels
 from replay.text import read_text
+from service.record.retention import Limits
 from service.sources.inlet import LslSource
 from service.sources.news import Source
 from service.sources.replay import ReplaySource
@@ -105,6 +106,8 @@ class Settings(_Table):
     allow_origin: _Texts = []
     models: Path = Path("models")
     max_clients: int = Field(256, ge=1)
+    record_hours: Annotated[float, BeforeValidator(_decimal), Field(ge=0)] = 24.0
+    record_mb: _Positive = 4000.0
     clip_days: _Positive = 30.0
     clip_mb: _Positive = 1000.0
     stream: list[StreamSettings] = Field(min_length=1, max_length=MAX_STREAMS)
@@ -115,6 +118,10 @@ class Settings(_Table):
         if count > 1:
             raise ValueError(f"{count} streams are named {name!r}; give each its own name")
         return self
+
+    @property
+    def limits(self) -> Limits:
+        return Limits(self.record_hours, self.record_mb, self.clip_days, self.clip_mb)
 
 
 def validate(table: dict[str, Any], origin: str) -> Settings:

@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from detector.channels.montage import Montage, Selection
 from detector.errors import IctalError
 from detector.events import Event
@@ -15,11 +17,11 @@ from detector.pipeline import Detector, Step
 from detector.quality.status import Status
 from service.events.hub import Hub
 from service.events.wording import cap_hint
+from service.record.live import Record
+from service.record.trends import LATE
 from service.sources.news import FLAWS, Bound, Connected, Gap, News, Rest, Samples, Source, Trouble
 from service.ward.announcer import Announcer
-from service.ward.clips import Second
 from service.ward.condition import Condition
-from service.ward.recorder import Recorder
 from service.ward.sight import FRESH_S
 
 logger = logging.getLogger("ictal")
@@ -46,8 +48,8 @@ class Stream:
 class Monitor:
     """Other threads hold `lock` to call `begin_afresh` or `end`, which then fall between chunks."""
 
-    def __init__(self, stream: Stream, hub: Hub, recorder: Recorder) -> None:
-        self.stream, self.model, self.recorder = stream, stream.model, recorder
+    def __init__(self, stream: Stream, hub: Hub, record: Record) -> None:
+        self.stream, self.model, self.record = stream, stream.model, record
         self.counts: Counter[str] = Counter()
         self.behind_s = 0.0
         self.lock, self.stop = threading.RLock(), threading.Event()
@@ -55,7 +57,7 @@ class Monitor:
         self._clock = hub.clock.steady
         self.condition = Condition(stream.name, hub, self._clock, stream.model.features.window_s)
         self.sight = self.condition.sight
-        self.announcer = Announcer(stream.name, stream.synthetic, hub, self.condition, recorder)
+        self.announcer = Announcer(stream.name, stream.synthetic, hub, self.condition, record)
         self._detector: Detector | None = None
 
     def run(self, start: float) -> Iterator[float]:
@@ -122,7 +124,10 @@ class Monitor:
         self._finish("source_lost")
         if not self._detector and (hint := cap_hint(self.model, montage, news.labels)):
             logger.info("%s: %s", self.stream.name, hint)
-        if self._detector and [c.name for c in montage.channels] == self.recorder.channels:
+        if (
+            self._detector
+            and tuple(c.name for c in montage.channels) == self.record.setting.channels
+        ):
             self._detector.path.restart(0.0, montage)  # keeps the person's baseline
         else:
             self._renew(montage)
@@ -133,7 +138,7 @@ class Monitor:
         detector = Detector(self.model, montage=montage)
         detector.path.restart(self.time_s, montage)
         self._detector = detector
-        self.recorder.flush([channel.name for channel in montage.channels])
+        self.record.begin([channel.name for channel in montage.channels])
         self.condition.clear_faults((status.name.lower() for status in Status), self.time_s)
 
     def begin_afresh(self, model: Model, reason: str) -> None:
@@ -149,10 +154,13 @@ class Monitor:
         self.condition.end_outage(self.time_s)
         self.counts["samples"] += len(news.rows)
         self.behind_s = max(0.0, news.behind_s, news.late_s)
-        for step in self._detector.steps(news.rows):
-            self._record(step, news.arrived)
+        late = self.behind_s > FRESH_S or "wrong_rate" in news.flaws  # not of now, or not true
+        if steps := self._detector.steps(news.rows):
+            self.record.keep_time(self.time_s, self.behind_s, self.sight.channels)
+        for step in steps:
+            self._record(step, news.arrived, late)
             self.sight.note(step.frames.status)
-        if self.behind_s > FRESH_S or "wrong_rate" in news.flaws:  # it is not of now, or not true
+        if late:
             self.sight.lose()
         flaws = dict(news.flaws)
         if news.behind_s > _BACKLOG_S:
@@ -163,12 +171,13 @@ class Monitor:
         self.condition.clear_faults((r for r in over if r not in flaws), self.time_s)
         self.after_samples()
 
-    def _record(self, step: Step, arrived: float) -> None:
+    def _record(self, step: Step, arrived: float, late: bool) -> None:
         frames, scores = step.frames, step.head.tolist()
-        for end_s, signal, score in zip(
-            frames.end_s.tolist(), frames.signal_uv, scores, strict=True
+        statuses = np.full(frames.status.shape, LATE) if late else frames.status
+        for end_s, signal, score, status in zip(
+            frames.end_s.tolist(), frames.signal_uv, scores, statuses, strict=True
         ):
-            self.recorder.add(Second.of(end_s, signal, score))
+            self.record.add(end_s, signal, score, status)
             if step.events:
                 self._announce((e for e in step.events if e.signal_time_s == end_s), arrived)
         self.counts["windows"] += sum(not math.isnan(score) for score in scores)
@@ -194,6 +203,6 @@ class Monitor:
     def end(self, reason: str) -> None:
         if not self.condition.ended:
             self._finish(reason)
-            self.recorder.flush()
+            self.record.begin()
             self.condition.end()
             self.announcer.say("stream_ended", reason=reason, signal_time_s=round(self.time_s, 3))

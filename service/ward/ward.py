@@ -7,22 +7,21 @@ from types import TracebackType
 
 from service.clock import REAL, Clock
 from service.events.hub import Hub
-from service.events.ledger import TYPES, Ledger
 from service.events.log import EventLog
 from service.events.messages import Message
+from service.record.archive import Archive
+from service.record.retention import Limits
 from service.sources.claims import Claims
 from service.ward.bed import Bed, ConflictError
-from service.ward.clips import ClipStore
 from service.ward.condition import STALLED_S
 from service.ward.config import Configuration
 from service.ward.monitor import Stream
-from service.ward.recorder import Recorder
 from service.ward.scheduler import threads_for
 from service.ward.shelf import Shelf
 from service.ward.tally import Count, Tally
 
 _CHECK_EVERY_S = 0.5
-_TIDY_EVERY_S = 60.0
+_SAVE_EVERY_S = 60.0
 _RATE_NEEDS_S = 8 * 3600  # a night, in which the usual rate of false alarms would give three
 
 
@@ -36,8 +35,7 @@ class Ward:
         self,
         streams: Sequence[Stream],
         db: Path,
-        keep_days: float = 30,
-        keep_mb: float = 1000,
+        limits: Limits | None = None,
         clock: Clock = REAL,
         configuration: Configuration | None = None,
     ) -> None:
@@ -46,24 +44,23 @@ class Ward:
         self._threads: list[threading.Thread] = []
         self._configuration, self._claims = configuration, Claims()
         self.shelf = configuration.shelf if configuration else Shelf()
-        self.hub = Hub(log := EventLog(db), clock)
-        self.ledger = Ledger(log.of_types(TYPES))
-        self.hub.listeners.append(self.ledger.track)
-        self.clips = ClipStore(db, self.hub, keep_days, keep_mb, self.ledger.is_reviewed)
+        self.hub = Hub(EventLog(db), clock)
+        self.ledger, self.archive = self.hub.ledger, Archive(db, self.hub, limits or Limits())
         self._tally = Tally(db.with_name(f"{db.name}.tally"), self.hub.log_id)
         self._counting, self._checked = threading.Lock(), clock.steady()
         self.beds = {stream.name: self._make_bed(stream) for stream in streams}
 
     def _make_bed(self, stream: Stream) -> Bed:
-        bed = Bed(stream, self.hub, Recorder(self.clips), self.shelf, self._claims)
+        bed = Bed(stream, self.hub, self.archive, self.shelf, self._claims)
         self._count_of(bed)
         return bed
 
     def start(self) -> None:
         self.hub.settle_previous_run()
-        self._run(list(self.beds.values()))
+        self._run([bed for bed in self.beds.values() if not bed.condition.ended])
         self._started.set()
-        for chore in (self._watch, self._tidy):
+        self.archive.start_tidying()
+        for chore in (self._watch, self._save_tally):
             self._threads.append(threading.Thread(target=chore, daemon=True))
             self._threads[-1].start()
 
@@ -111,6 +108,7 @@ class Ward:
         """Do what time alone brings. It touches no disk, so that it can speak when one hangs."""
         before, self._checked = self._checked, self.hub.clock.steady()
         passed_s, now = min(self._checked - before, STALLED_S), self.hub.clock.wall()
+        self.archive.check()
         for bed in self.beds.values():
             bed.check()
             watched = bed.sight.enough or bed.excuse in ("pause", "empty")
@@ -123,12 +121,10 @@ class Ward:
             count.scored_s += bed.take_windows()
             return count
 
-    def _tidy(self) -> None:
-        self.clips.prune_soon()
+    def _save_tally(self) -> None:
         stopping = False
         while not stopping:
-            if not (stopping := self._stop.wait(_TIDY_EVERY_S)):
-                self.clips.prune_soon()
+            stopping = self._stop.wait(_SAVE_EVERY_S)
             for bed in self.beds.values():
                 self._count_of(bed)
             self._tally.save()
@@ -149,7 +145,7 @@ class Ward:
             "false_alarms_per_day": round(false / days, 2) if days else None,
             "rate_supported": count.scored_s >= _RATE_NEEDS_S,
             "blind_s": round(count.blind_s(self.hub.clock.wall())),
-            "trend": bed.recorder.trend(),
+            "trend": bed.record.peaks(),
         }
 
     def stop(self) -> None:
@@ -169,5 +165,5 @@ class Ward:
         self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
     ) -> None:
         self.stop()
-        self.clips.close()
+        self.archive.close()
         self.hub.close()

@@ -26,14 +26,14 @@ from service.ward.ward import Ward
 from service.web.access import SIGN_IN, Access, Guard, cookie_name, with_bed
 from service.web.feed import Feed
 from service.web.metrics import build_registry
-from service.web.parameters import EventId, OptionalId, bed_of, body_of
+from service.web.parameters import EventId, OptionalId, Seconds, bed_of, body_of
+from service.web.record import record_routes
 from service.web.review import review_routes
 from service.web.stays import stay_routes
 from service.web.traces import clip_page, clip_trace, live_page, live_trace
 
 DASHBOARD = Path(__file__).parents[1] / "dashboard"
 MAX_MESSAGE_BYTES = 4096
-_Seconds = Annotated[float, Query(ge=-1e12, le=1e12)]
 
 
 def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
@@ -66,7 +66,7 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
         if log_id not in (None, ward.hub.log_id):
             raise HTTPException(409, "That request is for another event log. See /v1/alarms.")
 
-    for routes in (_api, review_routes, stay_routes):
+    for routes in (_api, review_routes, stay_routes, record_routes):
         app.include_router(routes(ward, feed), prefix="/v1", dependencies=[Depends(same_log)])
     app.include_router(_pages(access))
     app.mount("/dashboard", StaticFiles(directory=DASHBOARD))
@@ -88,7 +88,7 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
     api = APIRouter()
 
     def clip_of(alarm_id: int) -> Path:
-        if not (path := ward.clips.path(alarm_id)).is_file():
+        if not (path := ward.archive.folders.clip(alarm_id)).is_file():
             raise HTTPException(404, "There is no clip of that id, or it is past the retention.")
         return path
 
@@ -120,11 +120,11 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
 
     @api.get("/trace")
     def trace(stream: str, after_s: float = 0.0) -> Response:
-        return JSONResponse(live_trace(bed_of(ward, stream).recorder, after_s))
+        return JSONResponse(live_trace(bed_of(ward, stream).record, after_s))
 
     @api.get("/eeg")
-    async def eeg(stream: str, from_s: _Seconds = 0, to_s: _Seconds = 1e12) -> Response:
-        return JSONResponse(live_page(bed_of(ward, stream).recorder, from_s, to_s))
+    async def eeg(stream: str, from_s: Seconds = 0, to_s: Seconds = 1e12) -> Response:
+        return JSONResponse(live_page(bed_of(ward, stream).record, from_s, to_s))
 
     @api.get("/alarms")
     async def alarms() -> Response:
@@ -149,7 +149,7 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
         return JSONResponse(clip_trace(clip_of(alarm_id)))
 
     @api.get("/alarms/{alarm_id}/eeg")
-    def episode_eeg(alarm_id: EventId, from_s: _Seconds = 0, to_s: _Seconds = 1e12) -> Response:
+    def episode_eeg(alarm_id: EventId, from_s: Seconds = 0, to_s: Seconds = 1e12) -> Response:
         return JSONResponse(clip_page(clip_of(alarm_id), from_s, to_s))
 
     return api

@@ -13,6 +13,7 @@ MAX_NOTE = 2000
 _MAX_BODY_BYTES = 32_000
 _LARGEST_ID = 2**63 - 1
 OptionalId = Annotated[int | None, Query(ge=0, le=_LARGEST_ID)]
+Seconds = Annotated[float, Query(ge=-1e12, le=1e12)]
 EventId = Annotated[int, Path(ge=0, le=_LARGEST_ID)]
 
 

@@ -1,6 +1,7 @@
 """Runs the service on uvicorn."""
 
 import asyncio
+import contextlib
 import errno
 import gc
 import logging
@@ -8,7 +9,7 @@ import signal
 import socket
 import ssl
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import uvicorn
 
@@ -88,18 +89,30 @@ def serve(
 ) -> None:
     """Serve until a signal comes or `done` says so. `on_event` must not block."""
     settings = configuration.settings
-    access = Access(settings.host, settings.token, settings.allow_host, settings.allow_origin)
-    _check_tls(settings)
-    allow_more_files()
     for model in {stream.model.features: stream.model for stream in streams}.values():
         Detector(model).push([0.0] * 256)  # builds the shared matrices before any stream needs them
     with (
-        _bind(settings.host, settings.port) as listener,
-        Ward(
-            streams, settings.db, settings.clip_days, settings.clip_mb, configuration=configuration
-        ) as ward,
+        listening(settings) as run,
+        Ward(streams, settings.db, settings.limits, configuration=configuration) as ward,
     ):
         ward.hub.listeners.append(on_event)
+        if configuration.has_file and hasattr(signal, "SIGHUP"):
+            signal.signal(
+                signal.SIGHUP,
+                lambda *_: threading.Thread(target=_reload, args=(ward,), daemon=True).start(),
+            )
+        logger.info("%s", ward.archive.notice())
+        run(ward, done)
+
+
+@contextlib.contextmanager
+def listening(settings: Settings) -> Iterator[Callable[[Ward, Callable[[Ward], bool]], None]]:
+    """Take the port, before any long work. Give the function that serves a ward on it."""
+    access = Access(settings.host, settings.token, settings.allow_host, settings.allow_origin)
+    _check_tls(settings)
+    allow_more_files()
+
+    def run(ward: Ward, done: Callable[[Ward], bool]) -> None:
         config = uvicorn.Config(
             create_app(ward, access, settings.max_clients),
             log_config=None,
@@ -111,13 +124,11 @@ def serve(
             http=RoomyProtocol,
             timeout_graceful_shutdown=2,
         )
-        if configuration.has_file and hasattr(signal, "SIGHUP"):
-            signal.signal(
-                signal.SIGHUP,
-                lambda *_: threading.Thread(target=_reload, args=(ward,), daemon=True).start(),
-            )
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         address = f"{'s' if settings.tls_cert else ''}://{host}:{listener.getsockname()[1]}"
         logger.info("Dashboard: http%s/   Events: ws%s/v1/events", address, address)
         gc.freeze()  # a full collection over the imported libraries would delay an alarm
         _Server(config, ward, done).run([listener])
+
+    with _bind(settings.host, settings.port) as listener:
+        yield run

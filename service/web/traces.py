@@ -4,19 +4,24 @@ A trace is thinned, and covers all that there is. A page is some seconds at full
 """
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
-import edfio
 import numpy as np
 
 from detector.arrays import RATE_HZ, Floats
-from replay.recording import Recording
+from replay.formats.own import OwnFile
 from service.events.messages import Message
-from service.ward.recorder import Recorder
+from service.record.live import Record
+from service.record.seconds import Second
 
 _LIVE_POINTS_HZ = 128
 _CLIP_POINTS = 12_000
-_LONGEST_PAGE_S = 30
+LONGEST_PAGE_S = 30
+
+
+def _score(score: float) -> float | None:
+    return None if math.isnan(score) else round(score, 3)
 
 
 def _thinned(signal: Floats, factor: int) -> list[list[int]]:
@@ -27,15 +32,15 @@ def _thinned(signal: Floats, factor: int) -> list[list[int]]:
     return list(np.rint(kept).astype(np.int64).tolist())
 
 
-def live_trace(recorder: Recorder, after_s: float) -> Message:
+def live_trace(record: Record, after_s: float) -> Message:
     """Return the seconds that end after `after_s`."""
-    seconds = [second for second in recorder.recent.copy() if second.end_s > after_s]
+    seconds = [second for second in record.recent if second.end_s > after_s]
     return {
-        "channels": list(recorder.channels),
+        "channels": list(record.setting.channels),
         "seconds": [
             {
                 "end_s": second.end_s,
-                "score": None if math.isnan(second.score) else round(second.score, 3),
+                "score": _score(second.score),
                 "uv": _thinned(second.signal_uv, RATE_HZ // _LIVE_POINTS_HZ),
             }
             for second in seconds
@@ -45,19 +50,18 @@ def live_trace(recorder: Recorder, after_s: float) -> Message:
 
 def clip_trace(path: Path) -> Message:
     """Return a clip in the form of `live_trace`, with its marks."""
-    recording = Recording(path)
-    count = len(recording.traces) - 1  # the last signal is the score
-    signal = np.concatenate([block.samples for block in recording.blocks(range(count))]).T
-    scores = np.concatenate([block.samples for block in recording.blocks([count])]).ravel()
-    factor = min(RATE_HZ // 2, 2 ** math.ceil(math.log2(max(1, signal.shape[1] / _CLIP_POINTS))))
-    seconds = np.split(signal, len(scores), axis=1)
+    clip = OwnFile(path)
+    (starts_s, marks), signal = clip.timeline(), clip.signal_uv(0, clip.count)
+    points = clip.count * RATE_HZ / _CLIP_POINTS
+    factor = min(RATE_HZ // 2, 2 ** math.ceil(math.log2(max(1, points))))
+    content = zip((starts_s + 1).tolist(), clip.scores(0, clip.count).tolist(), signal, strict=True)
     return {
-        "channels": [signal.label for signal in recording.traces[:count]],
+        "channels": clip.labels,
         "seconds": [
-            {"end_s": end_s, "score": round(score, 3) or None, "uv": _thinned(second, factor)}
-            for end_s, (score, second) in enumerate(zip(scores.tolist(), seconds, strict=True), 1)
+            {"end_s": end_s, "score": _score(score), "uv": _thinned(second, factor)}
+            for end_s, score, second in content
         ],
-        "marks": [vars(mark) for mark in recording.marks],
+        "marks": [vars(mark) for mark in marks],
     }
 
 
@@ -65,31 +69,38 @@ def _page_second(end_s: float, signal_uv: Floats) -> Message:
     return {"end_s": end_s, "uv": np.round(signal_uv, 1).tolist()}
 
 
-def live_page(recorder: Recorder, from_s: float, to_s: float) -> Message:
+def live_page(record: Record, from_s: float, to_s: float) -> Message:
     """Return the last of the seconds that end after `from_s` and by `to_s`, and every score."""
-    recent = recorder.recent.copy()
-    shown = [second for second in recent if from_s < second.end_s <= to_s][-_LONGEST_PAGE_S:]
+    recent = record.recent
+    shown = [second for second in recent if from_s < second.end_s <= to_s][-LONGEST_PAGE_S:]
     return {
-        "channels": list(recorder.channels),
+        "channels": list(record.setting.channels),
+        "origin_s": record.setting.origin_s,
         "seconds": [_page_second(second.end_s, second.signal_uv) for second in shown],
-        "scores": [[s.end_s, None if math.isnan(s.score) else round(s.score, 3)] for s in recent],
+        "scores": [[second.end_s, _score(second.score)] for second in recent],
+    }
+
+
+def record_page(seconds: Sequence[Second]) -> Message:
+    """Give seconds by the clock. If the channels change among them, those of the middle."""
+    channels = seconds[len(seconds) // 2].setting.channels if seconds else ()
+    shown = (second for second in seconds if second.setting.channels == channels)
+    return {
+        "channels": channels,
+        "seconds": [_page_second(round(s.clock_s, 3), s.signal_uv) for s in shown],
     }
 
 
 def clip_page(path: Path, from_s: float, to_s: float) -> Message:
     """Do as `live_page` in a clip's own time, and add its marks."""
-    clip = edfio.read_edf(path)
-    *signals, scores = clip.signals
-    last = int(max(0, min(to_s, clip.duration)))
-    first = int(min(last, max(0, from_s, last - _LONGEST_PAGE_S)))
-    rows = np.array([signal.get_data_slice(first, last) for signal in signals])
-    seconds = rows.reshape(len(signals), last - first, RATE_HZ).swapaxes(0, 1)
+    clip = OwnFile(path)
+    starts_s, marks = clip.timeline()
+    ends_s, scores = (starts_s + 1).tolist(), clip.scores(0, clip.count).tolist()
+    first, last = (starts_s + 1).searchsorted([from_s, to_s], "right").tolist()
+    first = min(last, max(first, last - LONGEST_PAGE_S))
     return {
-        "channels": [signal.label for signal in signals],
-        "seconds": [_page_second(end_s, uv) for end_s, uv in enumerate(seconds, first + 1)],
-        "scores": [[s, round(score, 3) or None] for s, score in enumerate(scores.data.tolist(), 1)],
-        "marks": [
-            {"onset_s": mark.onset, "duration_s": mark.duration or 0, "text": mark.text}
-            for mark in clip.annotations
-        ],
+        "channels": clip.labels,
+        "seconds": list(map(_page_second, ends_s[first:last], clip.signal_uv(first, last))),
+        "scores": [[end_s, _score(score)] for end_s, score in zip(ends_s, scores, strict=True)],
+        "marks": [vars(mark) for mark in marks],
     }

@@ -18,6 +18,7 @@ from service.phones.news import Place
 from service.phones.notices import Wording
 from service.phones.notifier import Kept, Notifier
 from service.phones.recipient import Policy
+from service.record.retention import Limits
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
 from service.web import greetings
@@ -145,11 +146,11 @@ class Night:
         heads = self.heads | ({"spare": self._spare} if spare else {})
         streams = [Stream(name, head, MODEL) for name, head in heads.items()]
         if self.ward and not running:  # no stream is ended, as under kill -9
-            self.ward.clips.close()
+            self.ward.archive.close()
             self.ward.hub.close()
             self.ward, self._lives = None, {}
         elif running and not self.ward:
-            self.ward = Ward(streams, self._db, clock=self._clock)
+            self.ward = Ward(streams, self._db, Limits(record_hours=0), self._clock)
             self.ward.hub.settle_previous_run()
             self._page = page_path(self.ward.hub._log)
         if self.ward:

@@ -7,12 +7,16 @@ import numpy as np
 from detector import choose_montage
 from models import load_model
 from service.clock import Clock
+from service.record.seconds import Setting
 from service.sources.arrivals import Arrivals
 from service.sources.news import Connected
 from service.ward.monitor import Monitor, Stream
-from service.ward.recorder import Recorder
 
 _POLL_S = 0.25
+_NO_RECORD = SimpleNamespace(
+    setting=Setting(0, ("FT10-T8",), 0),
+    **dict.fromkeys(("begin", "keep_time", "add", "follow"), lambda *_: None),
+)
 
 
 class Bench:
@@ -53,8 +57,7 @@ class Bench:
     def play(self, link, model="rusboost", clock_offset_s=0.0):
         self._link, self._offset_s = link, clock_offset_s
         stream = Stream("bed", self, load_model(model) if isinstance(model, str) else model)
-        recorder = Recorder(SimpleNamespace(save=lambda clip: None))
-        self.monitor = Monitor(stream, self, recorder)
+        self.monitor = Monitor(stream, self, _NO_RECORD)
         for _ in self.monitor.run(0):
             assert not [e for e in self.events if e.get("reason") == "worker_crashed"]
         return self

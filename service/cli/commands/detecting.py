@@ -10,13 +10,14 @@ from service.cli.terminal import check_output, report_error
 
 
 def detect(
-    files: options.Files,
+    files: options.Recordings,
     as_json: Annotated[bool, Option("--json", help="Print events as JSON Lines.")] = False,
     scores: Annotated[
         Path | None, Option(metavar="FILE", help="Write each window's score and features as CSV.")
     ] = None,
     output: Annotated[
-        Path | None, Option(metavar="FILE", help="Write the seizures as a SzCORE TSV.")
+        Path | None,
+        Option(metavar="FILE_OR_DIR", help="Write the seizures as a SzCORE TSV, or one for each."),
     ] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the recording as a PNG.")
@@ -26,6 +27,7 @@ def detect(
     unit: options.Unit = None,
     threshold: options.Threshold = None,
     false_alarms_per_day: options.FalseAlarms = None,
+    jobs: options.Jobs = -1,
     *,
     marks: options.Marks,
 ) -> None:
@@ -37,20 +39,38 @@ def detect(
     from models.files import load_model
     from models.thresholds import with_setting
     from replay.marks.tables import peoples_tables
+    from service.cli.batch import Batch, find
     from service.cli.file_run import FileRun, score_writer
 
-    if len(files) > 1 and (output or plot):
-        raise IctalError("--output and --plot describe one recording. Give one FILE at a time.")
+    loaded = with_setting(load_model(model or "rusboost"), threshold, false_alarms_per_day)
+    run = FileRun(loaded, Selection.of(channel, loaded.channel, unit), as_json, marks.labels())
+    many = len(files) > 1 or any(Path(file).is_dir() for file in files)
+    if many and (plot or (output and (output.suffix.lower() == ".tsv" or output.is_file()))):
+        raise IctalError(
+            "A table and --plot describe one recording. Give one FILE at a time, or a folder "
+            "as --output."
+        )
+    if output and (many or output.is_dir()):
+        if scores or plot:
+            raise IctalError(
+                "--scores and --plot do not go with a folder as --output. Leave one out."
+            )
+        run.mirror(found := find(files), output, batch := Batch(jobs))
+        batch.report(len(found))
+        raise Exit(int(bool(batch.failures)))
+    files = [
+        name
+        for file in files
+        for name in ([str(f.path) for f in find([file])] if Path(file).is_dir() else [file])
+    ]
     truths = [
         table for file in files if Path(file).exists() for table in peoples_tables(Path(file))
     ]
     for path in (scores, output, plot):
         check_output(path, [*map(Path, files), *truths])
-    loaded = with_setting(load_model(model or "rusboost"), threshold, false_alarms_per_day)
     channels = channel or [loaded.channel]
     failed = False
     with contextlib.ExitStack() as stack:
-        run = FileRun(loaded, Selection.of(channel, loaded.channel, unit), as_json, marks.labels())
         if scores:
             labelled = len(files) > 1 or len(channels) > 1 or channels[0].lower() == ALL_PAIRS
             run.write_scores = stack.enter_context(score_writer(scores, loaded, labelled))

@@ -6,6 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from service.cli import options
 from service.cli.terminal import print_lines
 
 logger = logging.getLogger("ictal")
@@ -13,7 +14,7 @@ logger = logging.getLogger("ictal")
 
 def export(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write, or an earlier export.")],
-    db: Annotated[Path, Option(metavar="FILE", help="The event log.")] = Path("ictal.db"),
+    db: options.Db = Path("ictal.db"),
     subject: Annotated[
         list[str] | None,
         Option(metavar="STREAM=NAME", help="Who was in a bed without being admitted. Repeatable."),
@@ -31,7 +32,7 @@ def export(
         counts = exporting.export(db, folder, {stream: name for stream, _, name in pairs}, advance)
     if counts["gone"]:
         logger.warning(
-            "%d reviewed episode(s) have no clip. Export sooner, or raise --clip-days.",
+            "%d reviewed episode(s) have no EEG: none was coming then, or their clips are gone.",
             counts["gone"],
         )
     lines = [

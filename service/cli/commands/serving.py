@@ -133,6 +133,13 @@ def serve(
         Path | None,
         Option(metavar="DIR", help="Models that an admission may name.  [default: models]"),
     ] = None,
+    record_hours: Annotated[
+        float | None,
+        Option(metavar="HOURS", help="How long all EEG stays; 0 for none.  [default: 24]"),
+    ] = None,
+    record_mb: Annotated[
+        float | None, Option(metavar="MB", help="Room for that record.  [default: 4000]")
+    ] = None,
     clip_days: Annotated[
         float | None, Option(metavar="DAYS", help="How long clips stay.  [default: 30]")
     ] = None,
@@ -161,6 +168,7 @@ def serve(
     given = _given(host=host, port=port, db=db, token=token, tls_cert=tls_cert, tls_key=tls_key)
     given |= _given(allow_host=allow_host, allow_origin=allow_origin, max_clients=max_clients)
     given |= _given(clip_days=clip_days, clip_mb=clip_mb, models=models)
+    given |= _given(record_hours=record_hours, record_mb=record_mb)
 
     def read() -> Settings:
         table = read_config(config).model_dump() if config else {}

@@ -22,6 +22,7 @@ const WORDING = {
   reviewed: (e) => `Reviewed as ${words(e.verdict)}${noted(e)}`,
   stream_started: (e) => `Started on ${e.channels.length > 1 ? `${e.channels.length} channels` : e.channel}`,
   stream_ended: (e) => (e.reason === "removed" ? "Bed removed or changed" : "Stream ended"),
+  clip_dropped: () => "▲ A confirmed seizure's EEG was deleted for room",
   admitted: () => "Admitted",
   discharged: () => "Discharged",
   occupied: () => "EEG on the empty bed",
@@ -40,7 +41,7 @@ function wording(event) {
 }
 
 export function addEvent(event) {
-  if (ids.has(event.id)) return;
+  if (ids.has(event.id) || event.in_file) return;
   const item = element("li", "", { className: event.type, value: event.id });
   item.append(timeOf(event.time), element("b", whose(event)), wording(event));
   if (["seizure_onset", "marked"].includes(event.type)) item.append(element("button", "Show trace", { onclick: () => review(event.id).catch(() => {}) }));

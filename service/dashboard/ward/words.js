@@ -28,20 +28,26 @@ const FAULTS = {
   worker_crashed: ["scoring crashed", "It starts again by itself."],
   worker_stalled: ["scoring stalled", MACHINE],
   log_unwritable: ["log not saved", DISK],
+  record_unwritable: ["record not saved", DISK],
+  disk_low: ["disk nearly full", DISK],
+  seizure_dropped: ["a seizure's EEG deleted", "Export, and give the clips more room."],
   clip_unwritable: ["clip not saved", DISK],
 };
 
 export const faultName = ({ reason }) => FAULTS[reason]?.[0] ?? words(reason);
 export const remedy = ({ reason }) => FAULTS[reason]?.[1] ?? "See the detail.";
 export const detailOf = ({ channel, detail }) => (channel && !detail.includes(channel) ? `${channel}: ${detail}` : detail);
+// An alarm on a live bed is dated as its event is. A mark and a file's alarm go by the record.
+export const timeOfEpisode = ({ kind, time, clock_s, in_file }) => (kind === "mark" || in_file ? 1000 * clock_s : Date.parse(time));
 export const whose = ({ person, stream }) => (person ? `${person}, ${stream}` : stream ?? "service");
 
 // Returns a look for the style sheet, and the words. Only sight says whether someone is watched.
-export function sightOf({ state, sight, excused, pause, channels_seen: seen, channels_expected: all }) {
+export function sightOf({ state, in_place, sight, excused, pause, channels_seen: seen, channels_expected: all }) {
   if (state === "unknown") return ["blind", "▲ Unknown"];
   if (state === "seizure") return ["seizure", "● SEIZURE"];
   if (state === "empty") return sight === "none" ? ["calm", "○ Empty"] : ["partial", "◐ Empty, with EEG"];
   if (excused === "pause") return ["calm", pause ? `‖ Pause to ${clockOf(pause.until).slice(0, 5)}` : "‖ Paused"];
+  if (in_place) return ["calm", "■ File"];
   if (state === "ended") return ["calm", "■ Ended"];
   if (sight === "full") return ["good", "✓ Monitoring"];
   if (excused) return ["calm", state === "waiting" ? "◔ No signal yet" : "◔ Warming up"];

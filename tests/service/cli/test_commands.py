@@ -51,7 +51,7 @@ def test_a_seizure_free_or_very_short_file_gets_a_background_row(duration_s, tmp
     [
         ("detect missing.edf", "does not exist"),
         ("detect text.txt", "not an EDF"),
-        ("detect .", "is a folder"),
+        ("inspect .", "is a folder"),
         ("detect short.edf", "shorter than the 30 s window"),
         ("detect good.edf --channel C3-C4", "Channels present: 1: FT10-T8"),
         ("detect good.edf --model text.txt", "not a usable model"),

@@ -1,4 +1,3 @@
-import os
 import queue
 import threading
 import time
@@ -43,7 +42,7 @@ class Scripted:
 
 @pytest.fixture
 def ward(tmp_path):
-    with Ward([Stream("a", Scripted(), load_model())], tmp_path / "log.db", keep_mb=1) as ward:
+    with Ward([Stream("a", Scripted(), load_model())], tmp_path / "log.db") as ward:
         ward.source, ward.seen = ward.beds["a"].stream.source, []
         ward.hub.listeners.append(
             lambda event: ward.seen.append((event["type"], event.get("reason")))
@@ -96,15 +95,3 @@ def test_a_stalled_worker_fails_the_health_check_and_blocks_no_request(ward, mon
             release.set()
             server.should_exit = True
             thread.join()
-
-
-def test_clips_are_kept_within_their_age_and_size(ward):
-    ward.clips.path(0).parent.mkdir()
-    for alarm_id, (days, size) in enumerate([(31, 1), (3, 400_000), (2, 400_000), (1, 400_000)]):
-        ward.clips.path(alarm_id).write_bytes(bytes(size))
-        os.utime(ward.clips.path(alarm_id), (time.time() - days * 86_400,) * 2)
-    ward.clips.prune()
-    assert [ward.clips.path(i).exists() for i in range(4)] == [False, False, True, True]
-    os.utime(ward.clips.path(2), (0, 0))
-    ward.clips.prune()
-    assert not ward.clips.path(2).exists()

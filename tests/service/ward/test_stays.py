@@ -25,7 +25,7 @@ def _judged(floor, signal):
     began_s = floor.bed.monitor.time_s
     floor.feed(signal)
     alarms = [e["signal_time_s"] - began_s for e in floor.events("seizure_onset")]
-    return [second.score for second in floor.bed.recorder.recent][-60:], alarms
+    return [second.score for second in floor.bed.record.recent][-60:], alarms
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,5 @@
 import csv
 import json
-import os
-import time
 
 import jsonschema
 import pytest
@@ -10,7 +8,6 @@ from replay.marks.annotations import Seizure, find_seizures
 from replay.playing.synthetic import write_synthetic
 from replay.recording import Recording
 from service.ward.tally import Count
-from service.ward.ward import Ward
 from tests.support import ROOT
 from tests.support.processes import refusal, succeed, until
 
@@ -72,7 +69,7 @@ def test_an_export_beside_the_running_service_is_evaluated_and_trained_on(
     review(night, first, "seizure", onset_s=100, offset_s=140, note=NOTE)
     review(night, second, "not_seizure")
     review(night, third, "seizure")
-    mark = night.http.post("/v1/marks", json={"stream": BED}).json()
+    mark = night.http.post("/v1/marks", json={"stream": BED, "onset_s": 970}).json()
     until(lambda: night.http.get(f"/v1/alarms/{mark['id']}/clip").is_success)
     command = ("export", out := tmp_path / "out", "--db", tmp_path / "log.db")
     assert "2 true alarm(s), 1 false and 1 missed" in succeed(*command).stdout
@@ -88,7 +85,7 @@ def test_an_export_beside_the_running_service_is_evaluated_and_trained_on(
     assert (true, false, missed) == (
         [Seizure(100 - start_s, 140 - start_s)],
         [],
-        [Seizure(150, 180)],
+        [Seizure(180, 210)],
     )
     results = json.loads(
         succeed("evaluate", out, "--model", "rusboost", "--json", "--jobs", 1).stdout
@@ -102,21 +99,6 @@ def test_an_export_beside_the_running_service_is_evaluated_and_trained_on(
     training = ("--also-train", out, "--threshold", 0.5, "--trees", 2, "--jobs", 1)
     assert "5 subjects" in succeed("train", subjects, *training, "--output", tmp_path / "m").stdout
     assert "--db" in refusal("export", out, "--db", tmp_path / "none.db")
-
-
-def test_reviewed_clips_are_the_last_to_go(tmp_path):
-    with Ward([], tmp_path / "log.db", keep_mb=1) as ward:
-        ward.clips.path(0).parent.mkdir()
-        for age in (3, 2, 1):
-            path = ward.clips.path(ward.hub.publish({"type": "seizure_onset", "stream": "a"})["id"])
-            path.write_bytes(bytes(400_000))
-            os.utime(path, (time.time() - age,) * 2)
-        ward.hub.publish(
-            {"type": "reviewed", "stream": "a", "alarm_id": 1, "verdict": "seizure", "note": ""}
-        )
-        ward.hub.flush()
-        ward.clips.prune()
-        assert [ward.clips.path(i).exists() for i in (1, 2, 3)] == [True, False, True]
 
 
 def test_blind_time_counts_faults_and_downtime_of_the_last_twelve_hours():

@@ -1,0 +1,134 @@
+"""The EDF+ that the service keeps: a record for each second, of some channels and a score.
+
+edfio and pyedflib write only whole files without gaps. These grow in place, and may have gaps.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from detector.arrays import RATE_HZ, Floats
+from replay.formats.header import read_header
+from replay.formats.timeline import Mark, read_timeline
+
+COUNT_AT = 236  # the header's byte at which the number of records stands
+WIDEST_UV = 9_999_999  # the most that a header's eight characters hold
+_TIME_BYTES = 20
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+
+
+def bounds_of(signal_uv: Floats, least_uv: float = 0) -> Floats:
+    """Return each channel's low and high end, whole and `least_uv` or more from their middle."""
+    low, high = signal_uv.min(axis=(0, 2)), signal_uv.max(axis=(0, 2))
+    middle = (low + high) / 2
+    low = np.clip(np.floor(np.minimum(low, middle - least_uv)), -WIDEST_UV, WIDEST_UV - 1)
+    high = np.clip(np.floor(np.maximum(high, middle + least_uv)) + 1, low + 1, WIDEST_UV)
+    return np.column_stack((low, high))
+
+
+def count_field(records: int) -> bytes:
+    return f"{records:<8}".encode()
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Signals are by second, channel and sample. `start` is local, and the first sample's."""
+
+    labels: Sequence[str]
+    bounds_uv: Floats
+    start: datetime
+    marks: Sequence[Mark] = ()
+    gapped: bool = False
+
+    def holds(self, signal_uv: Floats) -> bool:
+        low, high = np.clip([signal_uv.min((0, 2)), signal_uv.max((0, 2))], -WIDEST_UV, WIDEST_UV)
+        return bool(((low >= self.bounds_uv[:, 0]) & (high <= self.bounds_uv[:, 1])).all())
+
+    def _time(self, time_s: float) -> str:
+        return f"{time_s + self.start.microsecond / 1e6:+.6f}".rstrip("0").rstrip(".")
+
+    def _notes(self) -> list[bytes]:
+        """Each mark goes into a record of its own, as far as there are records."""
+        lengths = (f"\x15{mark.duration_s:.3f}" * bool(mark.duration_s) for mark in self.marks)
+        return [
+            f"{self._time(mark.onset_s)}{length}\x14{mark.text}\x14\0".encode()
+            for mark, length in zip(self.marks, lengths, strict=True)
+        ]
+
+    def _note_samples(self, records: int) -> int:
+        each = math.ceil(len(self.marks) / records) * max(map(len, self._notes()), default=0)
+        return (_TIME_BYTES + each + 1) // 2
+
+    def header(self, records: int) -> bytes:
+        start, count = self.start, len(self.labels) + 2
+        date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}"
+        fields = [
+            *(("0", 8), ("X X X X", 80), (f"Startdate {date} X X Ictal", 80)),
+            *((f"{start:%d.%m.%y}", 8), (f"{start:%H.%M.%S}", 8), (256 * (count + 1), 8)),
+            *(("EDF+D" if self.gapped else "EDF+C", 44), (records, 8), (1, 8), (count, 4)),
+        ]
+        signals = [
+            *(
+                (n, "uV", *map(int, b), RATE_HZ)
+                for n, b in zip(self.labels, self.bounds_uv, strict=True)
+            ),
+            ("score", "", 0, 1, 1),
+            ("EDF Annotations", "", -1, 1, self._note_samples(records)),
+        ]
+        rows = [
+            (n, "", u, low, high, -32768, 32767, "", size, "") for n, u, low, high, size in signals
+        ]
+        for column, width in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):
+            fields += [(row[column], width) for row in rows]
+        return "".join(f"{text!s:{width}.{width}}" for text, width in fields).encode(
+            "ascii", "replace"
+        )
+
+    def records(self, starts_s: Sequence[float], signal_uv: Floats, scores: Floats) -> bytes:
+        """With marks, give all of the file's records at once."""
+        count, notes = len(starts_s), self._notes()
+        low, high = self.bounds_uv[:, :1], self.bounds_uv[:, 1:]
+        size, records = 2 * self._note_samples(count), []
+        for index, start_s in enumerate(starts_s):
+            shares = np.append((signal_uv[index] - low) / (high - low), np.fmax(scores[index], 0))
+            digital = np.rint(shares.clip(0, 1) * 65_535 - 32_768).astype("<i2")
+            texts = [f"{self._time(start_s)}\x14\x14\0".encode(), *notes[index::count]]
+            records += [digital.tobytes(), b"".join(texts).ljust(size, b"\0")]
+        return b"".join(records)
+
+
+class OwnFile:
+    """Reads any seconds of such a file at once, also while it grows. Released clips fit too."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._header = path, read_header(path)
+        self.labels = tuple(signal.label for signal in self._header.signals[:-1])
+        self.count = self._header.records
+
+    def timeline(self) -> tuple[Floats, list[Mark]]:
+        """Return when each record begins, and the marks."""
+        segments, marks = read_timeline(self._path, self._header)
+        return np.concatenate([s.start_s + np.arange(s.records) for s in segments]), marks
+
+    def _digital(self, first: int, last: int) -> Floats:
+        header = self._header
+        with self._path.open("rb") as file:
+            file.seek(len(header.raw) + first * header.record_bytes)
+            content = file.read((last - first) * header.record_bytes)
+        return np.frombuffer(content, "<i2").reshape(-1, header.record_bytes // 2)
+
+    def signal_uv(self, first: int, last: int) -> Floats:
+        signals = self._header.signals[:-1]
+        gains, offsets = np.array([[[s.gain], [s.offset]] for s in signals]).swapaxes(0, 1)
+        digital = self._digital(first, last)[:, : len(signals) * RATE_HZ]
+        return np.asarray(digital.reshape(-1, len(signals), RATE_HZ) * gains + offsets)
+
+    def scores(self, first: int, last: int) -> Floats:
+        """NaN where there was none."""
+        score = self._header.signals[-1]
+        values = self._digital(first, last)[:, score.start_byte // 2] * score.gain + score.offset
+        return np.where(values > 1e-6, values, np.nan)

@@ -1,0 +1,112 @@
+"""The commands that look back: report, review and erase."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from service.cli import options
+from service.cli.terminal import check_output, print_lines
+
+logger = logging.getLogger("ictal")
+
+
+@dataclass(frozen=True)
+class Whose:
+    """The options that choose stays."""
+
+    db: options.Db = Path("ictal.db")
+    person: Annotated[str | None, Option(metavar="NAME", help="This person's stays.")] = None
+    stream: Annotated[str | None, Option(metavar="BED", help="This bed's stays.")] = None
+    stay: Annotated[int | None, Option(metavar="ID", help="One stay, by its number.")] = None
+
+
+def report(
+    output: Annotated[Path, Option(metavar="FILE", help="The page to write.")] = Path(
+        "report.html"
+    ),
+    hours: Annotated[
+        float | None,
+        Option(
+            metavar="N", help="Only the last so many.  [default: 24, or all of a person's stay]"
+        ),
+    ] = None,
+    *,
+    whose: Whose,
+) -> None:
+    """Sum up a night or a stay in one HTML file."""
+    from detector.errors import IctalError
+    from models.jobs.progress import progress
+    from service.record.history import choose, read_stays
+    from service.report.page import sections, write_report
+
+    if hours is not None and not hours > 0:
+        raise IctalError(f"--hours {hours:g} would report nothing. Give a number above 0.")
+    check_output(output, [whose.db])
+    folders, stays = read_stays(whose.db)
+    chosen = choose(stays, whose.person, whose.stream, whose.stay)
+    whole = whose.person is not None or whose.stay is not None
+    parts = sections(folders, chosen, hours or (None if whole else 24))
+    with progress("Drawing", sum(1 + len(part.episodes) for part in parts)) as advance:
+        write_report(output, folders, parts, advance)
+    print_lines(f"Wrote {output}", (f"{p.stay}: {len(p.episodes)} episode(s)" for p in parts))
+
+
+def erase(*, whose: Whose) -> None:
+    """Delete the EEG of a stay, or of all of a person's: record, trends and clips."""
+    from detector.errors import IctalError
+    from service.record import history
+
+    folders, stays = history.read_stays(whose.db)
+    chosen = history.choose(stays, whose.person, whose.stream, whose.stay)
+    if whose.person is None and (len(chosen) > 1 or (whose.stream, whose.stay) == (None, None)):
+        listed = "; ".join(map(str, chosen[-20:]))
+        raise IctalError(f"Say whose EEG with --person, or --stream and --stay. There is {listed}.")
+    lines = [f"{stay}: {history.erase(folders, stay) / 1e6:.1f} MB" for stay in chosen]
+    lines.append("The log keeps the names, alarms and notes. Exports and reports are not touched.")
+    print_lines("Erased", lines)
+    for stay in (stay for stay in chosen if not stay.until):
+        logger.warning("%s is not discharged, so a running service goes on recording.", stay.bed)
+
+
+def review(
+    files: options.Recordings,
+    db: Annotated[Path, Option(metavar="FILE", help="Keeps the verdicts.")] = Path("review.db"),
+    port: Annotated[int, Option(metavar="N", help="0 takes a free one.")] = 8765,
+    token: options.Token = None,
+    model: options.Model = None,
+    channel: options.Channels = None,
+    unit: options.Unit = None,
+    threshold: options.Threshold = None,
+    false_alarms_per_day: options.FalseAlarms = None,
+    jobs: options.Jobs = -1,
+    *,
+    marks: options.Marks,
+) -> None:
+    """Find the seizures in recordings, and review them on the dashboard."""
+    import contextlib
+
+    from detector.channels.montage import Selection
+    from models.files import load_model
+    from models.thresholds import with_setting
+    from service.cli.batch import Batch, find
+    from service.cli.file_review import FileReview
+    from service.record.retention import NO_LIMITS
+    from service.ward.config import validate
+    from service.ward.ward import Ward
+    from service.web import server
+
+    found, batch = find(files), Batch(jobs)
+    settings = validate({"port": port, "token": token, "stream": [{"edf": "-"}]}, "review")
+    loaded = with_setting(load_model(model or "rusboost"), threshold, false_alarms_per_day)
+    selection = Selection.of(channel, loaded.channel, unit)
+    with server.listening(settings) as serve, Ward([], db, NO_LIMITS) as ward:
+        FileReview(ward, batch, loaded, selection, marks.labels()).prepare(found)
+        batch.report(len(found))
+        if not ward.beds:
+            raise Exit(1)
+        logger.info("Verdicts, trends and each episode's clip are kept with %s.", db.absolute())
+        with contextlib.suppress(KeyboardInterrupt):  # the ordinary way to stop
+            serve(ward, lambda _: False)

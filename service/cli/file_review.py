@@ -1,0 +1,141 @@
+"""Makes recordings the beds of a ward that has ended, so that they are reviewed as beds are."""
+
+import hashlib
+import json
+import logging
+import os
+import shutil
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from functools import partial
+
+from detector.channels.montage import Selection
+from detector.events import Event
+from detector.model import Model
+from models.corpus.subjects import case_name, subject_of, warn_if_seen
+from replay.formats.timeline import Mark
+from replay.marks.annotations import Labels
+from replay.recording import Recording
+from service.cli.batch import Batch, Found, Watch
+from service.events.log import read_events
+from service.events.messages import Message
+from service.record.in_place import Filed, InPlace
+from service.record.seconds import Setting
+from service.sources.news import Connected
+from service.sources.replay import ReplaySource
+from service.ward.monitor import Stream
+from service.ward.ward import Ward
+
+logger = logging.getLogger("ictal")
+_MOST_MARKS, _LONGEST_TEXT = 1000, 60
+_UNDATED = datetime(2000, 1, 1)
+_SAMPLED_BYTES = 65_536
+
+
+@dataclass(frozen=True)
+class _Opened:
+    """`facts` go into the log with the end of its scoring. Their `key` tells it again."""
+
+    file: Found
+    stream: Stream
+    news: Connected
+    filed: Filed
+    facts: Message
+
+
+def _detect(filed: Filed, length_s: float, watch: Watch) -> list[Event]:
+    with watch(filed.path.name, length_s) as advance:
+        return filed.detect(advance)
+
+
+@dataclass
+class FileReview:
+    """A recording that the log already has, scored in the same way, is not scored again."""
+
+    ward: Ward
+    batch: Batch
+    model: Model
+    selection: Selection
+    labels: Labels
+    _done: dict[str, Message] = field(default_factory=dict)
+
+    def prepare(self, files: Sequence[Found]) -> None:
+        ward = self.ward
+        ended = read_events(ward.archive.folders.db, ["stream_ended"])[1]
+        self._done = {event["stream"]: event["file"] for event in ended if "file" in event}
+        tried = (self.batch.attempt(file, partial(self._open, file)) for file in files)
+        opened = {own.file: own for own in tried if own}
+        ward.arrange([own.stream for own in opened.values()])
+        tasks = []
+        for file, own in opened.items():
+            if own.stream.name not in self._done:
+                shutil.rmtree(self._placed(own).folder, ignore_errors=True)  # left by Ctrl-C
+                tasks.append((file, (self._placed(own), own.facts["length_s"])))
+        self.batch.run(_detect, tasks, lambda file, events: self._log(opened[file], events))
+        for own in opened.values():
+            if own.stream.name in self._done:
+                self._attach(own)
+        ward.beds = {name: bed for name, bed in ward.beds.items() if name in self._done}
+
+    def _open(self, file: Found) -> _Opened:
+        model = self.model
+        source = ReplaySource(file.path, 1, self.selection, model.features.window_s, self.labels)
+        recording, montage, seizures = source.open()
+        source.close()
+        warn_if_seen(model, file.path)
+        key = _key(recording, [model.name, model.rule.threshold, str(montage)])
+        plain = file.name.as_posix().encode(errors="replace").decode()[-180:]
+        name = plain if self._done.get(plain, {}).get("key", key) == key else f"{plain} ({key[:4]})"
+        start = recording.start if recording.start and recording.start.year > 1970 else _UNDATED
+        marks = [(s.onset_s, s.offset_s - s.onset_s, "seizure") for s in seizures or ()]
+        marks += [(m.onset_s, 0, m.text[:_LONGEST_TEXT]) for m in recording.marks[:_MOST_MARKS]]
+        facts: Message = {"key": key, "marks": marks, "length_s": recording.recorded_s}
+        facts["subject"] = subject_of(case_name(file.path, file.root or file.path.parent))
+        facts["origin_s"] = self._done.get(name, {}).get("origin_s", start.timestamp() // 1)
+        names = tuple(channel.name for channel in montage.channels)
+        setting = Setting(0, names, facts["origin_s"], len(names))
+        filed = Filed(file.path, montage, model, setting, file.path)
+        return _Opened(
+            file, Stream(name, source, model), Connected(montage, seizures), filed, facts
+        )
+
+    def _placed(self, own: _Opened) -> Filed:
+        name, hub = own.stream.name, self.ward.hub
+        setting = replace(own.filed.setting, run=hub.ledger.runs.get(name, 0))
+        folder = self.ward.archive.folders.stay(name, hub.roster.stay(name).id)
+        return replace(own.filed, setting=setting, folder=folder)
+
+    def _attach(self, own: _Opened) -> None:
+        bed, filed = self.ward.beds[own.stream.name], self._placed(own)
+        bed.record.in_place = InPlace(filed, [Mark(*mark) for mark in own.facts["marks"]])
+        bed.record.setting = filed.setting
+        bed.monitor.announcer.describe(own.news)
+        bed.condition.end()
+
+    def _log(self, own: _Opened, events: Sequence[Event]) -> None:
+        """Nobody is there to be woken, so each alarm is lowered at once."""
+        bed = self.ward.beds[own.stream.name]
+        announcer, before = bed.monitor.announcer, set(self.ward.ledger.episodes)
+        announcer.started(own.news, self.model.name, 0.0)
+        self._attach(own)
+        announcer.found(events, self.model.name)
+        for alarm_id in sorted(self.ward.ledger.episodes.keys() - before):
+            announcer.say("acknowledged", alarm_id=alarm_id, in_file=True)
+        announcer.say("stream_ended", reason="stream_ended", file=own.facts)
+        self._done[bed.name] = own.facts
+        self.ward.hub.flush()
+        self.ward.archive.flush()
+        logger.info("%s: %d episode(s)", bed.name, len(self.ward.ledger.episodes) - len(before))
+
+
+def _key(recording: Recording, scoring: Sequence[object]) -> str:
+    """Tell a recording by its size and its ends, so that it may be moved or copied."""
+    digest = hashlib.sha256(json.dumps(scoring).encode())
+    for path in recording.files:
+        with path.open("rb") as file:
+            digest.update(file.read(_SAMPLED_BYTES))
+            size = file.seek(0, os.SEEK_END)
+            file.seek(max(0, size - _SAMPLED_BYTES))
+            digest.update(file.read() + str(size).encode())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,129 @@
+// The night at a glance: each side's spectrogram, the amplitude, the score and the sight.
+
+import { request } from "../connection.js";
+import { find, label, line, penOf } from "../dom.js";
+import { LEFT, PAGE_S } from "../page.js";
+import { whereOf } from "./loading.js";
+
+const REFRESH_MS = 10_000;
+const TOP_HZ = 24;
+const TICKS_S = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400, 604_800];
+const COLOURS = [[0, 0, 4], [40, 12, 84], [120, 28, 109], [200, 60, 80], [246, 130, 20], [252, 250, 190]];
+const [QUIET, ALARM, MARK, BLIND] = ["#a3b1bf", "#ff5a6a", "#5fd39a", "#ffc94d"];
+const [canvas, span, stays] = [find("#trends"), find("#span"), find("#stay")];
+let shown = null; // the trends, with the key and the time of their request
+let asked = {};
+let painted = null;
+
+export const stale = () => (asked.at = -Infinity);
+
+function colourOf(shade) {
+  const place = ((shade - 1) / 254.01) * (COLOURS.length - 1);
+  const [below, above] = COLOURS.slice(Math.floor(place));
+  return below.map((value, i) => value + (above[i] - value) * (place % 1));
+}
+
+function spectrogram(shades, columns, side) {
+  const image = new ImageData(columns, TOP_HZ);
+  for (let column = 0; column < columns; column++) {
+    for (let hz = 0; hz < TOP_HZ; hz++) {
+      const shade = shades.charCodeAt((2 * column + side) * TOP_HZ + hz);
+      if (shade) image.data.set([...colourOf(shade), 255], 4 * ((TOP_HZ - 1 - hz) * columns + column));
+    }
+  }
+  const sheet = Object.assign(document.createElement("canvas"), { width: columns, height: TOP_HZ });
+  sheet.getContext("2d").putImageData(image, 0, 0);
+  return sheet;
+}
+
+async function fetchTrends(view, key) {
+  const own = (asked = { key, at: performance.now(), busy: true });
+  const query = { ...whereOf(view), columns: Math.max(50, Math.min(2000, canvas.clientWidth - LEFT)), ...(span.value && { hours: span.value }) };
+  if (!view.following && view.to) query.around_s = view.to;
+  const trends = await request(`/v1/trends?${new URLSearchParams(query)}`).catch(() => null);
+  own.busy = false;
+  if (!trends || own !== asked) return;
+  const shades = atob(trends.shades);
+  shown = { ...trends, key, at: own.at, sheets: (trends.sided ? [0, 1] : [0]).map((side) => spectrogram(shades, trends.score.length, side)) };
+  view.first = trends.first_s;
+  if (!view.scores.length) view.last = trends.last_s;
+  const named = ({ id, person, since }) => new Option(`${person ?? "Unnamed"}${since ? `, from ${new Date(since).toLocaleString()}` : ""}`, id);
+  view.person = trends.stays.find(({ id }) => id === view.stay)?.person;
+  if (document.activeElement !== stays) stays.replaceChildren(...trends.stays.map(named));
+  stays.value = view.stay ?? trends.stays.at(-1).id;
+  stays.hidden = trends.stays.length < 2;
+}
+
+export function showTrends(view, { stay, threshold }) {
+  if (!canvas.clientWidth) return;
+  const key = JSON.stringify([whereOf(view), stay, span.value, canvas.clientWidth]);
+  const outside = shown && !view.following && view.to && (view.to < shown.from_s || view.to > shown.to_s + PAGE_S);
+  const age = performance.now() - asked.at;
+  if (key !== asked.key || (!asked.busy && age > (outside ? 500 : REFRESH_MS))) fetchTrends(view, key);
+  const state = JSON.stringify([key, shown?.at, Math.round(view.to)]);
+  if (state === painted) return;
+  painted = state;
+  const pen = penOf(canvas);
+  if (shown?.key === key) draw(pen, shown, view.to, threshold);
+}
+
+function draw(pen, trends, to, threshold) {
+  const { clientWidth: width, clientHeight: height } = canvas;
+  const perSecond = (width - LEFT) / Math.max(PAGE_S, trends.to_s - trends.from_s);
+  const x = (time) => LEFT + (time - trends.from_s) * perSecond;
+  const step = trends.step_s * perSecond;
+  const names = trends.sided ? ["Left", "Right"] : ["EEG"];
+  const shares = [...names.map(() => 6 / names.length), 2, 2, 0.8];
+  let top = 8;
+  const lanes = [...names.map((name) => `${name}, Hz`), "µV", "Score", "Sight"].map((name, index) => {
+    const lane = { top, height: ((height - 22) * shares[index]) / 10.8 - 2 };
+    Object.assign(pen, { fillStyle: "#17202a" }).fillRect(LEFT, lane.top, width, lane.height);
+    label(pen, QUIET, name, LEFT - 4, lane.top + lane.height / 2, "right");
+    top += lane.height + 2;
+    return lane;
+  });
+  const [amplitude, score, sight] = lanes.slice(-3);
+  const y = (lane, share) => lane.top + lane.height * (1 - Math.max(0, Math.min(1, share)));
+  const bar = (lane, colour, index, share) => Object.assign(pen, { fillStyle: colour }).fillRect(LEFT + index * step, y(lane, share), Math.max(1, step + 0.3), y(lane, 0) - y(lane, share));
+  pen.imageSmoothingEnabled = false;
+  trends.sheets.forEach((sheet, side) => {
+    pen.drawImage(sheet, LEFT, lanes[side].top, step * sheet.width, lanes[side].height);
+    for (const hz of [4, 20]) label(pen, "#ffffffb0", hz, LEFT + 2, y(lanes[side], hz / TOP_HZ));
+    Object.assign(pen, { strokeStyle: ["#e8edf2", "#6db4ff"][side], lineWidth: 1 }).beginPath();
+    trends.amplitude_uv.forEach((sides, index, all) => {
+      if (sides[side] !== null) pen[all[index - 1]?.[side] ? "lineTo" : "moveTo"](LEFT + (index + 0.5) * step, y(amplitude, Math.log10(sides[side] / 4) / 2));
+    });
+    pen.stroke();
+  });
+  trends.score.forEach((value, index) => {
+    if (value !== null) bar(score, value >= threshold ? "#ffffff" : "#4d86bd", index, value);
+    bar(sight, trends.seen[index] < 0.999 ? "#2f6f55" : MARK, index, 1);
+    if (trends.watched[index] < 0.9) bar(sight, BLIND, index, Math.max(0.4, 1 - trends.watched[index]));
+  });
+  line(pen, QUIET, LEFT, y(score, threshold), width, y(score, threshold), [3, 3]);
+  for (const { onset_s, duration_s } of trends.marks) Object.assign(pen, { fillStyle: MARK }).fillRect(x(onset_s), duration_s ? 2 : 5, Math.max(1, duration_s * perSecond), duration_s ? 5 : 2);
+  for (const { at_s, kind, verdict } of trends.episodes) label(pen, kind === "mark" ? MARK : ALARM, kind === "mark" ? "◆" : verdict === "not_seizure" ? "▽" : "▼", x(at_s), 5, "center");
+  const every = TICKS_S.find((seconds) => seconds * perSecond >= 70) ?? TICKS_S.at(-1);
+  const zone = -60 * new Date(1000 * trends.from_s).getTimezoneOffset();
+  for (let time = Math.ceil((trends.from_s + zone) / every) * every - zone; x(time) < width - 20; time += every) {
+    const date = new Date(1000 * time);
+    const text = every >= 86_400 ? date.toLocaleDateString([], { month: "short", day: "numeric" }) : date.toLocaleTimeString("en-GB").slice(0, every < 60 ? 8 : 5);
+    label(pen, QUIET, text, x(time), height - 6, "center");
+  }
+  const left = Math.min(width - 3, x(to - PAGE_S));
+  if (left >= LEFT - 1) Object.assign(pen, { strokeStyle: "#8cc8ff", lineWidth: 1.5 }).strokeRect(left, 7, Math.max(2, PAGE_S * perSecond), height - 21);
+  canvas.ariaLabel = `Trends from ${new Date(1000 * trends.from_s).toLocaleString()}, with ${trends.episodes.length} episodes. Press to go there.`;
+}
+
+// Returns the clock under a pointer, or null.
+export const timeAt = (offsetX) => shown && shown.from_s + (Math.max(0, offsetX - LEFT) / (canvas.clientWidth - LEFT)) * Math.max(PAGE_S, shown.to_s - shown.from_s);
+
+// Reads "3:12", "03:12:09" or "2026-01-05 03:12". Without a date, it is the last such time by `last`.
+export function typedTime(text, last) {
+  const [, year, month, day, hours, minutes, seconds = 0] = /^\s*(?:(\d{4})-(\d\d?)-(\d\d?)[ T]+)?([01]?\d|2[0-3])[:.h]?([0-5]\d)(?:[:.]([0-5]\d))?\s*$/.exec(text) ?? [];
+  if (!hours) return null;
+  const date = year ? new Date(year, month - 1, day) : new Date(1000 * last);
+  date.setHours(hours, minutes, seconds, 0);
+  if (!year && date > 1000 * last) date.setDate(date.getDate() - 1);
+  return date / 1000;
+}

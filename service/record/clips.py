@@ -1,0 +1,93 @@
+"""A clip is the cut of the record around one episode, which is kept for longer."""
+
+import contextlib
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from replay.atomic import replacing
+from replay.formats.own import Layout, bounds_of
+from replay.formats.timeline import Mark
+from service.events.ledger import Episode
+from service.events.messages import seconds_of
+from service.record.folders import make_private
+from service.record.past import Past, stacked
+from service.record.seconds import Second
+
+_MOMENTS = {"alarm": "alarm raised", "mark": "marked by a person"}
+_BEFORE_S, _AFTER_S = 60, 30
+_BEFORE_MARK_S, _AFTER_MARK_S, _AFTER_OPEN_MARK_S = 180, 90, 300
+_LONGEST_S = 3600
+
+
+def span_of(episode: Episode) -> tuple[float, float]:
+    """Return the signal's times that an episode's clip is to cover, as far as they are known."""
+    moment_s = episode.signal_time_s
+    from_s = min(moment_s, moment_s if episode.onset_s is None else episode.onset_s) - _BEFORE_S
+    to_s = max(moment_s, episode.ended_s or 0, episode.offset_s or 0) + _AFTER_S
+    if episode.kind == "mark":
+        is_open = episode.bounds_by != episode.end_by
+        from_s = min(from_s, moment_s - _BEFORE_MARK_S)
+        to_s = max(to_s, moment_s + (_AFTER_OPEN_MARK_S if is_open else _AFTER_MARK_S))
+    elif episode.ending is None:
+        to_s = from_s + _LONGEST_S
+    from_s = max(from_s, moment_s - _LONGEST_S / 2)
+    return from_s, min(to_s, from_s + _LONGEST_S)
+
+
+@dataclass(frozen=True)
+class Cut:
+    """An episode as it stood, and where its EEG is."""
+
+    episode: Episode
+    past: Past
+
+    def write(self, path: Path) -> int:
+        """Return the bytes written. A clip only ever grows: the record may have less by now."""
+        episode = self.episode
+        if not (found := self.past.by_signal(episode.run, *span_of(episode))):
+            return 0
+        nearest = min(found, key=lambda second: abs(second.end_s - episode.signal_time_s))
+        channels = nearest.setting.channels
+        seconds = [second for second in found if second.setting.channels == channels]
+        start_s = seconds[0].end_s - 1
+        # EDF+ asks for local time. A fast replay's alarm is dated as its event is.
+        by_record = episode.kind == "mark" or self.past.is_file
+        moment_s = episode.clock_s if by_record else seconds_of(episode.time)
+        start = datetime.fromtimestamp(round(moment_s - episode.signal_time_s + start_s))
+        marks, (signal_uv, scores) = _marks(episode, seconds), stacked(seconds)
+        gapped = any(mark.text == "no data" for mark in marks)
+        layout = Layout(channels, bounds_of(signal_uv), start, marks, gapped)
+        starts_s = [round(second.end_s - 1 - start_s, 3) for second in seconds]
+        content = layout.header(len(seconds)) + layout.records(starts_s, signal_uv, scores)
+        with contextlib.suppress(FileNotFoundError):
+            if len(content) < path.stat().st_size:
+                return 0
+        make_private(path.parent)
+        with replacing(path, private=True) as partial:
+            return partial.write_bytes(content)
+
+
+def _marks(episode: Episode, seconds: Sequence[Second]) -> list[Mark]:
+    start_s = seconds[0].end_s - 1
+    marks = [
+        Mark(before.end_s - start_s, second.end_s - 1 - before.end_s, "no data")
+        for before, second in itertools.pairwise(seconds)
+        if second.end_s - before.end_s > 1.002
+    ]
+    if episode.kind == "alarm":
+        began_s, until_s = episode.estimate_s
+        began_s = max(start_s, began_s)
+        length_s = max((until_s or seconds[-1].end_s) - began_s, 1)
+        marks.append(Mark(began_s - start_s, length_s, "seizure (detected by Ictal)"))
+    marks.append(Mark(episode.signal_time_s - start_s, 0, _MOMENTS[episode.kind]))
+    if episode.ended_s and episode.ending not in ("ended", "superseded"):
+        marks.append(Mark(episode.ended_s - start_s, 0, f"interrupted: {episode.ending}"))
+    return marks
+
+
+def start_of_clip(marks: Sequence[Mark], episode: Episode) -> float:
+    """Return the stream's time at the first sample of the clip that has these marks."""
+    return episode.signal_time_s - next(m.onset_s for m in marks if m.text in _MOMENTS.values())

@@ -1,0 +1,83 @@
+"""A recording as a record: its trends are kept, and its EEG is read from the file itself."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from detector.channels.montage import Montage
+from detector.events import Event
+from detector.model import Model
+from detector.pipeline import Detector
+from replay.formats.timeline import Mark
+from replay.recording import Recording
+from replay.scan import scan
+from service.record import trends
+from service.record.folders import Stamp
+from service.record.past import Past
+from service.record.seconds import Second, Setting
+
+_SETTLING_S = 2  # for the resampler, on either side
+_opened = functools.lru_cache(maxsize=2)(Recording)
+
+
+@dataclass(frozen=True)
+class Filed:
+    """A recording, how it is scored, and where its trends go."""
+
+    path: Path
+    montage: Montage
+    model: Model
+    setting: Setting
+    folder: Path
+
+    def detect(self, advance: Callable[[float], None]) -> list[Event]:
+        """Write the trends, and return the events of seizures."""
+        writer, events = trends.TrendWriter(self.folder), []
+        for item in scan(_opened(self.path), self.model, self.montage):
+            if not isinstance(item, Event):
+                frames = item.frames
+                facts = (frames.end_s, frames.signal_uv, item.head, frames.status)
+                writer.append(self.setting, trends.rows_of(self.setting, *facts))
+                advance(len(frames.end_s))
+            elif item.type.startswith("seizure"):
+                events.append(item)
+        return events
+
+
+class InPlace(Past):
+    is_file = True
+
+    def __init__(self, filed: Filed, marks: Sequence[Mark]) -> None:
+        super().__init__(filed.folder)
+        self._filed, self._origin_s = filed, filed.setting.origin_s
+        self.marks = [replace(mark, onset_s=mark.onset_s + self._origin_s) for mark in marks]
+
+    def origins(self) -> list[Stamp]:
+        return [Stamp(self._filed.setting.run, 0.0, self._origin_s)]
+
+    def _stored(self, from_s: float, to_s: float, run: int | None) -> Iterator[Second]:
+        filed, origin_s = self._filed, self._origin_s
+        if run is None:
+            from_s, to_s = from_s - origin_s, to_s - origin_s
+        recording, scores = _opened(filed.path), dict[float, float]()
+        for rows in self.rows(origin_s + from_s, origin_s + to_s):
+            shares = np.where(rows["score"], rows["score"] / 255, np.nan).tolist()
+            scores |= dict(zip(np.round(rows["clock_s"] - origin_s).tolist(), shares, strict=True))
+        for index, part in enumerate(recording.runs):
+            skip_s = max(0, math.floor(from_s - part.start_s) - _SETTLING_S)
+            length_s = min(to_s + _SETTLING_S - part.start_s, part.duration_s) - skip_s
+            if length_s <= 0:
+                continue
+            samples = recording.excerpt(index, filed.montage.columns, skip_s, length_s)
+            for frames in Detector(filed.model, montage=filed.montage.narrowed()).path.push(
+                samples
+            ):
+                ends_s = (frames.end_s + part.start_s + skip_s).tolist()
+                for end_s, signal_uv in zip(ends_s, frames.signal_uv, strict=True):
+                    if from_s < end_s <= to_s:
+                        score = scores.get(round(end_s), math.nan)
+                        yield Second.of(filed.setting, end_s, signal_uv, score)

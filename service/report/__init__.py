@@ -1,0 +1,1 @@
+"""A night or a stay, summed up in one page."""

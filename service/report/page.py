@@ -1,0 +1,143 @@
+"""Writes the report as one HTML file."""
+
+import base64
+import contextlib
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import jinja2
+
+from detector.errors import IctalError
+from replay.atomic import replacing
+from replay.formats.timeline import Mark
+from service.events.ledger import Episode
+from service.events.messages import seconds_of
+from service.record.folders import Folders
+from service.record.history import PastStay
+from service.record.overview import overview
+from service.record.past import Past
+from service.report.account import account
+from service.report.pictures import draw_episode, draw_trends
+
+_COLUMNS, _LISTED_S, _MOST_LISTED = 900, 30, 100
+_REASONS = {
+    "no_signal": "no signal",
+    "no_data": "no signal from the amplifier",
+    "source_lost": "the amplifier was lost",
+    "stream_ended": "the service or the stream was stopped",
+    "service_not_running": "the service was not running",
+    "discharged": "the bed was empty",
+    "not_known": "not known: no trends are kept",
+    "non_finite": "invalid samples",
+    "filler": "samples missing",
+}
+
+
+@dataclass(frozen=True)
+class Section:
+    """A stay, and the span of it that is reported."""
+
+    stay: PastStay
+    past: Past
+    from_s: float
+    to_s: float
+    marks: Sequence[Mark] | None = None  # a file's own
+
+    @property
+    def episodes(self) -> list[Episode]:
+        inside = (e for e in self.stay.episodes if self.from_s - 1 <= e.clock_s <= self.to_s + 1)
+        return sorted((e for e in inside if e.outcome != "withdrawn"), key=lambda e: e.clock_s)
+
+
+def sections(folders: Folders, stays: Sequence[PastStay], hours: float | None) -> list[Section]:
+    """Take the last `hours` in which anything happened, or all. A file is always whole."""
+    found, active_s = [], {}
+    for stay in stays:
+        past = Past(folders.stay(stay.bed, stay.id))
+        kept = [*(past.span() or ()), *(episode.clock_s for episode in stay.episodes)]
+        if file := next((event["file"] for event in stay.events if "file" in event), None):
+            marks = [Mark(file["origin_s"] + at_s, *rest) for at_s, *rest in file["marks"]]
+            found.append(Section(stay, past, min(kept), max(kept), marks))
+        elif kept or any(e["type"] not in ("discharged", "stream_ended") for e in stay.events):
+            lives = [
+                e for e in stay.events if e["type"] not in ("reviewed", "acknowledged", "marked")
+            ]
+            times_s = [seconds_of(event["time"]) for event in lives or stay.events]
+            over = stay.until or (lives and lives[-1]["type"] == "stream_ended")
+            end_s = seconds_of(stay.until) if stay.until else times_s[-1] if over else time.time()
+            active_s[len(found)] = max(*kept, *times_s, end_s * bool(over))
+            found.append(Section(stay, past, min(*kept, *times_s, end_s), max([end_s, *kept])))
+    since_s = max(active_s.values(), default=0) - 3600 * (hours or math.inf)
+    return [
+        Section(s.stay, s.past, max(s.from_s, since_s), s.to_s) if s.marks is None else s
+        for s in found
+        if s.marks is not None
+        or s.to_s - max(s.from_s, since_s) >= 1
+        or (s.episodes and s.to_s > since_s)
+    ]
+
+
+def _duration(seconds: float) -> str:
+    minutes, seconds = divmod(round(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    return (
+        f"{hours} h {minutes} min"
+        if hours
+        else f"{minutes} min {seconds} s"
+        if minutes
+        else f"{seconds} s"
+    )
+
+
+def _facts(section: Section) -> dict[str, Any]:
+    stay, span = section.stay, (section.from_s, section.to_s)
+    spent, starts = account(stay, section.past, *span), [e for e in stay.events if "model" in e]
+    seen, episodes = overview(section.past.rows(*span), *span, _COLUMNS), section.episodes
+    long = [blind for blind in spent.blind if blind.to_s - blind.from_s >= _LISTED_S]
+    return {
+        "account": spent,
+        "long": long[:_MOST_LISTED],
+        "unlisted": max(0, len(long) - _MOST_LISTED),
+        "models": sorted({event["model"] for event in starts if event["model"]}),
+        "synthetic": any(event.get("synthetic") for event in starts),
+        "outcomes": Counter(episode.outcome for episode in episodes),
+        "trends": section.past.span() and draw_trends(seen, *span, episodes, section.marks or ()),
+    }
+
+
+def write_report(
+    path: Path, folders: Folders, parts: Sequence[Section], advance: Callable[[float], None]
+) -> None:
+    """Each picture is drawn as the page comes to it. `advance` counts stays and episodes."""
+
+    def picture(episode: Episode) -> bytes | None:
+        advance(1)
+        with contextlib.suppress(IctalError, OSError):  # it has expired, or been erased
+            return draw_episode(folders.clip(episode.id), episode)
+        return None
+
+    def facts(section: Section) -> dict[str, Any]:
+        advance(1)
+        return _facts(section)
+
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {
+        "png": lambda data: f"data:image/png;base64,{base64.b64encode(data).decode()}",
+        "clock": lambda time_s: f"{datetime.fromtimestamp(time_s):%Y-%m-%d %H:%M:%S}",
+        "duration": _duration,
+        "reason": lambda reason: _REASONS.get(reason, reason.replace("_", " ")),
+        "seconds": seconds_of,
+    }
+    template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
+    made = datetime.now().astimezone()
+    with (
+        replacing(path, private=True) as partial,
+        partial.open("w", encoding="utf-8", errors="backslashreplace") as file,
+    ):
+        file.writelines(template.generate(sections=parts, facts=facts, picture=picture, made=made))
