@@ -18,7 +18,7 @@ NAMES = (
     "amplifiers",
     "endurance",
     "delivery",
-    "nights",
+    "record",
     "week",
     "scale",
 )

@@ -14,6 +14,7 @@ from benchmarks.measuring import spread_ms, stolen
 from replay.marks.annotations import Seizure
 from replay.playing.synthetic import write_synthetic
 from tests.support.processes import Service
+from tests.support.signals import BANANA, edf, head_signal
 
 _CLIENTS, _RUN_S = 100, 100
 _FILES = 50  # their seizures begin a second apart, so every stream alarms within 50 s
@@ -38,13 +39,26 @@ async def _listen(url: str) -> list[float]:
     return delays_s
 
 
-def run(folder: Path) -> None:
+def _beds(folder: Path, count: int, head: bool) -> str:
     for index in range(_FILES):
-        write_synthetic(folder / f"{index}.edf", 300, [Seizure(25 + index, 60 + index)], index)
+        seizure = Seizure(25 + index, 60 + index)
+        if head:
+            signals = zip(BANANA, head_signal(duration_s=130, seizure=seizure).T, strict=True)
+            edf(folder / f"{index}.edf", signals)
+        else:
+            write_synthetic(folder / f"{index}.edf", 300, [seizure], index)
+    model = "scalp" if head else "rusboost"
+    return "".join(
+        f"[[stream]]\nname = 'bed-{i}'\nedf = '{i % _FILES}.edf'\nmodel = '{model}'\n"
+        for i in range(count)
+    )
+
+
+def run(folder: Path) -> None:
+    """A count that ends in "h" is of whole heads. The record is on."""
     first_share = None
-    for count in map(int, os.environ.get("STREAMS", "5 50 500 1000").split()):
-        tables = (f"[[stream]]\nname = 'bed-{i}'\nedf = '{i % _FILES}.edf'\n" for i in range(count))
-        (folder / "ward.toml").write_text("".join(tables))
+    for count in os.environ.get("STREAMS", "5 50 500 1000 100h").split():
+        (folder / "ward.toml").write_text(_beds(folder, int(count.rstrip("h")), "h" in count))
         with Service(folder / f"{count}.db", "--config", folder / "ward.toml") as service:
             process = psutil.Process(service.popen.pid)
             _ = process.cpu_percent(), stolen()

@@ -54,6 +54,12 @@ function goTo(to) {
   load(view);
 }
 
+// Far from the last page, the gain fits itself again, unless the reader has chosen it.
+function jump(to) {
+  if (!view.chosen) view.sensitivity = null;
+  goTo(to);
+}
+
 function changeGain(steps) {
   if (!view.sensitivity) return;
   view.sensitivity = SENSITIVITIES[SENSITIVITIES.indexOf(view.sensitivity) - steps] ?? view.sensitivity;
@@ -175,7 +181,7 @@ find("#go-to").onkeydown = ({ key, target }) =>
     const outside = time < Math.floor(view.first) - 60 || time > view.last;
     const span = [view.first, view.last].map((end) => new Date(1000 * end).toLocaleString()).join(" to ");
     target.setCustomValidity(time === null ? "Type a time such as 03:12, or 2026-01-05 03:12:09." : outside ? `The record runs from ${span}.` : "");
-    if (target.reportValidity()) (goTo(time + PAGE_S), page.focus());
+    if (target.reportValidity()) (jump(time + PAGE_S), page.focus());
   });
 find("#wide").onclick = ({ target }) => (target.ariaPressed = String(find("main").classList.toggle("wide")));
 
@@ -203,7 +209,7 @@ strip.onpointerdown = strip.onpointermove = ({ type, buttons, offsetX }) => {
   const [first, last] = stripSpan();
   goTo(first + ((offsetX - LEFT) / (strip.clientWidth - LEFT)) * Math.max(PAGE_S, last - first) + PAGE_S / 2);
 };
-find("#trends").onclick = ({ offsetX }) => timeAt(offsetX) && act(() => goTo(timeAt(offsetX) + PAGE_S / 2));
+find("#trends").onclick = ({ offsetX }) => timeAt(offsetX) && act(() => jump(timeAt(offsetX) + PAGE_S / 2));
 
 let polls = 0;
 setInterval(() => {

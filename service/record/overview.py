@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from detector.arrays import Floats
 from detector.quality.status import Status
-from service.record.trends import LATE, POWER_UV2, TOP_HZ, Rows
+from service.record.trends import LATE, SIZE_UV, TOP_HZ, Rows
 
 NO_SIGNAL = "no_signal"
-_BELOW_DB, _ABOVE_DB = 8, 24  # the colours' range, around the span's usual level
+_BELOW_DB, _ABOVE_DB = 6, 22  # the colours' range, around the span's usual level
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Overview:
     score: Floats  # the highest
     watched: Floats  # the share of the time
     seen: Floats  # the share of the channels, over that time
-    power_uv2: Floats  # the mean, by side and hertz
+    power_uv2: Floats  # by side and hertz; of the mean amplitude, which a jolt moves less
     sided: bool
     step_s: int
 
@@ -48,7 +48,7 @@ def overview(chunks: Iterable[Rows], from_s: float, to_s: float, columns: int) -
     step_s = max(1, int(np.ceil((to_s - from_s) / columns)))
     columns = max(1, int(np.ceil((to_s - from_s) / step_s)))
     score, watched, seen = np.zeros((3, columns))
-    power, counts, sided = np.zeros((columns, 2, TOP_HZ)), np.zeros((columns, 2, 1)), False
+    size, counts, sided = np.zeros((columns, 2, TOP_HZ)), np.zeros((columns, 2, 1)), False
     for rows in chunks:
         places = ((rows["clock_s"] - 0.5 - from_s) // step_s).astype(int).clip(0, columns - 1)
         at, firsts = np.unique(places, return_index=True)
@@ -56,7 +56,7 @@ def overview(chunks: Iterable[Rows], from_s: float, to_s: float, columns: int) -
         score[at] = np.maximum(score[at], np.maximum.reduceat(rows["score"], firsts) / 255)
         watched[at] += np.add.reduceat(enough * 1.0, firsts)
         seen[at] += np.add.reduceat(enough * rows["seen"] / np.maximum(1, rows["expected"]), firsts)
-        power[at] += np.add.reduceat(POWER_UV2[rows["power"]], firsts)
+        size[at] += np.add.reduceat(SIZE_UV[rows["power"]], firsts)
         counts[at] += np.add.reduceat(rows["power"].any(axis=2, keepdims=True) * 1.0, firsts)
         sided |= bool(rows["sided"].any())
     widths_s = np.diff(np.minimum(np.arange(columns + 1) * step_s, max(1, to_s - from_s)))
@@ -64,7 +64,7 @@ def overview(chunks: Iterable[Rows], from_s: float, to_s: float, columns: int) -
         np.where(score > 0, score, np.nan),
         (watched / widths_s).clip(0, 1),
         seen / np.where(watched > 0, watched, np.nan),
-        (power + 1e-6) / np.where(counts > 0, counts, np.nan),
+        ((size + 1e-6) / np.where(counts > 0, counts, np.nan)) ** 2,
         sided,
         step_s,
     )

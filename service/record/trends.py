@@ -38,8 +38,8 @@ _WAVES = _TAPER[:, None] * np.exp(
 )
 _WAVES = (_WAVES - _WAVES.mean(axis=0)) * np.sqrt(2 / (RATE_HZ * _TAPER @ _TAPER))
 _BASIS = np.hstack((_WAVES.real, _WAVES.imag))
-POWER_UV2 = 10 ** (np.arange(256) / 20 - 3) * (np.arange(256) > 0)
-"""What each value of a row's `power` stands for."""
+SIZE_UV = 10 ** (np.arange(256) / 40 - 1.5) * (np.arange(256) > 0)
+"""The root of the power for which each value of a row's `power` stands."""
 
 
 @functools.lru_cache(maxsize=256)

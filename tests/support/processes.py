@@ -91,16 +91,26 @@ class Process:
 
 
 class Service(Process):
-    def __init__(self, db, *arguments, port=0, token=None, verify=True, **options):
+    def __init__(
+        self,
+        db,
+        *arguments,
+        port=0,
+        token=None,
+        verify=True,
+        command="serve",
+        patience_s=40,
+        **options,
+    ):
         secret = ["--token", token] if token else []
-        super().__init__("serve", "--db", db, "--port", port, *secret, *arguments, **options)
+        super().__init__(command, "--db", db, "--port", port, *secret, *arguments, **options)
         self.headers = {"Authorization": f"Bearer {token}"} if token else {}
 
         def address():
             assert self.popen.poll() is None, self.stderr
             return re.search(r"Dashboard: (https?://\S+:(\d+))/", self.stderr)
 
-        found = until(address)
+        found = until(address, patience_s)
         self.url, self.port = found[1], int(found[2])
         self.http = httpx.Client(base_url=self.url, headers=self.headers, timeout=30, verify=verify)
         self.http.get("/healthz")

@@ -47,6 +47,8 @@ def test_alarms_go_out_and_are_answered_while_the_disk_fails(mode, disk, serve, 
         disk.set(mode)
         onset = unstored_onset(ws)
         service.event("fault", reason="log_unwritable")
+        if mode == "hung":
+            assert "hangs" in service.event("fault", reason="record_unwritable")["detail"]
         assert service.http.post(f"/v1/alarms/{onset['id']}/acknowledge").status_code == 200
         assert receive(ws, "heartbeat")[-1]["states"]["bed-0"] != "fault"
         disk.set("well")
