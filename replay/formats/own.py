@@ -17,7 +17,7 @@ from replay.formats.timeline import Mark, read_timeline
 
 COUNT_AT = 236  # the header's byte at which the number of records stands
 WIDEST_UV = 9_999_999  # the most that a header's eight characters hold
-_TIME_BYTES = 20
+_TIME_BYTES, _BATCH = 20, 64
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 
 
@@ -92,13 +92,18 @@ class Layout:
         """With marks, give all of the file's records at once."""
         count, notes = len(starts_s), self._notes()
         low, high = self.bounds_uv[:, :1], self.bounds_uv[:, 1:]
-        size, records = 2 * self._note_samples(count), []
-        for index, start_s in enumerate(starts_s):
-            shares = np.append((signal_uv[index] - low) / (high - low), np.fmax(scores[index], 0))
-            digital = np.rint(shares.clip(0, 1) * 65_535 - 32_768).astype("<i2")
-            texts = [f"{self._time(start_s)}\x14\x14\0".encode(), *notes[index::count]]
-            records += [digital.tobytes(), b"".join(texts).ljust(size, b"\0")]
-        return b"".join(records)
+        size, width = 2 * self._note_samples(count), signal_uv[0].size
+        rows = np.empty((count, width + 1 + size // 2), "<i2")
+        for part in (slice(first, first + _BATCH) for first in range(0, count, _BATCH)):
+            shares = ((signal_uv[part] - low) / (high - low)).reshape(-1, width)
+            shares = np.column_stack((shares, np.fmax(scores[part], 0)))
+            rows[part, : width + 1] = np.rint(shares.clip(0, 1) * 65_535 - 32_768)
+        texts = b"".join(
+            b"".join([f"{self._time(s)}\x14\x14\0".encode(), *notes[i::count]]).ljust(size, b"\0")
+            for i, s in enumerate(starts_s)
+        )
+        rows[:, width + 1 :] = np.frombuffer(texts, "<i2").reshape(count, -1)
+        return rows.tobytes()
 
 
 class OwnFile:

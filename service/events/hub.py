@@ -22,6 +22,7 @@ from service.events.watermark import Watermark
 
 _RECENT = 4096
 _PAGE = 500
+_GIVE_WAY_S = 0.02
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,22 @@ class State:
     alarms: list[Message]
     episodes: list[Message]
     faults: list[Message]
+
+
+class RightOfWay:
+    """Lets an event reach its clients before other work goes on.
+
+    Each send lets go of the interpreter. Beside a busy thread, a hundred take ten times as long.
+    """
+
+    def __init__(self) -> None:
+        self._free = threading.Event()
+        self.take, self.release = self._free.clear, self._free.set
+        self.release()
+
+    def give_way(self) -> None:
+        if not (self._free.is_set() or self._free.wait(_GIVE_WAY_S)):
+            self.release()  # the sender is stuck, and must not hold up the rest
 
 
 class Hub:
@@ -46,6 +63,7 @@ class Hub:
         self.run_id = uuid.uuid4().hex
         self.counts: Counter[str] = Counter()
         self.listeners: list[Callable[[Message], None]] = []
+        self.sending = RightOfWay()
         self._log = log
         self._lock = threading.RLock()
         self._recent = deque(log.latest(_RECENT), _RECENT)

@@ -26,6 +26,9 @@ class Stay:
     since: str | None = None
 
 
+_UNNAMED = Stay()
+
+
 class Roster:
     """Follows events in order. Other threads may read it."""
 
@@ -38,7 +41,7 @@ class Roster:
             self.track(event)
 
     def stay(self, bed: str) -> Stay:
-        return self._present.get(bed) or Stay()
+        return self._present.get(bed, _UNNAMED)
 
     def stays_of(self, bed: str) -> list[int]:
         """Return the ids of a bed's stays, oldest first."""

@@ -121,6 +121,7 @@ class Archive:
 
     def _attempt(self, write: Callable[[], int]) -> str | None:
         """Return why it failed, if it did. The next must still have its try."""
+        self._hub.sending.give_way()
         self._busy_since = time.monotonic()
         try:
             self._written += write()

@@ -19,7 +19,9 @@ from service.record.seconds import Second, Setting, unbroken
 
 def stacked(seconds: Sequence[Second]) -> tuple[Floats, Floats]:
     """Return the signal by second, channel and sample, and the scores."""
-    return np.array([s.signal_uv for s in seconds]), np.array([s.score for s in seconds])
+    signal_uv = np.array([s.steps for s in seconds]) * np.array([s.step_uv for s in seconds])
+    signal_uv += np.array([s.lowest_uv for s in seconds])
+    return signal_uv, np.array([s.score for s in seconds])
 
 
 def rows_of(seconds: Sequence[Second], signal_uv: Floats, scores: Floats) -> trends.Rows:
@@ -50,6 +52,7 @@ class Past:
     ) -> list[Second]:
         tail = [second for second in self._tail if run in (None, second.setting.run)]
         found = [second for second in tail if from_s < time_of(second) <= to_s]
+        from_s = from_s if run is None else max(0, from_s)
         if not tail or from_s < time_of(tail[0]) - 1 or not found:
             found = [*self._stored(from_s, to_s, run), *found]
         # A clock that was set back gives a moment twice. The later is shown.

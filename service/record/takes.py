@@ -13,7 +13,7 @@ from service.record.seconds import Second, unbroken
 from service.record.trends import TrendWriter
 
 KEPT_S = 180  # in memory: a clip's start, and the time from an estimated onset to its alarm
-_WRITE_EVERY_S = 4.0
+_WRITE_EVERY_S = 7.0  # a kill may lose 10 s
 _BATCH_S, _SHORTEST_PIECE_S = 60, 10
 
 

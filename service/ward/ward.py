@@ -65,7 +65,7 @@ class Ward:
             self._threads[-1].start()
 
     def _run(self, beds: Sequence[Bed]) -> None:
-        threads = threads_for([bed.monitor for bed in beds], self._stop)
+        threads = threads_for([bed.monitor for bed in beds], self._stop, self.hub.sending.give_way)
         self._threads = [thread for thread in self._threads if thread.is_alive()] + threads
         for thread in threads:
             thread.start()

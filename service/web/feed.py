@@ -33,8 +33,11 @@ class Feed:
 
     def wake(self) -> None:
         """Tell every client's task that there is a new event."""
+        sending = self._ward.hub.sending
+        sending.take()
         for waker in self._wakers:
             waker.set()
+        asyncio.get_running_loop().call_soon(sending.release)  # after the tasks have had their turn
 
     async def sent(self, event_id: int) -> None:
         """Return once clients can see an event. The hub sees to it that this is soon."""
@@ -113,7 +116,7 @@ class Feed:
         if stream is not None:
             beds = json.dumps(greetings.beds(self._ward, stream))
         else:
-            if time.monotonic() - self._beds[0] > HEARTBEAT_S / 4:  # shared by all clients
+            if time.monotonic() - self._beds[0] > HEARTBEAT_S / 2:  # shared by all clients
                 self._beds = time.monotonic(), json.dumps(greetings.beds(self._ward, None))
             beds = self._beds[1]
         return f'{{"type": "heartbeat", "time": "{now()}", "last_id": {cursor}, {beds[1:]}'
