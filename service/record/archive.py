@@ -136,7 +136,8 @@ class Archive:
         # A piece goes as a whole, so it must be a small part of what the limits allow.
         most_bytes = self.limits.record_mb * 1e6 / len(self._takes) / 8
         closed, longest_s = take.closed, self.limits.record_hours * 3600 / 8
-        if cause := self._attempt(lambda: take.write(most_bytes, longest_s)):
+        slow, take.overflowed = "the disk does not keep up" * take.overflowed, False
+        if cause := self._attempt(lambda: take.write(most_bytes, longest_s)) or slow:
             self._failing[take] = cause
         else:
             self._failing.pop(take, None)

@@ -1,6 +1,5 @@
 """A clip is the cut of the record around one episode, which is kept for longer."""
 
-import contextlib
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from replay.atomic import replacing
-from replay.formats.own import Layout, bounds_of
+from replay.formats.own import Layout, OwnFile, bounds_of
 from replay.formats.timeline import Mark
 from service.events.ledger import Episode
 from service.events.messages import seconds_of
@@ -25,7 +24,7 @@ _LONGEST_S = 3600
 def span_of(episode: Episode) -> tuple[float, float]:
     """Return the signal's times that an episode's clip is to cover, as far as they are known."""
     moment_s = episode.signal_time_s
-    from_s = min(moment_s, moment_s if episode.onset_s is None else episode.onset_s) - _BEFORE_S
+    from_s = min(moment_s, episode.estimate_s[0], episode.onset_s or 0) - _BEFORE_S
     to_s = max(moment_s, episode.ended_s or 0, episode.offset_s or 0) + _AFTER_S
     if episode.kind == "mark":
         is_open = episode.bounds_by != episode.end_by
@@ -62,12 +61,20 @@ class Cut:
         layout = Layout(channels, bounds_of(signal_uv), start, marks, gapped)
         starts_s = [round(second.end_s - 1 - start_s, 3) for second in seconds]
         content = layout.header(len(seconds)) + layout.records(starts_s, signal_uv, scores)
-        with contextlib.suppress(FileNotFoundError):
-            if len(content) < path.stat().st_size:
-                return 0
+        if path.exists() and (
+            len(content) < path.stat().st_size or self._began_before(path, start_s)
+        ):
+            return 0
         make_private(path.parent)
         with replacing(path, private=True) as partial:
             return partial.write_bytes(content)
+
+    def _began_before(self, path: Path, start_s: float) -> bool:
+        """Only a review comes so late that the clip's start may have left the record."""
+        episode = self.episode
+        return (
+            episode.reviewed and start_of_clip(OwnFile(path).timeline()[1], episode) < start_s - 0.5
+        )
 
 
 def _marks(episode: Episode, seconds: Sequence[Second]) -> list[Mark]:

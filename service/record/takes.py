@@ -25,6 +25,7 @@ class Take:
 
     def __init__(self, folder: Path, share: Callable[[], float], hurry: Callable[[], None]) -> None:
         self.folder, self.hold_s, self.closed = folder, math.inf, False
+        self.overflowed = False  # seconds were dropped before the disk had them
         self._share, self._hurry = share, hurry
         self._seconds: deque[Second] = deque()
         self._unwritten: deque[Second] = deque()
@@ -43,6 +44,7 @@ class Take:
             unwritten.append(second)
             while len(unwritten) * second.steps.nbytes > self._share():
                 unwritten.popleft()
+                self.overflowed = True
             while len(seconds) > max(KEPT_S, len(unwritten)) and seconds[0].end_s <= self.hold_s:
                 seconds.popleft()
         if len(unwritten) == _BATCH_S:  # as in a fast replay

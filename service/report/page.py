@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import gc
 import math
 import time
 from collections import Counter
@@ -118,6 +119,7 @@ def write_report(
 
     def picture(episode: Episode) -> bytes | None:
         advance(1)
+        gc.collect()  # a figure refers to itself, and is large
         with contextlib.suppress(IctalError, OSError):  # it has expired, or been erased
             return draw_episode(folders.clip(episode.id), episode)
         return None
@@ -135,6 +137,7 @@ def write_report(
         "seconds": seconds_of,
     }
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
+    gc.freeze()
     made = datetime.now().astimezone()
     with (
         replacing(path, private=True) as partial,

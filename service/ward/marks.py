@@ -15,6 +15,8 @@ _SLACK_S = 2.0
 
 def mark_now(bed: Bed, hub: Hub, note: str) -> Message:
     """Without signal, the mark falls into the gap. It touches no disk."""
+    if bed.record.in_place:
+        raise IctalError("A file has no present moment. Give onset_s.")
     setting, now_s = bed.record.setting, bed.record.now_s()
     time_s = round(now_s or 0.0, 3)
     fields: Message = {"estimated_onset_s": max(0.0, time_s - _BEFORE_NOW_S)}

@@ -71,14 +71,14 @@ def review_routes(ward: Ward, feed: Feed) -> APIRouter:
     async def mark(request: Request) -> Response:
         given = await read_body(request, _Mark)
         bed, note = bed_of(ward, given.stream), given.note or ""
-        if given.onset_s is None:
-            event = mark_now(bed, ward.hub, note)
-        else:
-            span = Span(given.onset_s, given.offset_s, given.by_clock, given.stay)
-            try:
+        try:
+            if given.onset_s is None:
+                event = mark_now(bed, ward.hub, note)
+            else:
+                span = Span(given.onset_s, given.offset_s, given.by_clock, given.stay)
                 event = await run_in_threadpool(mark_past, bed, ward.hub, note, span)
-            except IctalError as error:
-                raise HTTPException(422, str(error)) from None
+        except IctalError as error:
+            raise HTTPException(422, str(error)) from None
         await feed.sent(event["id"])
         return JSONResponse(event)
 

@@ -144,3 +144,20 @@ def test_age_takes_no_confirmed_seizure_and_a_leap_of_the_clock_nothing(tight):
     shelf.put("true", "seizure", 400), shelf.put("old", None, 31), shelf.put("new", None, 1)
     floor.now += 31 * 86_400
     assert shelf.left() == {"true", "new"}
+
+
+def test_a_review_lengthens_a_clip_but_never_at_the_cost_of_its_start(floor):
+    floor.feed(synthesize(1500, [Seizure(560, 600)]))
+    archive, (onset,) = floor.ward.archive, floor.events("seizure_onset")
+
+    def length_s(offset_s):
+        review = {"type": "reviewed", "stream": "bed", "alarm_id": onset["id"], "note": ""}
+        floor.ward.hub.publish(review | {"verdict": "seizure", "offset_s": offset_s})
+        floor.bed.record.follow(onset["id"])
+        archive.flush()
+        return Recording(archive.folders.clip(onset["id"])).recorded_s
+
+    whole_s = length_s(800)
+    assert whole_s == 830 - (onset["estimated_onset_s"] // 1 - 60)
+    min(archive.folders.stay("bed", 0).glob("*.edf")).unlink()
+    assert length_s(1400) == whole_s
