@@ -10,7 +10,7 @@ import psutil
 
 from benchmarks.measuring import repeat_hour, run_measured, spread_ms
 from replay.marks.annotations import Seizure
-from tests.support.processes import ICTAL, Service, until
+from tests.support.processes import ICTAL, Service
 from tests.support.signals import BANANA, edf, head_signal
 
 _HOURS = float(os.environ.get("HOURS", 24))
@@ -45,7 +45,8 @@ def run(folder: Path) -> None:
         os.truncate(night, night.stat().st_size - round(-hours % 1 * 3600) * len(BANANA) * 512)
         db = folder / f"{hours}.db"
         with Service(db, "--edf", night, "--model", "scalp", "--speed", 1e5) as service:
-            until(lambda own=service: time.sleep(1) or own.stream()["state"] == "ended", 3600)
+            while service.stream()["state"] != "ended":
+                time.sleep(1)
             print(f"  served: {_look_back(service, 'night')}", flush=True)
             service.stop(signal.SIGINT)
         report = ("report", "--db", db, "--output", folder / "report.html")
