@@ -154,7 +154,7 @@ async def _report(options: list[str]) -> bytes:
         )
         try:
             if hasattr(os, "setpriority"):
-                os.setpriority(os.PRIO_PROCESS, process.pid, 19)
+                os.setpriority(os.PRIO_PROCESS, process.pid, 5)
             _, said = await process.communicate()
         finally:
             if process.returncode is None:

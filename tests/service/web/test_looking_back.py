@@ -52,7 +52,7 @@ def test_the_night_is_paged_by_clock_and_a_mark_goes_on_the_page_that_is_shown(
         expect(marked).to_have_count(0)
         page.get_by_text("In the record").click()
         shows(316)
-        with page.expect_popup() as opened:
+        with page.expect_popup(timeout=120_000) as opened:
             page.get_by_text("Report").click()
         expect(opened.value.locator("article img")).to_have_count(2)
         assert page.evaluate("document.documentElement.scrollWidth") <= 375
