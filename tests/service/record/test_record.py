@@ -35,7 +35,7 @@ def test_any_span_reads_back_across_gaps_offsets_and_jolts(seed, tmp_path):
     with Floor(tmp_path / "log.db") as floor:
         for part in range(5):
             samples = synthesize(int(chance.integers(5, 400)), seed=part) + chance.choice([0, 3e5])
-            samples[300:310] += chance.choice([0, 9000])
+            samples[-300:-290] += 9000 * (part % 2)
             floor.feed(samples, int(chance.integers(1, 5)))
             fed |= {time_s + i: second for i, second in enumerate(samples.reshape(-1, 256), 1)}
             floor.skip(gap_s := float(chance.choice([3.25, 700.5])))
