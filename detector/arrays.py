@@ -1,6 +1,6 @@
 """Array types, and the bookkeeping that every sliding computation shares."""
 
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,12 @@ Flags = NDArray[np.bool_]
 
 RATE_HZ = 256
 """The rate that everything after the resampler runs at, and so the samples in one hop."""
+
+
+class Classifier(Protocol):
+    """Anything that gives rows of features a score between 0 and 1."""
+
+    def score(self, features: Floats) -> Floats: ...
 
 
 def averaging(length: int, *spans: tuple[int, int]) -> Floats:

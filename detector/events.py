@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from detector.channels.geometry import Side, side_of
+
 
 @dataclass(frozen=True)
 class Event:
@@ -26,7 +28,7 @@ class Event:
     detail
         A fault's cause and remedy in words.
     leading_channels
-        For a seizure, up to three channels with the highest scores, beginning with `channel`.
+        For a seizure, up to three channels in which it is plainest, beginning with `channel`.
     """
 
     type: Literal["seizure_onset", "seizure_prolonged", "seizure_offset", "fault", "fault_cleared"]
@@ -38,6 +40,11 @@ class Event:
     reason: str | None = None
     detail: str | None = None
     leading_channels: tuple[str, ...] = ()
+
+    @property
+    def side(self) -> Side | None:
+        """Where the leading channels lie, if their names say."""
+        return side_of(self.leading_channels)
 
     @property
     def interrupted(self) -> bool:

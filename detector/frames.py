@@ -1,13 +1,13 @@
 """The one signal path: samples to channels, to 256 Hz, to windows, to features."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detector.arrays import Floats, Integers
+from detector.arrays import Classifier, Floats, Integers
 from detector.channels.montage import Montage
 from detector.channels.resample import Resampler, delay_s
 from detector.channels.wiring import Wiring
@@ -30,13 +30,19 @@ _STRANGER_AFTER_S = 300
 
 @dataclass(frozen=True)
 class Frames:
-    """Consecutive seconds of signal. The first axis is the second, the next the channel."""
+    """Consecutive seconds of signal. The first axis is the second, the next the channel.
+
+    `seen` is `status` as a person should be told it: a channel that an artefact hides is still
+    scored, but is not fully seen.
+    """
 
     end_s: Floats
     signal_uv: Floats
     status: Integers
     features: Floats  # NaN where `status` is past DOUBTFUL
     faults: Sequence[Event]
+    seen: Integers
+    excess: Floats | None  # the power above the usual, where the field is followed
 
 
 def after_gaps(end_s: Floats) -> Integers:
@@ -50,15 +56,19 @@ class SignalPath:
     The channels travel together, as an axis of every array.
     """
 
-    def __init__(self, settings: FeatureSettings, montage: Montage) -> None:
-        count = len(montage.channels)
-        self._quality = Quality(count)
+    def __init__(
+        self, settings: FeatureSettings, montage: Montage, artefacts: Classifier | None = None
+    ) -> None:
+        names = [channel.name for channel in montage.channels]
+        count = len(names)
+        self._quality = Quality(names)
         self._readiness = Readiness(settings.window_s, count)
         self._faults = ChannelFaults()
-        self._extractor = Extractor(settings, count)
+        self._extractor = Extractor(settings, names, artefacts)
         self._batch_s = max(_BATCH_S // count, _SMALLEST_BATCH_S)
         self.montage, self._wiring = montage, Wiring(montage)
         self._trusted_s = 0.0  # when the baseline last had a second to learn from
+        self.alarmed = False
         self._begin(0.0)
 
     def _begin(self, origin_s: float) -> None:
@@ -87,29 +97,37 @@ class SignalPath:
 
     def push(self, samples: ArrayLike) -> list[Frames]:
         """Take samples by row, with a column for each of the source's channels."""
+        return [*self.batches(samples)]
+
+    def batches(self, samples: ArrayLike) -> Iterator[Frames]:
+        """Do as `push`, a batch at a time, so that the caller can set `alarmed` between them.
+
+        Batches end at fixed times and `alarmed` is read only there, so that the size of the pushes
+        cannot matter.
+        """
         rows = self._checked(samples)
         if len(rows) == 0:
-            return []
+            return
         rows = self._mender.push(rows)
         self._received += len(rows)
         if self._received < self._due:
             self._waiting.append(rows)
-            return []
+            return
         if self._waiting:
             rows = np.concatenate((*self._waiting, rows))
-        batches = []
         while self._received >= self._due:
             ends: list[int] = []
             first = self._bound(self._seconds)
-            while len(ends) < self._batch_s and self._received >= self._due:
+            if not (done := self._seconds % self._batch_s) and self._extractor.baseline:
+                self._extractor.baseline.alarmed = self.alarmed
+            while done + len(ends) < self._batch_s and self._received >= self._due:
                 self._seconds += 1
                 ends.append(self._due - first)
                 self._due = self._bound(self._seconds + 1)
             end_s = np.arange(self._seconds - len(ends), self._seconds) + (self._origin_s + 1)
-            batches.append(self._frames(rows[: ends[-1]], np.array([0, *ends]), first, end_s))
+            yield self._frames(rows[: ends[-1]], np.array([0, *ends]), first, end_s)
             rows = rows[ends[-1] :]
         self._waiting = [rows.copy()] if len(rows) else []
-        return batches
 
     def skip(self, gap_s: float) -> bool:
         """Account for missing samples. Return whether the gap was short enough to fill."""
@@ -151,13 +169,18 @@ class SignalPath:
         if (mended := self._mender.shares(first + bounds)) is not None:
             mended = mended[wiring.columns][wiring.terms].max(axis=1)
         judged = self._quality.push(wiring, electrodes, Stretch(signal, bounds, hops, mended))
-        faults = self._faults.push(judged, self._quality.details, end_s, self._names)
         status, trusted = self._readiness.push(judged)
-        if self._extractor.has_baseline and len(rows := trusted.nonzero()[1]):
+        if self._extractor.baseline and len(rows := trusted.nonzero()[1]):
             if end_s[rows.min()] - self._trusted_s > _STRANGER_AFTER_S:
                 self._extractor.forget_baseline()
             self._trusted_s = end_s[rows.max()]
-        features = self._extractor.push(hops, trusted)
+        features, cleaned = self._extractor.push(hops, trusted)
         if np.count_nonzero(status):
             features[status.T > Status.DOUBTFUL] = np.nan
-        return Frames(end_s, hops.swapaxes(0, 1), status.T, features, faults)
+        seen = status
+        if cleaned and cleaned.hidden.any():
+            seen = np.where(cleaned.hidden & (status == Status.GOOD), Status.ARTEFACT, status)
+            judged = np.where(seen == Status.ARTEFACT, seen, judged)
+        faults = self._faults.push(judged, self._quality.details, end_s, self._names)
+        excess = cleaned.excess.T if cleaned else None
+        return Frames(end_s, hops.swapaxes(0, 1), status.T, features, faults, seen.T, excess)

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from detector.arrays import Floats
+from detector.arrays import Classifier, Floats
 from detector.channels.montage import DEFAULT_CHANNEL
 from detector.decision.curve import Curve
 from detector.decision.episodes import EpisodeRule
@@ -14,12 +14,6 @@ from detector.errors import IctalError
 from detector.features.extractor import FeatureSettings
 
 _BATCH_ROWS = 1024
-
-
-class Classifier(Protocol):
-    """Anything that gives rows of features a score between 0 and 1."""
-
-    def score(self, features: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True)
@@ -38,6 +32,8 @@ class Model:
         Whose data it was trained on.
     curve
         What each threshold gave on people left out of its training, if that was measured.
+    artefacts
+        Tells an artefact's field from a brain's, so that it is taken out before scoring.
     """
 
     name: str
@@ -49,6 +45,7 @@ class Model:
     credit: str = ""
     notes: Mapping[str, Any] = field(default_factory=dict, repr=False)
     curve: Curve | None = field(default=None, repr=False)
+    artefacts: Classifier | None = field(default=None, repr=False)
 
     def with_threshold(self, threshold: float | None) -> "Model":
         """Return this model with another threshold, or unchanged for None."""

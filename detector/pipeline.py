@@ -51,7 +51,7 @@ class Detector:
         name = "EEG" if model.channel == ALL_PAIRS else model.channel
         montage = montage or Montage((Channel(name, (0,), (1.0,)),), float(rate_hz), 1)
         self._model = model
-        self.path = SignalPath(model.features, montage)
+        self.path = SignalPath(model.features, montage, model.artefacts)
         self._episodes = Episodes(model.rule, [channel.name for channel in montage.channels])
 
     def push(self, samples: ArrayLike) -> list[Event]:
@@ -61,10 +61,11 @@ class Detector:
     def steps(self, samples: ArrayLike) -> list[Step]:
         """Do as `push`, and return the signal, features and scores as well."""
         steps = []
-        for frames in self.path.push(samples):
+        for frames in self.path.batches(samples):
             scores = self._model.score(frames.features)
             head = pooled(scores, frames.status, self._model.rule.pooled_channels)
-            events = self._episodes.push(frames.end_s, scores, frames.status, head)
+            events = self._episodes.push(frames.end_s, scores, frames.status, head, frames.excess)
+            self.path.alarmed = self._episodes.onset is not None
             if frames.faults:
                 events = sorted([*frames.faults, *events], key=lambda event: event.signal_time_s)
             steps.append(Step(frames, scores, events, head))

@@ -10,17 +10,19 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from detector.arrays import Classifier
 from detector.decision.curve import Curve, Point
 from detector.decision.episodes import EpisodeRule
 from detector.decision.svm import PolynomialSvm
 from detector.decision.trees import Boosting, Forest, Tree, ValueTree
 from detector.errors import IctalError, choices
+from detector.features import field
 from detector.features.extractor import FeatureSettings
-from detector.model import Classifier, Model
+from detector.model import Model
 from replay.atomic import write_text
 from replay.text import read_text
 
-FORMAT, VERSION = "ictal-model", 2
+FORMAT, VERSION = "ictal-model", 3
 LIMIT_MB = 20
 BUNDLED = Path(__file__).with_name("bundled")
 _KINDS = {Forest: "rusboost", Boosting: "boosting", PolynomialSvm: "svm"}
@@ -40,6 +42,7 @@ class _Signal(_Part):
     wavelet: str
     level: int
     features: list[str]
+    guarded_baseline: bool = False
 
 
 class _Rule(_Part):
@@ -145,6 +148,7 @@ class _File(_Part):
     credit: str
     notes: dict[str, Any]
     curve: _Curve | None = None
+    artefacts: _Boosting | None = None
     classifier: _Forest | _Boosting | _Svm = Field(discriminator="kind")
 
 
@@ -206,7 +210,11 @@ def _build(data: Any) -> Model:
         name=file.name,
         classifier=file.classifier.build(len(signal.features)),
         features=FeatureSettings(
-            tuple(signal.features), signal.wavelet, signal.level, signal.window_s
+            tuple(signal.features),
+            signal.wavelet,
+            signal.level,
+            signal.window_s,
+            signal.guarded_baseline,
         ),
         rule=EpisodeRule(**file.episodes.model_dump()),
         channel=signal.channel,
@@ -214,21 +222,29 @@ def _build(data: Any) -> Model:
         credit=file.credit,
         notes=file.notes,
         curve=file.curve.build() if file.curve else None,
+        artefacts=file.artefacts.build(len(field.NAMES)) if file.artefacts else None,
     )
+
+
+def _described(classifier: Classifier | None) -> dict[str, Any] | None:
+    if classifier is None:
+        return None
+    assert isinstance(classifier, Forest | Boosting | PolynomialSvm)
+    described = {"kind": _KINDS[type(classifier)], **asdict(classifier)}
+    described.pop("feature_count", None)
+    return described
 
 
 def save_model(model: Model, path: Path) -> None:
     """Write a model file, whole or not at all."""
-    settings, classifier = model.features, model.classifier
-    assert isinstance(classifier, Forest | Boosting | PolynomialSvm)
-    described = {"kind": _KINDS[type(classifier)], **asdict(classifier)}
-    described.pop("feature_count", None)
+    settings = model.features
     signal = _Signal(
         channel=model.channel,
         window_s=settings.window_s,
         wavelet=settings.wavelet,
         level=settings.level,
         features=list(settings.names),
+        guarded_baseline=settings.guarded_baseline,
     )
     parts = {
         "format": FORMAT,
@@ -240,7 +256,8 @@ def save_model(model: Model, path: Path) -> None:
         "credit": model.credit,
         "notes": dict(model.notes),
         "curve": asdict(model.curve) if model.curve else None,
-        "classifier": described,
+        "artefacts": _described(model.artefacts),
+        "classifier": _described(model.classifier),
     }
     # A line for each part keeps the settings readable and the trees compact.
     lines = (

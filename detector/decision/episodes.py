@@ -12,7 +12,7 @@ from detector.events import Event
 from detector.quality.status import Status
 
 PROLONGED_S = 300.0
-_NAMED_CHANNELS = 3
+_NAMED_CHANNELS, _NAMED_SHARE = 3, 0.3
 _LOWEST_HOLD = 0.4  # ordinary EEG scores below it, so an episode still ends under a low threshold
 # A channel that confirms within this time of the last is the same seizure, spreading. One that
 # confirms later is alarmed for again: an artefact may be all that holds the episode open.
@@ -75,6 +75,7 @@ class _Row(NamedTuple):
     head: float
     scores: list[float]
     status: list[int]
+    excess: list[float] | None
 
 
 class _Runs:
@@ -115,11 +116,17 @@ class Episodes:
         self._involved: dict[int, float] = {}  # when each of the episode's channels last counted
 
     def push(
-        self, end_s: Floats, scores: Floats, status: Integers, head: Floats | None = None
+        self,
+        end_s: Floats,
+        scores: Floats,
+        status: Integers,
+        head: Floats | None = None,
+        excess: Floats | None = None,
     ) -> list[Event]:
         """Take a row for each second and a column for each channel; NaN where there is no score.
 
-        `head` is what `pooled` makes of them, for a caller who has that already.
+        `head` is what `pooled` makes of them, for a caller who has that already. `excess` is each
+        channel's power above its usual, where that is known, and decides which are named.
         """
         head = pooled(scores, status, self._rule.pooled_channels) if head is None else head
         starts = (head >= self._rule.threshold).nonzero()[0]
@@ -132,7 +139,11 @@ class Episodes:
                     break
                 row = int(starts[following])
             now = _Row(
-                float(end_s[row]), float(head[row]), scores[row].tolist(), status[row].tolist()
+                float(end_s[row]),
+                float(head[row]),
+                scores[row].tolist(),
+                status[row].tolist(),
+                None if excess is None else excess[row].tolist(),
             )
             events += self._follow(now) if self.onset else self._await_onset(now)
             row += 1
@@ -152,6 +163,18 @@ class Episodes:
         counting = (i for i, score in enumerate(row.scores) if score >= self._rule.threshold)
         return sorted(counting, key=lambda i: (row.status[i], -row.scores[i]))
 
+    def _leading(self, row: _Row, ranked: list[int]) -> list[int]:
+        """A faint echo of a rhythm can score as high as its source, so size decides among them."""
+        if row.excess is None:
+            return ranked[:_NAMED_CHANNELS]
+        sizes = {
+            channel: max(row.excess[channel], 1e-9) * (score - self._holding)
+            for channel, score in enumerate(row.scores)
+            if score >= self._holding and row.status[channel] == Status.GOOD
+        }
+        largest = sorted(sizes, key=lambda channel: -sizes[channel])[:_NAMED_CHANNELS]
+        return [c for c in largest if sizes[c] >= _NAMED_SHARE * sizes[largest[0]]] or ranked[:1]
+
     def _await_onset(self, row: _Row) -> list[Event]:
         if self._rule.pooled_channels:
             if not self._runs.confirmed([row.head], [min(row.status)]):
@@ -168,7 +191,7 @@ class Episodes:
         self._prolonged_at_s, self._spread_s = estimate_s + PROLONGED_S, row.time_s
         self._involved = dict.fromkeys(self._ranked(row), row.time_s)
         self._runs.going = {}
-        names = tuple(self._channels[channel] for channel in ranked[:_NAMED_CHANNELS])
+        names = tuple(self._channels[channel] for channel in self._leading(row, ranked))
         self.onset = Event(
             "seizure_onset", row.time_s, names[0], score, estimate_s, leading_channels=names
         )

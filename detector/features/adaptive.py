@@ -20,10 +20,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from detector.arrays import RATE_HZ, Flags, Floats, Recent, averaging
+from detector.arrays import Flags, Floats, Recent, averaging
 from detector.features.baseline import Baseline
-
-_Complex = np.typing.NDArray[np.complex128]
+from detector.features.spectra import FLOOR, LONG_HZ, Complex, Transforms, power_of
 
 _EDGES_HZ = (0.5, 1, 3, 5, 8, 12, 18, 24, 40)
 BANDS = [f"{edge:g}hz" for edge in _EDGES_HZ[:-1]]
@@ -38,34 +37,17 @@ NAMES = (
     *("rhythm", "rhythm_far", "kurtosis", "kurtosis_fast"),
 )
 
-SPAN_S = 4
-"""How much of a window these features read."""
-
-FLOOR = 1e-6
-"""Keeps a flat stretch out of logarithms and denominators."""
-
 _HISTORY_S = 12
 _MEANS = averaging(_HISTORY_S, (0, 2), (0, 5), (0, 8), (0, 12))
 _FINE = slice(4, 42)  # 2 to 20.5 Hz, in bins of 0.5 Hz
 FINE_HZ = np.arange(_FINE.start, _FINE.stop) / 2 + 0.25
 _STARTS = (2 * np.array(_EDGES_HZ[:-1])).astype(int)
 _WIDTH = _COUNT + _FINE.stop - _FINE.start
-_WAVE_HZ = np.arange(4 * 32 + 1) / 4
-_PASS = np.clip(_WAVE_HZ - 1, 0, 1) * np.clip((24 - _WAVE_HZ) / 4, 0, 1)
-_WEIGHTINGS = np.stack((_PASS, _PASS * _WAVE_HZ))
+_PASS = np.clip(LONG_HZ - 1, 0, 1) * np.clip((24 - LONG_HZ) / 4, 0, 1)
+_WEIGHTINGS = np.stack((_PASS, _PASS * LONG_HZ))
 _LAGS = 64  # one second of the 64 Hz wave
-_COSINES = np.cos(2 * np.pi * np.outer(_WAVE_HZ, np.arange(_LAGS)) / 64)
-
-
-def _taper(seconds: int, edge_s: float) -> Floats:
-    """Return a Tukey window. It is flat up to near the end, where a seizure first shows."""
-    from_end = np.minimum(*(np.arange(seconds * RATE_HZ)[::step] + 0.5 for step in (1, -1)))
-    return np.asarray(np.sin(np.pi / 2 * np.minimum(1, from_end / (edge_s * RATE_HZ))) ** 2)
-
-
-_TAPERS = {2: _taper(2, 0.5), 4: _taper(4, 0.35)}
+_COSINES = np.cos(2 * np.pi * np.outer(LONG_HZ, np.arange(_LAGS)) / 64)
 _CLEAR = slice(-16 - 3 * 64, -16)  # the last 3 s that the taper leaves nearly whole
-_WINDOWS_AT_ONCE = 64  # keeps their spectra in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -77,7 +59,7 @@ class Spectra:
     fine: Floats  # power of the last 2 s at each of FINE_HZ
     fine_logs: Floats
     waves: Floats  # the last 4 s from 1 to 24 Hz, plain and `_fast`, at 64 Hz and four times as big
-    wave_spectra: _Complex
+    wave_spectra: Complex
 
     @functools.cached_property
     def clear(self) -> Floats:
@@ -85,28 +67,10 @@ class Spectra:
         return self.waves[..., _CLEAR] / 4
 
 
-def _spectrum(windows: Floats, seconds: int, bins: int) -> _Complex:
-    recent = windows[..., -seconds * RATE_HZ :]
-    channels, count, length = recent.shape
-    spectra = np.empty((channels, count, bins), complex)
-    step = max(1, _WINDOWS_AT_ONCE // channels)
-    for start in range(0, count, step):
-        part = recent[:, start : start + step]
-        centred = part - part.sum(axis=-1, keepdims=True) / length
-        centred *= _TAPERS[seconds]
-        spectra[:, start : start + step] = np.fft.rfft(centred)[..., :bins]
-    return spectra
-
-
-def power_of(spectrum: _Complex) -> Floats:
-    """Return each bin's power, which is never zero."""
-    return np.asarray(spectrum.real**2 + spectrum.imag**2 + FLOOR)
-
-
-def repetition(wave_spectra: _Complex) -> tuple[Floats, Floats]:
+def repetition(wave_spectra: Complex) -> tuple[Floats, Floats]:
     """Return each wave's likeness to itself by period, and the sum of its squares from 0.4 s."""
     power = power_of(wave_spectra)
-    correlation = (power.reshape(-1, len(_WAVE_HZ)) @ _COSINES).reshape(*power.shape[:-1], _LAGS)
+    correlation = (power.reshape(-1, len(LONG_HZ)) @ _COSINES).reshape(*power.shape[:-1], _LAGS)
     correlation = correlation / correlation[..., :1]
     far = correlation[..., 24:]
     return after_dip(correlation), np.vecdot(far, far)
@@ -123,21 +87,19 @@ def _kurtosis(waves: Floats) -> Floats:
     return np.asarray(np.vecdot(square, square) * waves.shape[-1] / (energy * energy))
 
 
+def new_baseline(channels: int, guarded: bool = False) -> Baseline:
+    return Baseline(_WIDTH, _COUNT, channels, guarded)
+
+
 class AdaptiveFeatures:
     """Computes NAMES for each new hop of each channel."""
 
-    def __init__(self, channels: int) -> None:
-        self._history = Recent(_HISTORY_S)
-        self._channels = channels
-        self.forget_baseline()
+    def __init__(self, baseline: Baseline) -> None:
+        self._history, self._baseline = Recent(_HISTORY_S), baseline
 
-    def forget_baseline(self) -> None:
-        self._baseline = Baseline(_WIDTH, _COUNT, self._channels)
-
-    def push(self, windows: Floats, trusted: Flags) -> Spectra:
-        """Take consecutive windows. The baseline learns only from those that end `trusted`."""
-        spectrum = _spectrum(windows, 2, int(2 * _EDGES_HZ[-1]))
-        power = power_of(spectrum)
+    def push(self, spectra: Transforms, trusted: Flags) -> Spectra:
+        """Take consecutive seconds. The baseline learns only from the `trusted` ones."""
+        power = power_of(spectra.short)
         fine = power[..., _FINE] + power[..., _FINE.start + 1 : _FINE.stop + 1]
         logs = np.log(np.concatenate((np.add.reduceat(power, _STARTS, axis=-1), fine), axis=-1))
         history = self._history.push(logs)
@@ -153,7 +115,7 @@ class AdaptiveFeatures:
         shares /= shares.sum(axis=-1, keepdims=True)
         peaks = rises[..., 0:3:2, _COUNT:]
         peak = peaks.max(axis=-1)
-        wave_spectra = _spectrum(windows, 4, len(_WAVE_HZ))[..., None, :] * _WEIGHTINGS
+        wave_spectra = spectra.long[..., None, :] * _WEIGHTINGS
         waves = np.fft.irfft(wave_spectra)
         periodic, far = repetition(wave_spectra[..., :1, :])
         parts = [

@@ -12,6 +12,8 @@ _MEMORY_BLOCKS = 60  # 5 minutes, so that it follows a change such as falling as
 _FIRST_BLOCKS = 4  # taken as they come: there is nothing yet to compare them with
 _RAISED = math.log(4)
 _HELD_BLOCKS = 120  # 10 minutes: twice the time that makes a seizure "prolonged"
+_SUNK, _SUNK_BANDS, _SUNK_BLOCKS = math.log(6), 2, 3
+_SETTLING_FROM = 8  # blocks; fewer are soon outnumbered anyway
 _UPPER = 0.85
 _PLACES = np.array([(count // 2, int(_UPPER * count)) for count in range(_MEMORY_BLOCKS + 1)])
 
@@ -22,15 +24,25 @@ class Baseline:
     A block with four times the usual power in any band is held back, so a seizure does not become
     the background. That test uses no model, which keeps features the same in training and live.
     When raised power outlasts any ordinary seizure it is a change of gain, and is adopted.
+
+    A `guarded` one adopts nothing while `alarmed` is set, since a seizure can last for hours. It
+    also starts again if, in its first minutes, power falls far and stays low: what it has learnt
+    was then the putting on of the cap.
     """
 
-    def __init__(self, width: int, gated: int, channels: int = 1) -> None:
-        self._gated = gated
+    def __init__(self, width: int, gated: int, channels: int = 1, guarded: bool = False) -> None:
+        self._width, self._gated, self._guarded = width, gated, guarded
         self._lanes = np.arange(channels)
+        self.alarmed = False
+        self.forget()
+
+    def forget(self) -> None:
+        channels, width = len(self._lanes), self._width
         # Places not yet filled sort to the end, so that channels of any age sort together.
         self._blocks = np.full((channels, width, _MEMORY_BLOCKS), np.inf)
         self._counts = np.zeros(channels, np.intp)
         self._held: dict[int, deque[Floats]] = {}
+        self._sunk = np.zeros(channels, np.intp)  # the blocks in a row that were far too low
         self._pending = np.zeros((channels, _BLOCK_S, width))
         self._waiting = np.zeros(channels, np.intp)
         self._levels: Floats = np.zeros((channels, 2, width))
@@ -57,11 +69,13 @@ class Baseline:
         return np.asarray(np.array(history)[places // _BLOCK_S, self._lanes[:, None]])
 
     def _learn(self, blocks: Floats, whole: Flags) -> None:
-        rise = (blocks - self._levels[:, 0])[:, : self._gated].max(axis=1)
-        ordinary = whole & ((self._counts < _FIRST_BLOCKS) | (rise < _RAISED))
+        rises = (blocks - self._levels[:, 0])[:, : self._gated]
+        ordinary = whole & ((self._counts < _FIRST_BLOCKS) | (rises.max(axis=1) < _RAISED))
         lanes = ordinary.nonzero()[0]
         self._blocks[lanes, :, self._counts[lanes] % _MEMORY_BLOCKS] = blocks[lanes]
         self._counts += ordinary
+        if self._guarded:
+            self._settle(rises, ordinary, whole)
         if self._held or len(lanes) < len(whole):
             for lane in whole.nonzero()[0].tolist():
                 self._hold(lane, None if ordinary[lane] else blocks[lane])
@@ -70,15 +84,27 @@ class Baseline:
         if len(lanes) < len(whole):
             self._levels[self._counts == 0] = 0
 
+    def _settle(self, rises: Floats, ordinary: Flags, whole: Flags) -> None:
+        sunk = ordinary & (self._counts > _SETTLING_FROM) & (self._counts <= _MEMORY_BLOCKS)
+        sunk &= np.sort(rises, axis=1)[:, _SUNK_BANDS - 1] < -_SUNK
+        self._sunk = np.where(whole, (self._sunk + 1) * sunk, self._sunk)
+        for lane in (self._sunk == _SUNK_BLOCKS).nonzero()[0].tolist():
+            count = self._counts[lane]
+            self._blocks[lane, :, :_SUNK_BLOCKS] = self._blocks[
+                lane, :, count - _SUNK_BLOCKS : count
+            ]
+            self._blocks[lane, :, _SUNK_BLOCKS:] = np.inf
+            self._counts[lane], self._sunk[lane] = _SUNK_BLOCKS, 0
+
     def _hold(self, lane: int, raised: Floats | None) -> None:
-        held = self._held.pop(lane, None) or deque()
+        held = self._held.pop(lane, None) or deque(maxlen=_HELD_BLOCKS)
         if raised is None:
             # Forgetting gradually lets a change be adopted even if it dips now and then.
             for _ in range(min(2, len(held))):
                 held.popleft()
         else:
             held.append(raised.copy())
-        if len(held) == _HELD_BLOCKS:
+        if len(held) == _HELD_BLOCKS and not (self._guarded and self.alarmed):
             self._blocks[lane] = np.transpose(list(held)[-_MEMORY_BLOCKS:])
             self._counts[lane] = _MEMORY_BLOCKS
         elif held:

@@ -1,16 +1,19 @@
 """Which features a model takes, and the computing of them hop by hop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 import pywt
 
-from detector.arrays import Flags, Floats, Recent
+from detector.arrays import Classifier, Flags, Floats, Recent
+from detector.channels.geometry import layout_of
 from detector.errors import IctalError, choices
 from detector.features import adaptive, morphology, retired, ridges, tones
+from detector.features.artefacts import Cleaned, Cleaner
 from detector.features.sliding import SlidingFeatures
+from detector.features.spectra import SPAN_S, transforms
 from detector.features.wavelets import EIGHT, STATISTICS, band_names, plain_features
 
 
@@ -37,12 +40,13 @@ _MOST_FEATURES = 512
 
 @dataclass(frozen=True)
 class FeatureSettings:
-    """Everything that decides a window's features."""
+    """Everything that decides a window's features. `Baseline` says what a guarded one is."""
 
     names: tuple[str, ...] = EIGHT
     wavelet: str = "db16"
     level: int = 6
     window_s: int = 30
+    guarded_baseline: bool = False
 
     def __post_init__(self) -> None:
         wavelets = pywt.wavelist(kind="discrete")
@@ -73,11 +77,23 @@ class FeatureSettings:
 class Extractor:
     """Computes every channel's features, the wavelet ones by the fast path where it applies."""
 
-    def __init__(self, settings: FeatureSettings, channels: int) -> None:
+    def __init__(
+        self,
+        settings: FeatureSettings,
+        channels: Sequence[str],
+        artefacts: Classifier | None = None,
+    ) -> None:
         self._settings = settings
         self._plain = tuple(name for name in settings.names if name not in _OF_SPECTRA)
-        self._hops = Recent(settings.window_s if self._plain else adaptive.SPAN_S)
-        self._adaptive = adaptive.AdaptiveFeatures(channels) if settings.has_baseline else None
+        self._hops = Recent(settings.window_s if self._plain else SPAN_S)
+        self.baseline = (
+            adaptive.new_baseline(len(channels), settings.guarded_baseline)
+            if settings.has_baseline
+            else None
+        )
+        self._adaptive = adaptive.AdaptiveFeatures(self.baseline) if self.baseline else None
+        shows_field = layout_of(tuple(channels)).shows_field
+        self._cleaner = Cleaner(artefacts, channels) if artefacts and shows_field else None
         wanted = [names for names in _GROUPS if not set(names).isdisjoint(settings.names)]
         self._groups = [_GROUPS[names]() for names in wanted]
         fast = self._plain and settings.wavelet == "db16" and set(self._plain) <= set(EIGHT)
@@ -85,30 +101,31 @@ class Extractor:
         computed = (EIGHT if fast else self._plain) + sum(wanted, adaptive.NAMES)
         self._order = np.array([computed.index(name) for name in settings.names])
 
-    @property
-    def has_baseline(self) -> bool:
-        return self._adaptive is not None
-
     def forget_baseline(self) -> None:
-        if self._adaptive:
-            self._adaptive.forget_baseline()
+        for part in (self.baseline, self._cleaner):
+            if part:
+                part.forget()
 
-    def push(self, hops: Floats, trusted: Flags) -> Floats:
+    def push(self, hops: Floats, trusted: Flags) -> tuple[Floats, Cleaned | None]:
         """Take hops by channel and second, and return their features by second and channel.
 
         They mean nothing until a whole window of EEG has come.
         """
         settings = self._settings
         windows = self._hops.push(hops).reshape(*hops.shape[:2], -1)
-        parts = []
+        parts, cleaned = [], None
         if self._sliding:
             parts.append(self._sliding.push(windows))
         elif self._plain:
             parts.append(plain_features(windows, self._plain, settings.wavelet, settings.level))
         if self._adaptive:
-            spectra = self._adaptive.push(windows, trusted)
+            transformed = transforms(windows)
+            if self._cleaner:
+                cleaned = self._cleaner.push(transformed, trusted)
+                trusted = trusted & ~cleaned.buried
+            spectra = self._adaptive.push(transformed, trusted)
             parts.append(spectra.features)
             for group in self._groups:
                 parts += group.push(spectra)
         joined = np.concatenate(parts, axis=2) if len(parts) > 1 else parts[0]
-        return joined.take(self._order, axis=2).swapaxes(0, 1)
+        return joined.take(self._order, axis=2).swapaxes(0, 1), cleaned

@@ -24,8 +24,9 @@ import numpy as np
 
 from detector.arrays import Floats, Recent, averaging
 from detector.features import adaptive
-from detector.features.adaptive import FLOOR, after_dip
+from detector.features.adaptive import after_dip
 from detector.features.ridges import HISTORY_S
+from detector.features.spectra import FLOOR
 
 _POWERS = tuple(f"power_{hz}hz" for hz in (1, 3, 5, 8, 12, 18, 24))
 _AMPLITUDES = ("length", "swing", "size")

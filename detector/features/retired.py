@@ -10,7 +10,8 @@
 import numpy as np
 
 from detector.arrays import Floats
-from detector.features.adaptive import BANDS, FLOOR, Spectra, repetition
+from detector.features.adaptive import BANDS, Spectra, repetition
+from detector.features.spectra import FLOOR
 
 NAMES = (
     *(f"unsteady_{band}" for band in BANDS),

@@ -8,7 +8,8 @@ its share of the power, its frequency, the same share up to 4 Hz (`tone_slow`), 
 import numpy as np
 
 from detector.arrays import Floats, Recent
-from detector.features.adaptive import Spectra, power_of
+from detector.features.adaptive import Spectra
+from detector.features.spectra import power_of
 
 _KINDS = ("tone_share", "tone_hz", "tone_slow", "tone_power")
 NAMES = tuple(f"{kind}{weight}" for kind in _KINDS for weight in ("", "_fast"))

@@ -9,7 +9,7 @@ Siena has swings of 17 mV. A few doubtful seconds are therefore still scored, bu
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -31,6 +31,9 @@ _CHECK = "Check the electrodes and the amplifier."
 _IMPOSTORS = {
     Status.MAINS_HUM: "The signal is mains hum, with no EEG in it. Check the leads and the ground.",
     Status.NOISE: "The signal is amplifier noise, with no EEG in it. Check that the leads are on.",
+    Status.CALIBRATION: (
+        "The channels carry one and the same wave, as in calibration. Switch the amplifier to EEG."
+    ),
     Status.FROZEN: "The same samples come again and again. Restart the amplifier's software.",
     Status.FILLER: (
         "Much of the signal is filler for missing samples. Check the link to the amplifier, and "
@@ -52,10 +55,11 @@ class _Second(NamedTuple):
 class Quality:
     """Follows all channels. Seconds that are plainly good cost no Python."""
 
-    def __init__(self, channels: int) -> None:
+    def __init__(self, names: Sequence[str]) -> None:
+        channels = len(names)
         self._watches: dict[int, _Watch] = {}  # of the channels that have been in doubt lately
         self._seconds = 0
-        self._impostors = Impostors()
+        self._impostors = Impostors(names)
         self._good_s = np.zeros(channels, np.int64)
         self._level_uv = np.full(channels, np.nan)  # of the last good second, while it is recent
         self._last_uv = np.full((channels, 1), np.nan)
@@ -89,6 +93,8 @@ class Quality:
                 seconds = map(_Second, *(measure[channel].tolist() for measure in measures))
                 hops = stretch.hops[channel]
                 status[channel] = self._follow(channel, seconds, suspected[channel].tolist(), hops)
+        if (unsure := self._impostors.unsure) is not None:
+            status[unsure & (status == Status.GOOD)] = Status.DOUBTFUL
         self._good_s[calm] += sized.shape[1]
         self._level_uv[calm] = level[calm, -1]
         self._seconds += sized.shape[1]
@@ -119,11 +125,14 @@ class Quality:
         return swing, level, least, clipped, np.abs(level - lasts[:, :-1])
 
     def _stored_references(self, high: Floats, low: Floats) -> Flags:
-        """Mark electrodes that have been zero from the start: files store the reference so."""
+        """Mark an electrode that alone has been zero from the start: files store the reference so.
+
+        Of several, at most one is the reference, and nothing tells which.
+        """
         zero: Flags = np.logical_and.accumulate((high == low) & (np.abs(high) < 1), axis=1)
         zero &= self._always_zero
         self._always_zero = zero[:, -1:] if zero[:, -1].any() else False
-        return zero
+        return np.asarray(zero & (zero.sum(axis=0) == 1))
 
     def _follow(
         self, channel: int, seconds: Iterable[_Second], suspected: list[int], hops: Floats

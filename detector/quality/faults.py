@@ -10,6 +10,10 @@ from detector.quality.status import Status
 
 # A fault is said anew when its channels have changed, and not more often than this.
 _GROWN_S, _SHRUNK_S = 10, 30
+_ARTEFACT = (
+    "A lasting artefact, as of movement, the eyes or a loose lead. It is taken out and the rest is "
+    "scored, but it can hide a seizure. See to the person, and then the electrodes."
+)
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,8 @@ class ChannelFaults:
     ) -> list[Event]:
         """Take what `Quality` made of some seconds."""
         events: list[Event] = []
-        for row, time_s in enumerate(end_s.tolist() if details or self._standing else ()):
+        troubled = self._standing or judged.max() > Status.DOUBTFUL
+        for row, time_s in enumerate(end_s.tolist() if troubled else ()):
             statuses = judged[:, row].tolist()
             for cause in sorted({*self._standing, *statuses} - {Status.GOOD, Status.DOUBTFUL}):
                 lanes = frozenset(i for i, status in enumerate(statuses) if status == cause)
@@ -47,7 +52,7 @@ class ChannelFaults:
                     events.append(cleared)
                     del self._standing[cause]
                 if lanes:
-                    words = old.words if old else details[min(lanes), row]
+                    words = old.words if old else details.get((min(lanes), row), _ARTEFACT)
                     self._standing[cause] = _state(Status(cause), words, statuses, time_s, names)
                     events.append(self._standing[cause].event)
         return events
@@ -72,12 +77,19 @@ def _state(
 
 
 def _place(bad: Sequence[str], names: Sequence[str]) -> str:
-    """Name the channels, after the electrodes that are in no sound channel."""
+    """Name the channels, after the fewest electrodes that would explain them."""
     if len(bad) == len(names):
         return f"All channels ({', '.join(bad)})"
     sound = {part for name in names if name not in bad for part in electrodes(name) or ()}
-    parts = dict.fromkeys(part for name in bad for part in electrodes(name) or ())
-    blamed = [part for part in parts if part not in sound and part != REFERENCE]
+    spoils: dict[str, set[str]] = {}
+    for name in bad:
+        for part in electrodes(name) or ():
+            if part not in sound and part != REFERENCE:
+                spoils.setdefault(part, set()).add(name)
+    # The end of a chain is in no sound channel when its one neighbour is off.
+    blamed = [
+        part for part, own in spoils.items() if not any(own < more for more in spoils.values())
+    ]
     if not blamed:
         return ", ".join(bad)
     return f"Electrode{'s' * (len(blamed) > 1)} {', '.join(blamed)} (in {', '.join(bad)})"

@@ -1,11 +1,14 @@
-"""Signals that have the size of EEG and are none: hum, noise, a repeated buffer, filler.
+"""Signals that have the size of EEG and are none: hum, noise, a test wave, a frozen buffer, filler.
 
 Each test must let real EEG through, which is often quiet, flat in its spectrum or under strong hum.
 Each begins with a look that costs little and that ordinary signal passes.
 
 No EEG: a lead that is off leaves only hum and the amplifier's noise. What counts is what remains
 from 2 to 32 Hz, however strong the hum is. It must be under 0.9 µV, or else both white and under
-1.1 µV below 8 Hz for 6 s. Whiteness alone is no sign: a quarter of waking EEG is as flat.
+1.1 µV below 8 Hz for 6 s. Whiteness alone is no sign: a quarter of waking EEG is as flat. A pair of
+close electrodes may be as much quieter as it is shorter. On a cap the field decides too: a pair
+that goes with others is EEG though it is quiet and white, and white noise or hum of any size is
+none where the head has no field.
 
 Frozen: the whole second is an exact copy of signal from up to 4 s earlier.
 
@@ -14,11 +17,14 @@ missing and had to be filled in. One piece is no sign, since real seizures satur
 """
 
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from detector.arrays import RATE_HZ, Flags, Floats, Integers, Recent
+from detector.channels.geometry import layout_of
+from detector.quality.coherence import Coherence, mostly
 from detector.quality.status import Status
 
 _TAPER = np.sin(np.pi * np.arange(RATE_HZ) / RATE_HZ) ** 2
@@ -28,7 +34,9 @@ _ANGLES = 2 * np.pi * np.outer(np.arange(RATE_HZ), np.arange(2, 32)) / RATE_HZ
 _WAVES = np.stack((np.cos(_ANGLES), np.sin(_ANGLES)), axis=2).reshape(RATE_HZ, -1)
 _WAVES *= _TAPER[:, None] * np.sqrt(2 / (RATE_HZ * _TAPER @ _TAPER))
 _SLOW_WAVES = _WAVES[:, : 2 * (_EDGES_HZ[1] - 2)].copy()
+_FIELD_WAVES = slice(2 * (20 - 2))  # above, muscle has no field
 _SILENT_UV, _QUIET_UV, _WORTH_A_LOOK_UV = 0.9, 1.1, 2.5
+_WIDTHS_HZ, _LOUD = np.diff(_EDGES_HZ), np.full(len(_EDGES_HZ) - 1, 1e30)
 _WHITE_RATIO, _WHITE_S = 2.5, 6
 _LONGEST_BUFFER_S = 4
 _PIECES, _DISTINCT_VALUES = 3, 12
@@ -48,7 +56,11 @@ class Stretch:
 class Impostors:
     """Follows all channels of a stream."""
 
-    def __init__(self) -> None:
+    def __init__(self, channels: Sequence[str]) -> None:
+        layout = layout_of(tuple(channels))
+        self._coherence = Coherence(layout) if layout.shows_field else None
+        self._scales = np.ones((len(channels), 1))  # of power
+        self._scales[[*layout.lanes], 0] = np.minimum(1, layout.spans) ** 2
         self._powers: Recent | None = None  # these two are kept only while they matter
         self._mended: Recent | None = None
         self._marks = Recent(_LONGEST_BUFFER_S + 2)
@@ -56,18 +68,22 @@ class Impostors:
         self._frozen: set[int] = set()
         self.certain: Flags | None = None
         """The seconds of the last push that have been long in coming, and need no more proof."""
+        self.unsure: Flags | None = None
+        """Those that may be the first of a cap that has come off. They count towards no fault."""
 
     def push(self, stretch: Stretch, marks: Floats) -> Integers | None:
         """Name each second's impostor, or return None if there is none at all.
 
         `marks` has a number for each second that any copy of it shares, and other seconds seldom.
         """
-        self.certain = self._mostly_mended(stretch.mended, marks.shape)
+        self.certain = mended = self._mostly_mended(stretch.mended, marks.shape)
+        empty, copied = self._lacks_eeg(stretch.hops)
         found = (
             (Status.FROZEN, self._repeats(stretch, marks)),
             (Status.FILLER, _padded(stretch)),
-            (Status.NOISE, self._lacks_eeg(stretch.hops)),
-            (Status.FILLER, self.certain),
+            (Status.CALIBRATION, copied),
+            (Status.NOISE, empty),
+            (Status.FILLER, mended),
         )
         named = None
         for status, where in found:  # the later ones explain the earlier: hum repeats, too
@@ -75,23 +91,36 @@ class Impostors:
                 named = np.where(where, status, 0 if named is None else named)
         return named
 
-    def _lacks_eeg(self, hops: Floats) -> Flags | None:
-        slow = hops @ _SLOW_WAVES
-        low = np.vecdot(slow, slow) < _WORTH_A_LOOK_UV**2
-        if not np.count_nonzero(low):
-            self._powers = None
-            return None
-        powers = np.full((*low.shape, len(_EDGES_HZ) - 1), 1e30)
-        powers[low] = np.add.reduceat((hops[low] @ _WAVES) ** 2, 2 * (_EDGES_HZ[:-1] - 2), axis=1)
+    def _lacks_eeg(self, hops: Floats) -> tuple[Flags | None, Flags | None]:
+        """Mark the seconds of noise or hum, and those of a calibration wave."""
+        if not self._coherence:
+            slow = hops @ _SLOW_WAVES
+            if not np.count_nonzero(low := np.vecdot(slow, slow) < _WORTH_A_LOOK_UV**2):
+                self._powers = None
+                return None, None
+        waves = hops @ _WAVES
+        powers = np.add.reduceat(waves * waves, 2 * (_EDGES_HZ[:-1] - 2), axis=2)
+        if not self._coherence:
+            powers[~low] = _LOUD
         if self._powers is None:
             self._powers = Recent(_WHITE_S)
-            self._powers.push(np.full((len(low), _WHITE_S, powers.shape[2]), 1e30))
-        means = self._powers.push(powers).sum(axis=2) / _WHITE_S
-        density = means / np.diff(_EDGES_HZ)
-        white = density.max(axis=2) < _WHITE_RATIO * density.min(axis=2)
-        return np.asarray(
-            (powers.sum(axis=2) < _SILENT_UV**2) | white & (means[..., 0] < _QUIET_UV**2)
-        )
+            self._powers.push(np.broadcast_to(_LOUD, (len(hops), _WHITE_S, len(_LOUD))))
+        recent = self._powers.push(powers)
+        means = recent.sum(axis=2) / _WHITE_S
+        white = _is_white(means)
+        silent = powers.sum(axis=2) < _SILENT_UV**2 * self._scales
+        faint = white & (means[..., 0] < _QUIET_UV**2 * self._scales)
+        if not self._coherence:
+            return silent | faint, None
+        ties = self._coherence.push(waves[..., _FIELD_WAVES])
+        self.unsure = suspects = ties.adrift | ties.loose
+        if suspects.any():
+            hum = np.zeros(suspects.shape, bool)
+            hum[suspects] = is_hum(hops[suspects])
+            self.unsure = ties.loose & (hum | _is_white(recent[:, :, -3:].sum(axis=2)))
+            self.unsure |= ties.loose & mostly(self.unsure.T).T
+            suspects = ties.adrift & (hum | white)
+        return (silent | faint) & ~ties.tied | suspects, ties.copied
 
     def _mostly_mended(self, shares: Floats | None, shape: tuple[int, ...]) -> Flags | None:
         if shares is None and self._mended is None:
@@ -120,6 +149,11 @@ class Impostors:
         first = bounds[max(0, len(bounds) - _LONGEST_BUFFER_S - 2)]
         self._before.append(signal[:, first:].copy() if first else signal)
         return repeats
+
+
+def _is_white(powers: Floats) -> Flags:
+    density = powers / _WIDTHS_HZ
+    return np.asarray(density.max(axis=2) < _WHITE_RATIO * density.min(axis=2))
 
 
 def _is_copy(values: Floats, start: int, end: int) -> bool:
@@ -163,7 +197,8 @@ def _is_padded(second: Floats) -> bool:
     return any(len(piece) >= _PIECES and piece.sum() >= 0.45 * len(second) for piece in pieces)
 
 
-def is_hum(hop: Floats) -> bool:
-    """Tell whether most of a second's power is one line above 35 Hz, as mains hum or its alias."""
-    power = np.abs(np.fft.rfft((hop - hop.mean()) * _TAPER)[2:]) ** 2
-    return bool(np.convolve(power[33:], np.ones(5)).max() > power.sum() / 2)
+def is_hum(hops: Floats) -> Flags:
+    """Mark the seconds whose power is mostly one line above 35 Hz, as mains hum or its alias."""
+    centred = hops - hops.mean(axis=-1, keepdims=True)
+    sums = (np.abs(np.fft.rfft(centred * _TAPER)[..., 2:]) ** 2).cumsum(axis=-1)
+    return np.asarray((sums[..., 37:] - sums[..., 32:-5]).max(axis=-1) > sums[..., -1] / 2)

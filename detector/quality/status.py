@@ -18,3 +18,5 @@ class Status(IntEnum):
     NOISE = 9
     FROZEN = 10
     FILLER = 11
+    CALIBRATION = 12
+    ARTEFACT = 13  # alone among the faults, it leaves the channel scored

@@ -10,11 +10,13 @@ from typing import Protocol, Self
 
 import numpy as np
 
-from detector.arrays import Floats, Integers
+from detector.arrays import Classifier, Floats, Integers
+from detector.channels.geometry import layout_of
 from detector.channels.montage import DEFAULT_CHANNEL, MissingChannelError, Montage
 from detector.errors import IctalError
 from detector.features.extractor import FeatureSettings
 from detector.frames import SignalPath
+from detector.model import Model
 from detector.quality.status import Status
 from models.corpus.datasets import Dataset, LeftOut, Record, first_reason
 from models.jobs.cache import Cache, code_digest, file_digest, key_of, load_arrays
@@ -91,14 +93,29 @@ class Track:
     file: Path
 
     def load(self) -> Seconds:
+        """Return the features to train on, from which no artefact has been taken out."""
         return Seconds(**load_arrays(self.file))
+
+    @property
+    def shows_field(self) -> bool:
+        return layout_of(tuple(channel.name for channel in self.montage.channels)).shows_field
+
+    def seen_by(self, model: Model) -> Seconds:
+        """Return the features that a model would score live."""
+        if not (model.artefacts and self.shows_field):
+            return self.load()
+        recording = Recording(self.record.path)
+        return compute_seconds([recording], model.features, [self.montage], model.artefacts)
 
 
 def compute_seconds(
-    recordings: Sequence[Recording], settings: FeatureSettings, montages: Sequence[Montage]
+    recordings: Sequence[Recording],
+    settings: FeatureSettings,
+    montages: Sequence[Montage],
+    artefacts: Classifier | None = None,
 ) -> Seconds:
     """Run the last recording along the signal path, joined to the end of any that comes before."""
-    path = SignalPath(settings, montages[-1].narrowed())
+    path = SignalPath(settings, montages[-1].narrowed(), artefacts)
     for lead_in, montage in zip(recordings[:-1], montages, strict=False):
         samples = deque(lead_in.blocks(montage.columns), maxlen=1)[0].samples
         path.push(samples[-round(_LEAD_IN_S * montage.rate_hz) :])

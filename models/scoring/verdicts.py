@@ -43,7 +43,7 @@ class Scored:
 
     @classmethod
     def by(cls, model: Model, track: Track) -> "Scored":
-        return cls.of(model, track.record, track.montage, track.load())
+        return cls.of(model, track.record, track.montage, track.seen_by(model))
 
     @classmethod
     def of(cls, model: Model, record: Record, montage: Montage, seconds: Seconds) -> "Scored":

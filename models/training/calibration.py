@@ -53,7 +53,7 @@ def _score(model: Model, path: Path, choice: ChannelChoice, labels: Labels) -> S
     record = Record(path, path.name, "", "", tuple(reading.checked() or ()))
     if record.seizures:
         logger.warning("%s has marked seizures; their time is left out.", path)
-    seconds = compute_seconds([recording], model.features, [montage])
+    seconds = compute_seconds([recording], model.features, [montage], model.artefacts)
     return Scored.of(model, record, montage, seconds)
 
 

@@ -1,6 +1,7 @@
 """Fits classifiers with scikit-learn, and exports them to the detector's own form."""
 
 import contextlib
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +12,10 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-from detector.arrays import Floats, Integers
+from detector.arrays import Classifier, Floats, Integers
 from detector.decision.svm import PolynomialSvm
 from detector.decision.trees import LEAF, Boosting, Forest, Tree, ValueTree
 from detector.errors import IctalError
-from detector.model import Classifier
 from models.training.recipes import Recipe, Screen
 
 _ATTEMPTS = 20
@@ -84,8 +84,10 @@ def export_forest(booster: Any) -> Forest:
     return Forest(tuple(trees), int(booster.n_features_in_))
 
 
-def fit_boosting(recipe: Recipe, features: Floats, labels: Integers) -> Any:
-    """Fit scikit-learn's histogram boosting."""
+def fit_boosting(
+    recipe: Recipe, features: Floats, labels: Integers, rising: Sequence[bool] = ()
+) -> Any:
+    """Fit scikit-learn's histogram boosting. No feature marked in `rising` may lower a score."""
     return HistGradientBoostingClassifier(
         learning_rate=recipe.learning_rate,
         max_iter=recipe.trees,
@@ -95,6 +97,7 @@ def fit_boosting(recipe: Recipe, features: Floats, labels: Integers) -> Any:
         l2_regularization=10,
         max_features=recipe.split_features,
         max_bins=63,
+        monotonic_cst=[*map(int, rising)] or None,
         early_stopping=False,  # its validation split would put one person on both sides
         random_state=recipe.seed,
     ).fit(features, labels)

@@ -15,13 +15,14 @@ from models.scoring.verdicts import Scored
 from models.training.classifiers import fit_classifier
 from models.training.folds import split, subject_folds, subjects_with_seizures
 from models.training.recipes import Recipe
+from models.training.rhythms import fit_artefacts
 from models.training.sampling import training_windows
 from models.training.tuning import tune_rule
 
 INNER_FOLDS = 4
 
 
-def _fit(recipe: Recipe, tracks: Sequence[Track]) -> Model:
+def _fit(recipe: Recipe, tracks: Sequence[Track], cache: Cache) -> Model:
     features, labels = training_windows(recipe, tracks)
     described = {k: v for k, v in asdict(recipe).items() if k not in ("name", "features", "rule")}
     return Model(
@@ -36,6 +37,9 @@ def _fit(recipe: Recipe, tracks: Sequence[Track]) -> Model:
             "datasets": sorted({track.record.dataset for track in tracks}),
             "windows": {"seizure": int(labels.sum()), "seizure_free": int((labels == 0).sum())},
         },
+        artefacts=fit_artefacts(tracks, cache, recipe.seed)
+        if recipe.artefacts and recipe.features.has_baseline
+        else None,
     ).with_threshold(recipe.threshold)
 
 
@@ -59,7 +63,7 @@ def _train(
 ) -> Model:
     def fit(some: Sequence[Track]) -> Model:
         # In five folds, each inner side is shared by two outer ones.
-        return _cached("fits", recipe, some, cache, lambda: _fit(recipe, some))
+        return _cached("fits", recipe, some, cache, lambda: _fit(recipe, some, cache))
 
     model = fit(tracks)
     advance(1)

@@ -84,6 +84,8 @@ class Recipe:
         The same for the baseline's log power, since a baseline may have formed in another state.
     screen
         For histogram boosting alone. With None, every tree is asked about every window.
+    artefacts
+        Whether it also learns the fields of imitated artefacts, where there are caps to learn from.
     max_negatives
         Seizure-free windows are thinned at random to about this many. RUSBoost gives each tree only
         a few for each seizure window, so more would cost time and add little.
@@ -115,6 +117,7 @@ class Recipe:
     baseline_spread: float = 0.0
     focus: Focus | None = None
     screen: Screen | None = None
+    artefacts: bool = False
     max_negatives: int = 150_000
     rule: EpisodeRule = field(default_factory=EpisodeRule)
     threshold: float | None = None
@@ -159,7 +162,8 @@ RECIPES = {
         _BOOSTED,
         name="scalp",
         channel=ALL_PAIRS,
-        features=FeatureSettings(selection.SCALP),
+        features=FeatureSettings(selection.SCALP, guarded_baseline=True),
+        artefacts=True,
         trees=500,
         depth=7,
         learning_rate=0.07,
@@ -168,7 +172,7 @@ RECIPES = {
         focus=replace(_FOCUS, easy_share=0.4, cap_share=0.25),
         screen=Screen(kept_share=0.1),
         rule=EpisodeRule(confirm_windows=2, evidence=0.12, pooled_channels=2, hold=0.1),
-        usual_per_day=3.5,  # at 5, splice controls and unknown amplifiers raised far more alarms
+        usual_per_day=2.5,  # at 5, splice controls and unknown amplifiers raised far more alarms
     ),
 }
 _CLASSIFIERS = ("rusboost", "boosting", "svm")
@@ -200,6 +204,7 @@ def make_recipe(
         wavelet or recipe.features.wavelet,
         recipe.features.level if level is None else level,
         recipe.features.window_s if window_s is None else window_s,
+        recipe.features.guarded_baseline,
     )
     recipe = replace(
         recipe,

@@ -3,8 +3,9 @@
 import time
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, overload
 
+from detector.arrays import Flags, Integers
 from detector.events import Event
 from replay.marks.annotations import Seizure, onset_delay_s
 
@@ -26,9 +27,13 @@ def now() -> str:
     return stamp(time.time())
 
 
-def is_enough(seen: int, channels: int) -> bool:
+@overload
+def is_enough(seen: int, channels: int) -> bool: ...
+@overload
+def is_enough(seen: Integers, channels: Integers) -> Flags: ...
+def is_enough(seen: Any, channels: Any) -> Any:
     """Tell whether a bed counts as watched: that takes half of its channels."""
-    return seen > 0 and 2 * seen >= channels
+    return (seen > 0) & (2 * seen >= channels)
 
 
 def to_message(
@@ -45,6 +50,7 @@ def to_message(
         "score": round(event.score, 4),
         "channel": event.channel,
         "leading_channels": list(event.leading_channels),
+        "side": event.side,
         "model": model,
     }
     if event.type == "seizure_onset":

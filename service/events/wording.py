@@ -12,6 +12,12 @@ _ENDINGS = {
     "service_stopped": "the service was stopped",
     "removed": "the bed was removed, or its settings changed",
 }
+_SIDES: dict[object, str] = {
+    "left": " (left)",
+    "right": " (right)",
+    "both": " (both sides)",
+    "midline": " (midline)",
+}
 _FULL_CAP = 8  # pairs
 
 
@@ -20,7 +26,8 @@ def _what(event: Mapping[str, Any]) -> str:
     if kind == "seizure_onset":
         latency = event.get("latency") or {}
         leading = ", ".join(map(str, event.get("leading_channels") or [channel]))
-        text = f"SEIZURE ONSET on {leading}, score {event.get('score')}"
+        side = _SIDES.get(event.get("side"), "")
+        text = f"SEIZURE ONSET on {leading}{side}, score {event.get('score')}"
         if latency.get("onset_delay_s") is not None:
             text += f", {latency['onset_delay_s']:g} s after the marked onset"
         if latency.get("processing_ms") is not None:

@@ -159,7 +159,7 @@ class Monitor:
             self.record.keep_time(self.time_s, self.behind_s, self.sight.channels)
         for step in steps:
             self._record(step, news.arrived, late)
-            self.sight.note(step.frames.status)
+            self.sight.note(step.frames.seen)
         if late:
             self.sight.lose()
         flaws = dict(news.flaws)
@@ -173,7 +173,7 @@ class Monitor:
 
     def _record(self, step: Step, arrived: float, late: bool) -> None:
         frames, scores = step.frames, step.head.tolist()
-        statuses = np.full(frames.status.shape, LATE) if late else frames.status
+        statuses = np.full(frames.status.shape, LATE) if late else frames.seen
         for end_s, signal, score, status in zip(
             frames.end_s.tolist(), frames.signal_uv, scores, statuses, strict=True
         ):

@@ -131,5 +131,14 @@ def head_signal(seizing=("F8-T8", "T8-P8"), duration_s=160, seizure=SEIZURE):
     return np.column_stack([*columns])
 
 
+def field_of_seizure(labels, duration_s, seizure=SEIZURE):
+    """Return the synthetic seizure alone, spread over the right temple as a brain's would be."""
+    sizes = {"T8": 1, "T4": 1, "F8": 0.8, "P8": 0.6, "T6": 0.6, "C4": 0.5, "F4": 0.4, "P4": 0.3}
+    sizes |= {"FP2": 0.25, "O2": 0.15, "CZ": 0.1, "FZ": 0.1}
+    ends = [label.upper().split("-") for label in labels]
+    wave = synthesize(duration_s, [seizure]) - synthesize(duration_s, [])
+    return np.outer(wave, [sizes.get(a, 0) - sizes.get(b, 0) for a, b in ends])
+
+
 def run_head(samples, labels=BANANA):
     return run(samples, "scalp", montage=choose_montage(labels, 256, "all"))

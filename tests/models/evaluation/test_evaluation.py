@@ -71,8 +71,8 @@ def test_no_subject_is_on_both_sides_of_any_fit_or_tuning(tmp_path, monkeypatch)
     def people(items):
         return {person[item.record.path.parent.name] for item in items}
 
-    def spy_fit(recipe, tracks):
-        model = fit(recipe, tracks)
+    def spy_fit(recipe, tracks, cache):
+        model = fit(recipe, tracks, cache)
         fitted.setdefault(model.classifier, set()).update(people(tracks))
         return model
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from replay.playing.synthetic import synthesize
 from tests.support.processes import ICTAL
-from tests.support.signals import SEIZURE, edf
+from tests.support.signals import SEIZURE, edf, field_of_seizure
 
 COLUMNS = "onset duration eventType confidence channels dateTime recordingDuration"
 ELECTRODES = "Fp1 F3 C3 P3 O1 F7 T3 T5 Fz Cz Pz Fp2 F4 C4 P4 O2 F8 T4 T6"
@@ -37,9 +37,8 @@ def test_a_few_seconds_give_a_valid_table(data, tmp_path):
 
 
 def test_a_seizure_on_a_common_average_is_in_the_table(tmp_path):
-    signals = {
-        f"{name}-Avg": synthesize(130, [SEIZURE] * (name == "T4"), seed)
-        for seed, name in enumerate(ELECTRODES.split())
-    }
+    labels = [f"{name}-Avg" for name in ELECTRODES.split()]
+    waves = field_of_seizure(labels, 130).T
+    signals = {name: synthesize(130, [], seed) + waves[seed] for seed, name in enumerate(labels)}
     (row,) = table_of(edf(tmp_path / "x.edf", signals), tmp_path)
     assert row["eventType"] == "sz" and abs(float(row["onset"]) - SEIZURE.onset_s) < 20

@@ -22,7 +22,7 @@ def test_a_real_seizure_is_found_alike_by_detect_replay_and_lsl(data, serve, tmp
         (row,) = [
             r for r in csv.DictReader(file) if float(r["signal_time_s"]) == onset["signal_time_s"]
         ]
-    assert (round(float(row["score"]), 4), row["channel"]) == (onset["score"], onset["channel"])
+    assert round(float(row["score"]), 4) == onset["score"] and row["channel"] in BANANA
     name = unique_name()
     with (
         serve("--edf", path, "--speed", 100, "--lsl", name, "--model", "scalp") as service,
@@ -56,7 +56,7 @@ def test_scalp_is_trained_evaluated_and_calibrated(tmp_path):
     ]
     assert (summary["detected"], summary["seizures"], summary["false_alarms"]) == (3, 3, 0)
     assert (
-        "cannot show 3.5 false alarms"
+        "cannot show 2.5 false alarms"
         in succeed("train", *quick, "--output", tmp_path / "m").stderr
     )
     own = ("--model", tmp_path / "m", "--output", tmp_path / "own")

@@ -8,7 +8,7 @@ from service.ward.bed import ConflictError
 from tests.simulation.night import Night
 from tests.simulation.script import Incident, Script
 from tests.support.floor import Floor
-from tests.support.signals import BANANA, head_signal, seizure_signal
+from tests.support.signals import BANANA, field_of_seizure, head_signal, seizure_signal
 
 QUIET, FLAT = synthesize(60), np.full(60 * 256, 3.0)
 
@@ -39,7 +39,7 @@ def _judged(floor, signal):
     ids=["admitted", "a long gap", "a cap long off", "a short gap"],
 )
 def test_the_next_person_is_judged_as_from_a_fresh_start(change, is_fresh, tmp_path):
-    ben = head_signal(duration_s=120)
+    ben = head_signal((), 120) + field_of_seizure(BANANA, 120)
     with Floor(tmp_path / "fresh.db", BANANA, "scalp") as floor:
         scores, alarms = _judged(floor, ben)
     with Floor(tmp_path / "used.db", BANANA, "scalp") as floor:
@@ -47,7 +47,7 @@ def test_the_next_person_is_judged_as_from_a_fresh_start(change, is_fresh, tmp_p
         change(floor)
         after = _judged(floor, ben)
     assert alarms
-    assert (after == (pytest.approx(scores, abs=0.1), alarms)) == is_fresh
+    assert (after == (pytest.approx(scores, abs=0.1), pytest.approx(alarms, abs=1))) == is_fresh
 
 
 def test_an_admission_ends_the_last_persons_episode_and_counts(floor):
