@@ -4,7 +4,7 @@ import { showBanners } from "./ward/banners.js";
 import { allStreams, refreshRecords, showBeat, showFaults, showRaised, showState, showStreams, showUnknown, streamOf } from "./ward/beds.js";
 import { addEvent, resetHistory } from "./ward/history.js";
 import { closePanel } from "./ward/stays.js";
-import { detailOf, ending, faultName, remedy, sightOf, whose } from "./ward/words.js";
+import { detailOf, ending, faultName, leadingOf, placeOf, remedy, sightOf, whose } from "./ward/words.js";
 import { follow, request, stayAwake, useLog } from "./connection.js";
 import { find, setText } from "./dom.js";
 import { forgetReviews, refreshUnreviewed, review, showActions } from "./review.js";
@@ -22,8 +22,6 @@ let hello = null;
 let lost = false;
 let signedOut = false;
 let refreshed = -Infinity;
-
-const leadingOf = (onset) => onset.leading_channels ?? [onset.channel];
 
 function choose(name) {
   showLive(name);
@@ -44,7 +42,7 @@ function alarmBanner(alarm) {
     kind: "seizure",
     meaning: seen,
     title: `● ${alarm.prolonged ? "PROLONGED SEIZURE" : "SEIZURE"}: ${whose(alarm)}`,
-    text: `${new Date(alarm.time).toLocaleString()} on ${leadingOf(alarm).join(", ")}${over}`,
+    text: `${new Date(alarm.time).toLocaleString()} on ${placeOf(alarm)}${over}`,
     farewell: `✓ Acknowledged: ${whose(alarm)}`,
     action: failed.has(seen) ? "Failed: acknowledge again" : "Acknowledge",
     // The banner goes when the service says so, as it does for every other client.

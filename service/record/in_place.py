@@ -40,7 +40,7 @@ class Filed:
         for item in scan(_opened(self.path), self.model, self.montage):
             if not isinstance(item, Event):
                 frames = item.frames
-                facts = (frames.end_s, frames.signal_uv, item.head, frames.status)
+                facts = (frames.end_s, frames.signal_uv, item.head, frames.seen)
                 writer.append(self.setting, trends.rows_of(self.setting, *facts))
                 advance(len(frames.end_s))
             elif item.type.startswith("seizure"):

@@ -4,10 +4,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detector.arrays import Floats
 from detector.quality.status import Status
+from service.events.messages import is_enough
 from service.record.trends import LATE, SIZE_UV, TOP_HZ, Rows
 
 NO_SIGNAL = "no_signal"
@@ -21,6 +21,7 @@ class Overview:
     score: Floats  # the highest
     watched: Floats  # the share of the time
     seen: Floats  # the share of the channels, over that time
+    artefact: Floats  # the share of the time in which one hid some channels
     power_uv2: Floats  # by side and hertz; of the mean amplitude, which a jolt moves less
     sided: bool
     step_s: int
@@ -39,23 +40,20 @@ class Overview:
         return np.asarray(((level_db - usual_db + _BELOW_DB) / (_BELOW_DB + _ABOVE_DB)).clip(0, 1))
 
 
-def _is_watched(rows: Rows) -> NDArray[np.bool_]:
-    return np.asarray((rows["seen"] > 0) & (2 * rows["seen"] >= rows["expected"]))
-
-
 def overview(chunks: Iterable[Rows], from_s: float, to_s: float, columns: int) -> Overview:
     """A column is never under a second, so a short span has fewer."""
     step_s = max(1, int(np.ceil((to_s - from_s) / columns)))
     columns = max(1, int(np.ceil((to_s - from_s) / step_s)))
-    score, watched, seen = np.zeros((3, columns))
+    score, watched, seen, artefact = np.zeros((4, columns))
     size, counts, sided = np.zeros((columns, 2, TOP_HZ)), np.zeros((columns, 2, 1)), False
     for rows in chunks:
         places = ((rows["clock_s"] - 0.5 - from_s) // step_s).astype(int).clip(0, columns - 1)
         at, firsts = np.unique(places, return_index=True)
-        enough = _is_watched(rows)
+        enough = is_enough(rows["seen"], rows["expected"])
         score[at] = np.maximum(score[at], np.maximum.reduceat(rows["score"], firsts) / 255)
         watched[at] += np.add.reduceat(enough * 1.0, firsts)
         seen[at] += np.add.reduceat(enough * rows["seen"] / np.maximum(1, rows["expected"]), firsts)
+        artefact[at] += np.add.reduceat((rows["status"] == Status.ARTEFACT) * 1.0, firsts)
         size[at] += np.add.reduceat(SIZE_UV[rows["power"]], firsts)
         counts[at] += np.add.reduceat(rows["power"].any(axis=2, keepdims=True) * 1.0, firsts)
         sided |= bool(rows["sided"].any())
@@ -64,6 +62,7 @@ def overview(chunks: Iterable[Rows], from_s: float, to_s: float, columns: int) -
         np.where(score > 0, score, np.nan),
         (watched / widths_s).clip(0, 1),
         seen / np.where(watched > 0, watched, np.nan),
+        (artefact / widths_s).clip(0, 1),
         ((size + 1e-6) / np.where(counts > 0, counts, np.nan)) ** 2,
         sided,
         step_s,
@@ -93,7 +92,7 @@ def blind_spans(chunks: Iterable[Rows], from_s: float, to_s: float) -> list[Blin
     for chunk in chunks:
         if not len(rows := chunk[chunk["clock_s"] > known_s]):
             continue
-        ends_s, blind = rows["clock_s"], ~_is_watched(rows)
+        ends_s, blind = rows["clock_s"], ~is_enough(rows["seen"], rows["expected"])
         befores_s = np.append(known_s, ends_s[:-1])
         for row in np.flatnonzero(blind | (ends_s - befores_s > 1.01)).tolist():
             start_s = max(from_s, float(ends_s[row]) - 1)

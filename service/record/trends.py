@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detector.arrays import RATE_HZ, Floats, Integers
-from detector.channels.caps import place
+from detector.channels.geometry import sides_of
 from detector.quality.status import Status
 from service.record.folders import TRENDS, Stamp, listed, make_private
 from service.record.seconds import Setting
@@ -45,10 +45,9 @@ SIZE_UV = 10 ** (np.arange(256) / 40 - 1.5) * (np.arange(256) > 0)
 @functools.lru_cache(maxsize=256)
 def _sides(channels: tuple[str, ...]) -> tuple[Floats, bool]:
     """Return which channels count for the left and the right, and whether that is known."""
-    places = [[place(name) for name in channel.upper().split("-")] for channel in channels]
-    across = [[p[0] for p in pair if p] or [0] for pair in places]
-    left = [min(pair) < 0 >= max(pair) for pair in across]
-    right = [max(pair) > 0 <= min(pair) for pair in across]
+    touched = [sides_of(channel) for channel in channels]
+    left = [left and not right for left, right in touched]
+    right = [right and not left for left, right in touched]
     sided = any(left) or any(right)
     return np.array([left, right], float) if sided else np.ones((2, len(channels))), sided
 
@@ -56,14 +55,14 @@ def _sides(channels: tuple[str, ...]) -> tuple[Floats, bool]:
 def rows_of(
     setting: Setting, end_s: Floats, signal_uv: Floats, scores: Floats, status: Integers
 ) -> Rows:
-    """A channel that carries no EEG is left out of its side's spectrum."""
+    """A channel that carries no EEG is left out of its side's spectrum. An artefact is not."""
     rows = np.zeros(len(end_s), ROW)
     sides, rows["sided"] = _sides(setting.channels)
     rows["clock_s"], rows["expected"] = setting.origin_s + end_s, setting.expected
     rows["score"] = np.where(np.isnan(scores), 0, np.maximum(1, np.rint(255 * scores)))
     rows["seen"], rows["status"] = (status <= Status.DOUBTFUL).sum(axis=1), status.max(axis=1)
     squares = (signal_uv @ _BASIS) ** 2
-    weights = sides * ((status <= Status.WARMING_UP) | (status == LATE))[:, None]
+    weights = sides * ((status <= Status.WARMING_UP) | (status >= Status.ARTEFACT))[:, None]
     power = weights @ (squares[..., :TOP_HZ] + squares[..., TOP_HZ:])
     power /= np.maximum(1, weights.sum(axis=2, keepdims=True))
     rows["power"] = np.rint(20 * np.log10(power + 1e-9) + 60).clip(0, 255)

@@ -62,6 +62,10 @@ def draw_trends(
         )
     amplitude.set(ylabel="µV", yscale="log", ylim=(3, 600))
     amplitude.set_yticks([10, 100], ["10", "100"])
+    if seen.artefact.any():
+        shown = np.where(seen.artefact > 0, 600, np.nan)
+        amplitude.stairs(shown, edges_s, baseline=380, fill=True, color="#8e4fd6", label="Artefact")
+        amplitude.legend(loc="lower right", fontsize=7, borderpad=0.2)
     score.stairs(np.nan_to_num(seen.score), edges_s, fill=True, color="#4d86bd")
     score.set(ylabel="Score", ylim=(0, 1), yticks=[0.5])
     sight.stairs(1 - seen.watched, edges_s, fill=True, color="#e0a100")

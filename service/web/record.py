@@ -121,7 +121,7 @@ def record_routes(ward: Ward, _: Feed) -> APIRouter:
         shades = np.nan_to_num(1 + 254 * seen.shades).astype(np.uint8)
         lanes = {
             key: _rounded(getattr(seen, key))
-            for key in ("score", "watched", "seen", "amplitude_uv")
+            for key in ("score", "watched", "seen", "artefact", "amplitude_uv")
         }
         lanes |= {"shades": base64.b64encode(shades.tobytes()).decode(), "sided": seen.sided}
         span = {"from_s": from_s, "to_s": to_s, "step_s": seen.step_s, "stays": look.stays()}

@@ -9,7 +9,7 @@ const REFRESH_MS = 10_000;
 const TOP_HZ = 24;
 const TICKS_S = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400, 604_800];
 const COLOURS = [[0, 0, 4], [40, 12, 84], [120, 28, 109], [200, 60, 80], [246, 130, 20], [252, 250, 190]];
-const [QUIET, ALARM, MARK, BLIND] = ["#a3b1bf", "#ff5a6a", "#5fd39a", "#ffc94d"];
+const [QUIET, ALARM, MARK, BLIND, ARTEFACT] = ["#a3b1bf", "#ff5a6a", "#5fd39a", "#ffc94d", "#c792ff"];
 const [canvas, span, stays] = [find("#trends"), find("#span"), find("#stay")];
 let shown = null; // the trends, with the key and the time of their request
 let asked = {};
@@ -99,6 +99,13 @@ function draw(pen, trends, to, threshold) {
     if (value !== null) bar(score, value >= threshold ? "#ffffff" : "#4d86bd", index, value);
     bar(sight, trends.seen[index] < 0.999 ? "#2f6f55" : MARK, index, 1);
     if (trends.watched[index] < 0.9) bar(sight, BLIND, index, Math.max(0.4, 1 - trends.watched[index]));
+  });
+  let named = -Infinity;
+  trends.artefact.forEach((share, index) => {
+    if (!share) return;
+    const left = LEFT + index * step;
+    Object.assign(pen, { fillStyle: ARTEFACT }).fillRect(left, amplitude.top, Math.max(2, step + 0.3), 3);
+    if (!trends.artefact[index - 1] && left - named > 60) label(pen, ARTEFACT, "artefact", Math.min((named = left), width - 44), amplitude.top + 10);
   });
   line(pen, QUIET, LEFT, y(score, threshold), width, y(score, threshold), [3, 3]);
   for (const { onset_s, duration_s } of trends.marks) Object.assign(pen, { fillStyle: MARK }).fillRect(x(onset_s), duration_s ? 2 : 5, Math.max(1, duration_s * perSecond), duration_s ? 5 : 2);

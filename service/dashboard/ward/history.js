@@ -3,7 +3,7 @@
 import { request } from "../connection.js";
 import { clockOf, element, find, timeOf, words } from "../dom.js";
 import { review } from "../review.js";
-import { detailOf, ending, faultName, whose } from "./words.js";
+import { detailOf, ending, faultName, placeOf, whose } from "./words.js";
 
 const PAGE = 100;
 const [list, older] = [find("#history"), find("#older")];
@@ -12,7 +12,7 @@ let limit = PAGE;
 
 const noted = ({ note }) => (note ? `: ${note}` : "");
 const WORDING = {
-  seizure_onset: (e) => `● Seizure onset on ${(e.leading_channels ?? [e.channel]).join(", ")}, score ${e.score.toFixed(2)}`,
+  seizure_onset: (e) => `● Seizure onset on ${placeOf(e)}, score ${e.score.toFixed(2)}`,
   seizure_prolonged: () => "● Seizure prolonged",
   seizure_offset: (e) => `Seizure ${ending(e.reason)}`,
   fault: (e) => `▲ Fault: ${faultName(e)}${e.channel ? ` on ${e.channel}` : ""}`,

@@ -21,6 +21,8 @@ const FAULTS = {
   railed: ["at the limit", CAP],
   mains_hum: ["mains hum", "Check the leads and the ground."],
   noise: ["only noise", "Check that the leads are on."],
+  calibration: ["test signal", "Switch the amplifier to EEG."],
+  artefact: ["artefact", "See to the person, then the cap."],
   amplitude_too_low: ["signal too small", "Check the electrodes and the unit."],
   amplitude_too_high: ["signal too large", "See to the person, then the cap."],
   not_scoring: ["not scoring", "Check the electrodes and the link."],
@@ -39,6 +41,9 @@ export const remedy = ({ reason }) => FAULTS[reason]?.[1] ?? "See the detail.";
 export const detailOf = ({ channel, detail }) => (channel && !detail.includes(channel) ? `${channel}: ${detail}` : detail);
 // An alarm on a live bed is dated as its event is. A mark and a file's alarm go by the record.
 export const timeOfEpisode = ({ kind, time, clock_s, in_file }) => (kind === "mark" || in_file ? 1000 * clock_s : Date.parse(time));
+const SIDES = { left: "left", right: "right", both: "both sides", midline: "midline" };
+export const leadingOf = (onset) => onset.leading_channels ?? [onset.channel];
+export const placeOf = (onset) => leadingOf(onset).join(", ") + (onset.side ? ` (${SIDES[onset.side]})` : "");
 export const whose = ({ person, stream }) => (person ? `${person}, ${stream}` : stream ?? "service");
 
 // Returns a look for the style sheet, and the words. Only sight says whether someone is watched.
