@@ -41,7 +41,8 @@ models: .venv/run
 	$(call train,scalp,$(HEAD))
 
 figures: .venv/dev
-	$(BIN)/python -m benchmarks.quality $(DATA)
+	$(BIN)/python -m benchmarks.real.quality $(DATA)
+	$(BIN)/python -m benchmarks.real.artefacts $(DATA)
 
 benchmark: .venv/dev
 	$(BIN)/python -m benchmarks

@@ -1,7 +1,7 @@
 """What the checks of the signal and the filling of gaps cost on real EEG.
 
-``python -m benchmarks.hiccups DATA``. It uses the bundled models, which have seen these people, so
-its detections compare with one another and are no figure of quality.
+``python -m benchmarks.real.hiccups DATA``. It uses the bundled models, which have seen these
+people, so its detections compare with one another and are no figure of quality.
 """
 
 import sys
@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.quality import BACKGROUND, SEIZURES, WORKERS
+from benchmarks.real.quality import BACKGROUND, SEIZURES, WORKERS
 from detector import Detector, Model
 from detector.arrays import Floats
 from detector.channels.montage import Montage

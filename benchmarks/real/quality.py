@@ -1,4 +1,4 @@
-"""The bundled recipes on real EEG, as Markdown: ``python -m benchmarks.quality DATA [MODEL...]``.
+"""The bundled recipes on real EEG: ``python -m benchmarks.real.quality DATA [MODEL...]``.
 
 Every figure is by subject, with the threshold chosen inside each fold, except in the plot, which
 sweeps one threshold over all folds.
@@ -42,7 +42,7 @@ _HEAD = {"CHB-MIT": "chbmit-head", "Siena": "siena-head", "true onsets": "chbmit
 SEIZURES = {"scalp": _HEAD, "adaptive": _ONE_CHANNEL, "rusboost": _ONE_CHANNEL}
 EXTRAS = {"scalp": (), "adaptive": (*_HEAD.values(),), "rusboost": ("chbmit",)}
 CACHE, WORKERS = Cache.at(None), Workers()
-_PLOT = Path(__file__).parents[1] / "docs" / "curves.png"
+_PLOT = Path(__file__).parents[2] / "docs" / "curves.png"
 
 
 def tracks_of(data: Path, name: str) -> list[Track]:

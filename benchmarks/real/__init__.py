@@ -1,0 +1,1 @@
+"""Figures on real EEG, each by ``python -m benchmarks.real.NAME DATA``."""
