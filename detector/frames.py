@@ -59,7 +59,7 @@ class SignalPath:
     def __init__(
         self, settings: FeatureSettings, montage: Montage, artefacts: Classifier | None = None
     ) -> None:
-        names = [channel.name for channel in montage.channels]
+        names = montage.names
         count = len(names)
         self._quality = Quality(names)
         self._readiness = Readiness(settings.window_s, count)
@@ -80,7 +80,6 @@ class SignalPath:
         self._due = self._bound(1)  # the samples that complete the next second
         self._waiting: list[Floats] = []
         self._mender = Mender(self.montage)
-        self._names = [channel.name for channel in self.montage.channels]
 
     @property
     def time_s(self) -> float:
@@ -181,6 +180,6 @@ class SignalPath:
         if cleaned and cleaned.hidden.any():
             seen = np.where(cleaned.hidden & (status == Status.GOOD), Status.ARTEFACT, status)
             judged = np.where(seen == Status.ARTEFACT, seen, judged)
-        faults = self._faults.push(judged, self._quality.details, end_s, self._names)
+        faults = self._faults.push(judged, self._quality.details, end_s, self.montage.names)
         excess = cleaned.excess.T if cleaned else None
         return Frames(end_s, hops.swapaxes(0, 1), status.T, features, faults, seen.T, excess)

@@ -1,6 +1,6 @@
 """A model: the classifier and every setting that its scores depend on."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,10 +10,12 @@ from detector.arrays import Classifier, Floats
 from detector.channels.montage import DEFAULT_CHANNEL
 from detector.decision.curve import Curve
 from detector.decision.episodes import EpisodeRule
+from detector.decision.personal import Personal
 from detector.errors import IctalError
 from detector.features.extractor import FeatureSettings
 
 _BATCH_ROWS = 1024
+_PERSONAL = "-personal"
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class Model:
         What each threshold gave on people left out of its training, if that was measured.
     artefacts
         Tells an artefact's field from a brain's, so that it is taken out before scoring.
+    personal
+        What ``ictal learn`` has taught it of one person.
     """
 
     name: str
@@ -46,6 +50,7 @@ class Model:
     notes: Mapping[str, Any] = field(default_factory=dict, repr=False)
     curve: Curve | None = field(default=None, repr=False)
     artefacts: Classifier | None = field(default=None, repr=False)
+    personal: Personal | None = field(default=None, repr=False)
 
     def with_threshold(self, threshold: float | None) -> "Model":
         """Return this model with another threshold, or unchanged for None."""
@@ -62,12 +67,31 @@ class Model:
             )
         return self.with_threshold(self.curve.at(rate).threshold)
 
-    def score(self, features: Floats) -> Floats:
-        """Score along the last axis. A row of NaN, where there was no window, scores NaN."""
+    def with_personal(self, personal: Personal | None) -> "Model":
+        """Return this model with what was learnt of a person, or the general one for None."""
+        name = self.name.removesuffix(_PERSONAL) if self.personal else self.name
+        name = name[: 200 - len(_PERSONAL)] + _PERSONAL if personal else name
+        return replace(self, name=name, personal=personal)
+
+    def lacks(self, channels: Sequence[str]) -> str | None:
+        """Word why what it has learnt of a person is of no use on these channels, if it is not."""
+        if not (self.personal and (lacking := self.personal.lacking(channels))):
+            return None
+        return (
+            f"{self.name} was learnt with {', '.join(lacking)}, which this cap lacks, so it scores "
+            "as the general model. Learn again on this cap."
+        )
+
+    def score(self, features: Floats, channels: Sequence[str] = ()) -> Floats:
+        """Score along the last axis. A row of NaN, where there was no window, scores NaN.
+
+        A personal model needs rows by second and channel, and the names of the `channels`.
+        """
         rows = features.reshape(-1, features.shape[-1])
         scores = np.full(len(rows), np.nan)
         (present,) = (~np.isnan(rows[:, 0])).nonzero()
         for start in range(0, len(present), _BATCH_ROWS):
             part = present[start : start + _BATCH_ROWS]
             scores[part] = self.classifier.score(rows[part])
-        return scores.reshape(features.shape[:-1])
+        shaped = scores.reshape(features.shape[:-1])
+        return self.personal.shifted(features, shaped, channels) if self.personal else shaped

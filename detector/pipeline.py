@@ -1,5 +1,6 @@
 """The detector: the signal path, a model and the episode rule, joined."""
 
+import logging
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -7,10 +8,13 @@ from numpy.typing import ArrayLike
 from detector.arrays import RATE_HZ, Floats
 from detector.channels.montage import ALL_PAIRS, Channel, Montage
 from detector.decision.episodes import Episodes
+from detector.decision.personal import Personal
 from detector.decision.pooling import pooled
 from detector.events import Event
 from detector.frames import Frames, SignalPath
 from detector.model import Model
+
+logger = logging.getLogger("ictal")
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,13 @@ class Detector:
         montage = montage or Montage((Channel(name, (0,), (1.0,)),), float(rate_hz), 1)
         self._model = model
         self.path = SignalPath(model.features, montage, model.artefacts)
-        self._episodes = Episodes(model.rule, [channel.name for channel in montage.channels])
+        self._episodes = Episodes(model.rule, montage.names)
+        if lack := model.lacks(montage.names):
+            logger.warning("%s", lack)
+
+    def use(self, personal: Personal | None) -> None:
+        """Score with another `Model.personal` from now on. The baseline and any episode go on."""
+        self._model = self._model.with_personal(personal)
 
     def push(self, samples: ArrayLike) -> list[Event]:
         """Take any number of samples, one row each, and return the events that they raise."""
@@ -62,7 +72,7 @@ class Detector:
         """Do as `push`, and return the signal, features and scores as well."""
         steps = []
         for frames in self.path.batches(samples):
-            scores = self._model.score(frames.features)
+            scores = self._model.score(frames.features, self.path.montage.names)
             head = pooled(scores, frames.status, self._model.rule.pooled_channels)
             events = self._episodes.push(frames.end_s, scores, frames.status, head, frames.excess)
             self.path.alarmed = self._episodes.onset is not None

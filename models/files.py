@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from detector.arrays import Classifier
 from detector.decision.curve import Curve, Point
 from detector.decision.episodes import EpisodeRule
+from detector.decision.personal import Personal, Veto
 from detector.decision.svm import PolynomialSvm
 from detector.decision.trees import Boosting, Forest, Tree, ValueTree
 from detector.errors import IctalError, choices
@@ -108,7 +109,7 @@ class _Boosting(_Part):
     screen: list[_ValueTree] = Field(default=[], max_length=5000)
     dismissed: _Number = 0.0
 
-    def build(self, width: int) -> Classifier:
+    def build(self, width: int) -> Boosting:
         trees, screen = (
             tuple(ValueTree(*tree.lists(), tuple(tree.value)) for tree in part)
             for part in (self.trees, self.screen)
@@ -138,6 +139,40 @@ class _Svm(_Part):
         return PolynomialSvm(mean, scale, vectors, weights, *scalars)
 
 
+def _checked(columns: list[int], width: int) -> tuple[int, ...]:
+    if not all(0 <= column < width for column in columns):
+        raise IctalError("its personal part takes a feature that it does not have")
+    return tuple(columns)
+
+
+class _Veto(_Part):
+    columns: list[int] = Field(min_length=1)
+    scales: list[Annotated[float, Field(ge=1e-12)]]
+    false_alarms: list[list[list[_Number]]] = Field(min_length=1, max_length=200_000)
+    seizures: list[list[list[_Number]]] = Field(min_length=1, max_length=200_000)
+
+    def build(self, channels: int, width: int) -> Veto:
+        seconds = (*self.false_alarms, *self.seizures)
+        lengths = {len(self.scales), *(len(row) for second in seconds for row in second)}
+        if lengths != {len(self.columns) + 1} or {*map(len, seconds)} != {channels}:
+            raise IctalError("the lists of its false alarms differ in length")
+        arrays = map(np.array, (self.scales, self.false_alarms, self.seizures))
+        return Veto(_checked(self.columns, width), *arrays)
+
+
+class _Personal(_Part):
+    channels: list[str] = Field(min_length=1)
+    columns: list[int] = Field(min_length=1)
+    trees: _Boosting
+    veto: _Veto | None
+
+    def build(self, width: int) -> Personal:
+        count = len(self.channels)
+        trees = self.trees.build(count * (len(self.columns) + 1))
+        veto = self.veto.build(count, width) if self.veto else None
+        return Personal(tuple(self.channels), _checked(self.columns, width), trees, veto)
+
+
 class _File(_Part):
     format: str
     version: int
@@ -149,6 +184,7 @@ class _File(_Part):
     notes: dict[str, Any]
     curve: _Curve | None = None
     artefacts: _Boosting | None = None
+    personal: _Personal | None = None
     classifier: _Forest | _Boosting | _Svm = Field(discriminator="kind")
 
 
@@ -158,7 +194,8 @@ def load_model(name_or_path: str | os.PathLike[str] = "rusboost") -> Model:
     Parameters
     ----------
     name_or_path
-        ``rusboost``, ``adaptive``, ``scalp``, or the path of a file from ``ictal train``.
+        ``rusboost``, ``adaptive``, ``scalp``, or the path of a file from ``ictal train`` or
+        ``ictal learn``.
 
     Raises
     ------
@@ -223,6 +260,7 @@ def _build(data: Any) -> Model:
         notes=file.notes,
         curve=file.curve.build() if file.curve else None,
         artefacts=file.artefacts.build(len(field.NAMES)) if file.artefacts else None,
+        personal=file.personal.build(len(signal.features)) if file.personal else None,
     )
 
 
@@ -237,7 +275,7 @@ def _described(classifier: Classifier | None) -> dict[str, Any] | None:
 
 def save_model(model: Model, path: Path) -> None:
     """Write a model file, whole or not at all."""
-    settings = model.features
+    settings, personal = model.features, model.personal
     signal = _Signal(
         channel=model.channel,
         window_s=settings.window_s,
@@ -257,6 +295,7 @@ def save_model(model: Model, path: Path) -> None:
         "notes": dict(model.notes),
         "curve": asdict(model.curve) if model.curve else None,
         "artefacts": _described(model.artefacts),
+        "personal": personal and asdict(personal) | {"trees": _described(personal.trees)},
         "classifier": _described(model.classifier),
     }
     # A line for each part keeps the settings readable and the trees compact.

@@ -80,8 +80,11 @@ class Montage:
             return "; ".join(map(str, self.channels))
         # Each note is still said once: it may be the only sign of a wrong unit or label.
         notes = dict.fromkeys(note for channel in self.channels for note in channel.notes)
-        names = ", ".join(channel.name for channel in self.channels)
-        return "; ".join([f"{len(self.channels)} channels: {names}", *notes])
+        return "; ".join([f"{len(self.channels)} channels: {', '.join(self.names)}", *notes])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(channel.name for channel in self.channels)
 
     @property
     def columns(self) -> list[int]:

@@ -14,6 +14,12 @@ _BIDS_PREFIXES = {"chb-mit": "chb", "siena": "pn"}
 
 def case_name(path: Path, root: Path) -> str:
     """Name the case as its public set or BIDS does, or after the first folder below `root`."""
+    first, *rest = path.relative_to(root).parts
+    return public_case(path, root) or (first if rest else root.name).lower()
+
+
+def public_case(path: Path, root: Path) -> str | None:
+    """Return the name that a public set or BIDS gives the case, which leaves no doubt."""
     folders = path.relative_to(root).parts[:-1]
     names = (path.name, *reversed(folders), root.name)
     for name in names:
@@ -26,7 +32,7 @@ def case_name(path: Path, root: Path) -> str:
         return match[1]
     if match := re.match(r"(pn\d\d)-", path.name.lower()):  # Siena
         return match[1]
-    return (folders[0] if folders else root.name).lower()
+    return None
 
 
 def _bids_prefix(path: Path) -> str:

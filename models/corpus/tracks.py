@@ -98,7 +98,7 @@ class Track:
 
     @property
     def shows_field(self) -> bool:
-        return layout_of(tuple(channel.name for channel in self.montage.channels)).shows_field
+        return layout_of(self.montage.names).shows_field
 
     def seen_by(self, model: Model) -> Seconds:
         """Return the features that a model would score live."""
@@ -132,6 +132,11 @@ def compute_seconds(
     return Seconds(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def content_of(recording: Recording) -> str:
+    """Return what a recording is known by, wherever it lies."""
+    return key_of(*map(file_digest, recording.files))
+
+
 def _track(
     records: Sequence[Record],
     settings: FeatureSettings,
@@ -151,7 +156,7 @@ def _track(
     if len({montage.narrowed() for montage in montages}) > 1:  # its lead-in is of no use to it
         records, recordings, montages = records[-1:], recordings[-1:], montages[-1:]
     recordings[0].require_window(settings.window_s)
-    contents = [key_of(*map(file_digest, recording.files)) for recording in recordings]
+    contents = [*map(content_of, recordings)]
     key = key_of(
         contents, settings, montages, code_digest("detector", "replay", "models/corpus/tracks.py")
     )

@@ -50,7 +50,7 @@ def write_page(
 
 def _seizure_pictures(track: Track, model: Model, delays_s: list[float | None]) -> list[Picture]:
     record = track.record
-    names = [channel.name for channel in track.montage.channels]
+    names = track.montage.names
     trace = Trace(track.duration_s, names, model.rule.threshold, record.seizures)
     for item in scan(Recording(record.path), model, track.montage):
         trace.add(item)

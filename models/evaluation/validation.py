@@ -106,6 +106,14 @@ def score_model(
             f"{len(seen)} subject(s) were in the training data of {model.name!r}, so these figures "
             f"flatter it: {', '.join(seen)}. Leave out --model to cross-validate."
         )
+    learnt = model.notes.get("learnt") if model.personal else None
+    contents = learnt.get("recordings", ()) if isinstance(learnt, dict) else ()
+    if shown := sum(track.content in contents for track in tracks):
+        warnings.append(
+            f"{model.name!r} learnt from {shown} of these recordings, so these figures flatter it. "
+            "--learn-from judges learning on later seizures alone."
+        )
+    warnings += sorted({*filter(None, (model.lacks(track.montage.names) for track in tracks))})
     method = f"{model.name} as given, threshold {model.rule.threshold:g}"
     return Evaluation(method, outcomes, {}, warnings, left_out, dataset.notes)
 

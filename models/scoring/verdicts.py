@@ -47,7 +47,7 @@ class Scored:
 
     @classmethod
     def of(cls, model: Model, record: Record, montage: Montage, seconds: Seconds) -> "Scored":
-        scores = model.score(seconds.features)
+        scores = model.score(seconds.features, montage.names)
         return cls(
             record, montage, seconds.end_s, seconds.status, scores, model.rule.pooled_channels
         )
@@ -71,7 +71,7 @@ class Scored:
 
     def judge(self, rule: EpisodeRule) -> Verdict:
         """Raise alarms with the service's own episode logic, and score them strictly."""
-        episodes = Episodes(rule, [channel.name for channel in self.montage.channels])
+        episodes = Episodes(rule, self.montage.names)
         events = []
         for part in self._stretches:
             events += episodes.push(

@@ -83,7 +83,7 @@ def usable_records(
             cause = re.sub(r" Channels present:.*", "", str(error).removeprefix(f"{record.path}: "))
             dataset.left_out.append(LeftOut(record.name, cause, record.seizures))
             continue
-        names = [channel.name for channel in montage.channels]
+        names = montage.names
         lanes = [
             names.index(recording.montage([c], request.unit).channels[0].name) for c in channels
         ]

@@ -102,7 +102,7 @@ def _labelled(
 
 def _examples(track: Track) -> Arrays:
     random = np.random.default_rng(seeding.Random(track.record.name).getrandbits(32))
-    channels = [channel.name for channel in track.montage.channels]
+    channels = track.montage.names
     layout = layout_of(tuple(channels))
     found: list[tuple[Floats, Flags]] = [(np.empty((0, len(field.NAMES))), np.empty(0, bool))]
     for hops, good, seizing in _pieces(track):

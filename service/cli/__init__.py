@@ -42,7 +42,7 @@ for command in (
     modelling.fetch,
     modelling.train,
     modelling.evaluate,
-    modelling.calibrate,
+    *(modelling.calibrate, modelling.learn),
     exporting.export,
     studying.study,
 ):

@@ -93,7 +93,7 @@ class FileReview:
         facts: Message = {"key": key, "marks": marks, "length_s": recording.recorded_s}
         facts["subject"] = subject_of(case_name(file.path, file.root or file.path.parent))
         facts["origin_s"] = self._done.get(name, {}).get("origin_s", start.timestamp() // 1)
-        names = tuple(channel.name for channel in montage.channels)
+        names = montage.names
         setting = Setting(0, names, facts["origin_s"], len(names))
         filed = Filed(file.path, montage, model, setting, file.path)
         return _Opened(

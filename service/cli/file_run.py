@@ -95,7 +95,7 @@ class FileRun:
         warn_if_seen(self.model, recording.path)
         marked, names = (
             marked_seizures(recording, self.labels),
-            [channel.name for channel in montage.channels],
+            montage.names,
         )
         trace = None
         if plot:

@@ -10,8 +10,8 @@ import numpy as np
 
 from detector.channels.montage import Montage
 from detector.events import Event
+from detector.frames import SignalPath
 from detector.model import Model
-from detector.pipeline import Detector
 from replay.formats.timeline import Mark
 from replay.recording import Recording
 from replay.scan import scan
@@ -73,9 +73,7 @@ class InPlace(Past):
             if length_s <= 0:
                 continue
             samples = recording.excerpt(index, filed.montage.columns, skip_s, length_s)
-            for frames in Detector(filed.model, montage=filed.montage.narrowed()).path.push(
-                samples
-            ):
+            for frames in SignalPath(filed.model.features, filed.montage.narrowed()).push(samples):
                 ends_s = (frames.end_s + part.start_s + skip_s).tolist()
                 for end_s, signal_uv in zip(ends_s, frames.signal_uv, strict=True):
                     if from_s < end_s <= to_s:

@@ -28,7 +28,7 @@ def _channels(recording: "Recording", selection: "Selection") -> dict[str, Any]:
             "rate_hz": None,
             "detail": str(error).removeprefix(f"{recording.path}: "),
         }
-    names = [channel.name for channel in montage.channels]
+    names = montage.names
     return {"names": names, "rate_hz": montage.rate_hz, "detail": str(montage)}
 
 

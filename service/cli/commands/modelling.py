@@ -1,4 +1,4 @@
-"""The commands around data and models: fetch, train, evaluate and calibrate."""
+"""The commands around data and models: fetch, train, evaluate, calibrate and learn."""
 
 import json
 import logging
@@ -122,6 +122,10 @@ def evaluate(
         Option(metavar="DIR", help="Keep, as SUBJECT.json, the model that never saw it."),
     ] = None,
     shuffle_labels: Annotated[bool, Option("--shuffle-labels", help="Measure chance.")] = False,
+    learn_from: Annotated[
+        int | None,
+        Option(metavar="N", min=1, help="Learn each person's first N seizures; judge the rest."),
+    ] = None,
     *,
     design: Design,
     run: Run,
@@ -129,13 +133,15 @@ def evaluate(
 ) -> None:
     """Cross-validate by subject, or score a given model."""
     from detector.errors import IctalError
-    from models.evaluation import validation
+    from models.evaluation import personal, validation
     from models.evaluation.tables import evaluation_tables, left_out_lines
     from models.files import load_model, save_model
     from models.thresholds import with_setting
 
     if model and (design != Design() or any((folds, keep_models, shuffle_labels, run.also_train))):
         raise IctalError("--model scores a trained model as it is. Leave out the training options.")
+    if learn_from and report:
+        raise IctalError("--learn-from has no report. Leave out --report; --json has every figure.")
     for folder in filter(None, (report, keep_models)):
         folder.mkdir(parents=True, exist_ok=True)
     store, workers = run.machinery()
@@ -149,7 +155,13 @@ def evaluate(
         done = validation.cross_validate(
             run.dataset(folders, marks), recipe, choice, store, workers, folds
         )
-    results = validation.results(done)
+    if learn_from:
+        results, tables = (
+            personal.judge_learning(done, learn_from, workers),
+            personal.learning_tables,
+        )
+    else:
+        results, tables = validation.results(done), evaluation_tables
     for warning in done.warnings:
         logger.warning("%s", warning)
     if keep_models:
@@ -159,7 +171,7 @@ def evaluate(
         print(json.dumps(results, allow_nan=False))
     else:
         print_lines("Method", [results["method"]])
-        for table in evaluation_tables(results):
+        for table in tables(results):
             print_table(table)
         print_lines("Left out", left_out_lines(results["left_out"]))
         print_lines("What these figures cannot show", results["warnings"] + results["limits"])
@@ -204,5 +216,47 @@ def calibrate(
         f"{result.false_alarms} false alarm(s) in {result.hours:.2f} h, so up to "
         f"{result.upper_per_24h:.1f} a day (95% interval)",
         "Seizure-free signal cannot show how many seizures this threshold finds.",
+    ]
+    print_lines(f"Wrote {output}", lines)
+
+
+def learn(
+    recordings: options.Recordings,
+    output: ModelOutput,
+    model: Annotated[
+        str, Option(metavar="NAME_OR_FILE", help="The general model, which keeps its say.")
+    ] = "scalp",
+    channel: options.Channels = None,
+    unit: options.Unit = None,
+    threshold: options.Threshold = None,
+    *,
+    marks: options.Marks,
+) -> None:
+    """Fit a model to one person's marked seizures, and to their false alarms."""
+    from models.corpus.passages import passage_of, require_one_person
+    from models.corpus.tracks import ChannelChoice
+    from models.files import load_model, save_model
+    from models.jobs.progress import progress
+    from models.training import learning
+    from replay.recording import Recording
+    from service.cli.batch import find
+
+    found = find(recordings)
+    check_output(output, [file.path for file in found])
+    require_one_person([(file.path, file.root) for file in found])
+    given = load_model(model).with_threshold(threshold)
+    choice = ChannelChoice.of(channel, None, unit, given.channel)
+    passages = [passage_of(file.path, choice, marks.labels()) for file in found]
+    total_s = sum(Recording(passage.path).recorded_s for passage in passages)
+    with progress("Learning", total_s) as advance:
+        learnt = learning.learn(given, passages, advance)
+    if len(choice.channels) == 1:
+        learnt = replace(learnt, channel=choice.channels[0])
+    save_model(learnt, output)
+    facts = learnt.notes["learnt"]
+    lines = [
+        f"It learnt {facts['seizures']} seizure(s) and {facts['false_alarms']} false alarm(s), "
+        f"from {total_s / 60:.1f} min on {len(passages[0].montage.names)} channel(s).",
+        "It is for this person and this cap only. Judge it on later recordings, not on these.",
     ]
     print_lines(f"Wrote {output}", lines)

@@ -7,22 +7,14 @@ import pytest
 
 from detector import Detector, choose_montage
 from detector.channels.geometry import side_of
-from detector.channels.wiring import Wiring
 from models import load_model
-from replay.recording import Recording
 from tests.support import artefacts
 from tests.support.floor import Floor
+from tests.support.people import pairs_of
 from tests.support.signals import onsets
 
 SCALP = load_model("scalp")
 PLAIN = replace(SCALP, artefacts=None, features=replace(SCALP.features, guarded_baseline=False))
-
-
-def pairs_of(path, length_s):
-    recording = Recording(path)
-    wiring = Wiring(montage := recording.montage(["all"]))
-    samples = recording.excerpt(0, montage.columns, 0, length_s)
-    return [c.name for c in montage.channels], wiring.channels(wiring.electrodes(samples)).T
 
 
 @pytest.fixture(scope="module")
