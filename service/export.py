@@ -14,7 +14,7 @@ from replay.marks.szcore import write_szcore
 from replay.recording import Recording
 from service.events.ledger import TYPES, Episode, Ledger
 from service.events.log import read_events
-from service.record.clips import start_of_clip
+from service.record.clips import spans_in, start_of_clip
 from service.record.folders import Folders, folder_name
 
 _DIARY = (
@@ -39,23 +39,9 @@ def _subjects(episodes: Sequence[Episode], given: Mapping[str, str]) -> dict[int
 
 def _seizures_in(episode: Episode, confirmed: Sequence[Episode], clip: Recording) -> list[Seizure]:
     """Place every confirmed seizure that the clip shows: a false alarm's clip may hold one too."""
-    start_s, spans = start_of_clip(clip.marks, episode), []
-    for other in confirmed:
-        if (other.stream, other.run, other.stay) == (episode.stream, episode.run, episode.stay):
-            until_s = other.offset_s
-            if until_s is None:  # it was cut off by a kill, or is going on
-                until_s = start_s + clip.duration_s if other is episode else other.signal_time_s
-            from_s, until_s = (other.onset_s or 0) - start_s, until_s - start_s
-            spans += [
-                (max(run.start_s, from_s), min(run.start_s + run.duration_s, until_s))
-                for run in clip.runs
-            ]
-    merged: list[Seizure] = []
-    for onset_s, offset_s in sorted(span for span in spans if span[1] > span[0]):
-        if merged and onset_s <= merged[-1].offset_s:
-            onset_s, offset_s = merged[-1].onset_s, max(offset_s, merged.pop().offset_s)
-        merged.append(Seizure(onset_s, offset_s))
-    return merged
+    place = (episode.stream, episode.run, episode.stay)
+    others = [other for other in confirmed if (other.stream, other.run, other.stay) == place]
+    return spans_in(clip, start_of_clip(clip.marks, episode), others, episode)
 
 
 def export(

@@ -123,7 +123,7 @@ function forgetLog(logId) {
 }
 
 const HANDLERS = {
-  ...Object.fromEntries(["stream_started", "admitted", "discharged", "occupied", "paused", "resumed", "bound", "reloaded"].map((type) => [type, refreshStreams])),
+  ...Object.fromEntries(["stream_started", "admitted", "discharged", "occupied", "model_changed", "paused", "resumed", "bound", "reloaded"].map((type) => [type, refreshStreams])),
   hello(message) {
     const replaced = message.log_id !== hello?.log_id;
     if (replaced) forgetLog(message.log_id);

@@ -4,11 +4,14 @@ All of it follows from the events, so it is as safe from a crash as an alarm is.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from service.events.messages import Message
 
-TYPES = ("admitted", "discharged", "occupied", "paused", "resumed", "bound", "stream_started")
+TYPES = (
+    *("admitted", "discharged", "occupied", "model_changed"),
+    *("paused", "resumed", "bound", "stream_started"),
+)
 """The events that a roster is made from."""
 
 
@@ -16,7 +19,8 @@ TYPES = ("admitted", "discharged", "occupied", "paused", "resumed", "bound", "st
 class Stay:
     """One person in one bed, or the time between two. `id` is that of the event that began it.
 
-    A bed to which nobody has been admitted has stay 0.
+    A bed to which nobody has been admitted has stay 0. `lesson` names what was learnt of the
+    person, if that is in use.
     """
 
     id: int = 0
@@ -24,6 +28,7 @@ class Stay:
     model: str | None = None
     empty: bool = False
     since: str | None = None
+    lesson: str | None = None
 
 
 _UNNAMED = Stay()
@@ -57,6 +62,8 @@ class Roster:
             self._begin(bed, Stay(event["id"], empty=True, since=event["time"]))
         elif kind == "occupied":  # by someone unnamed, whose signal has been the stay's all along
             self._begin(bed, Stay(self.stay(bed).id, since=self.stay(bed).since))
+        elif kind == "model_changed":
+            self._begin(bed, replace(self.stay(bed), lesson=event["lesson"]))
         elif kind == "paused":
             self.pauses[bed] = event
         elif kind == "resumed":

@@ -64,6 +64,7 @@ def _what(event: Mapping[str, Any]) -> str:
         "admitted": "admitted",
         "discharged": "discharged: the bed is empty",
         "occupied": "EEG is coming on the empty bed, so it is watched: admit the person",
+        "model_changed": f"scored by {event.get('model')} from now on",
         "paused": f"paused until {event.get('until')} by {event.get('by')}",
         "resumed": f"pause over ({reason})",
         "bound": f"bound to host {event.get('host')}, source_id {event.get('source_id')!r}",

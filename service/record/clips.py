@@ -9,6 +9,8 @@ from pathlib import Path
 from replay.atomic import replacing
 from replay.formats.own import Layout, OwnFile, bounds_of
 from replay.formats.timeline import Mark
+from replay.marks.annotations import Seizure
+from replay.recording import Recording
 from service.events.ledger import Episode
 from service.events.messages import seconds_of
 from service.record.folders import make_private
@@ -98,3 +100,27 @@ def _marks(episode: Episode, seconds: Sequence[Second]) -> list[Mark]:
 def start_of_clip(marks: Sequence[Mark], episode: Episode) -> float:
     """Return the stream's time at the first sample of the clip that has these marks."""
     return episode.signal_time_s - next(m.onset_s for m in marks if m.text in _MOMENTS.values())
+
+
+def spans_in(
+    recording: Recording, start_s: float, episodes: Sequence[Episode], own: Episode | None = None
+) -> list[Seizure]:
+    """Place episodes of one run in a clip or piece that begins at `start_s`, merging overlaps.
+
+    One that was cut off by a kill, or is going on, lasts to the end of its `own` clip.
+    """
+    spans = []
+    for episode in episodes:
+        if (until_s := episode.offset_s) is None:
+            until_s = start_s + recording.duration_s if episode is own else episode.signal_time_s
+        from_s, until_s = (episode.onset_s or 0) - start_s, until_s - start_s
+        spans += [
+            (max(run.start_s, from_s), min(run.start_s + run.duration_s, until_s))
+            for run in recording.runs
+        ]
+    merged: list[Seizure] = []
+    for onset_s, offset_s in sorted(span for span in spans if span[1] > span[0]):
+        if merged and onset_s <= merged[-1].offset_s:
+            onset_s, offset_s = merged[-1].onset_s, max(offset_s, merged.pop().offset_s)
+        merged.append(Seizure(onset_s, offset_s))
+    return merged

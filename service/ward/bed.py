@@ -17,6 +17,7 @@ from service.record.live import Record
 from service.sources.chooser import Reader
 from service.sources.claims import Claims
 from service.sources.inlet import LslSource
+from service.ward.learning import Learning
 from service.ward.monitor import Monitor, Stream
 from service.ward.shelf import Shelf
 
@@ -39,6 +40,7 @@ class Bed:
         self.record = Record(stream.name, archive, hub, live=stream.source.kind == "lsl")
         self.monitor = Monitor(stream, hub, self.record)
         self.condition, self.sight = self.monitor.condition, self.monitor.sight
+        self.learning = Learning(stream.name, hub, archive)
         self._hub, self._shelf, self._claims = hub, shelf, claims
         self._say, self._acting = self.monitor.announcer.say, threading.Lock()
         self._missing_model, self._windows_taken = "", 0
@@ -49,10 +51,13 @@ class Bed:
         if isinstance(stream.source, LslSource):
             reader = Reader(self.name, claims, lambda: (self.stay.person, self._purpose()))
             stream.source.chooser.attend(reader, hub.roster.bindings.get(self.name))
+        self._untaught = stream.model  # the stay's model, without any lesson
         try:
-            self.monitor.model = self._select(self.stay.model)
+            self.monitor.model = self._untaught = self._select(self.stay.model)
+            if self.stay.lesson:
+                self.monitor.model = self.learning.taught(self._untaught, self.stay.lesson)
         except IctalError as error:
-            self._missing_model = f"{error} Until then, {stream.model.name} scores this bed."
+            self._missing_model = f"{error} Until then, {self._untaught.name} scores this bed."
 
     @property
     def stay(self) -> Stay:
@@ -82,7 +87,7 @@ class Bed:
         """Have the source give the channels of a stay's model, and return that."""
         own = self.stream.model
         model = own if name in (None, own.name) else self._shelf.named(name or "")
-        if model is not self.monitor.model:
+        if model is not self._untaught:
             asked = self.stream.selection
             self.stream.source.select(Selection.of(asked.channels, model.channel, asked.unit))
         return model
@@ -109,7 +114,8 @@ class Bed:
             self._end_stay(self._select(model), "admitted")
             event = self._say("admitted", person=person, model=model, **self._moment())
             self.condition.mute(False)
-            return event
+        self.learning.forget()
+        return event
 
     def discharge(self) -> Message:
         with self._between_chunks():
@@ -117,15 +123,50 @@ class Bed:
                 raise ConflictError(f"{self.name!r} is empty already.")
             self._end_stay(self._select(None), "discharged")
             self.condition.mute(True)
-            return self._say("discharged", **self._moment())
+            event = self._say("discharged", **self._moment())
+        self.learning.forget()
+        return event
 
     def _end_stay(self, model: Model, reason: str) -> None:
         self._end_pause(reason)
         self.monitor.begin_afresh(model, reason)
+        self._untaught = model
         self.take_windows()
+        self._model_found()
+        self._expect_absence()
+
+    def _model_found(self) -> None:
         self._missing_model = ""
         self.condition.clear_faults(["model_missing"], self.monitor.time_s)
-        self._expect_absence()
+
+    def learn(self) -> Message:
+        """Begin to learn this stay's reviewed episodes. Nothing changes until `use_lesson`."""
+        with self._between_chunks():
+            if not self.learning.state()["seizures"] or self.stay.empty:
+                raise ConflictError(
+                    "This stay has no seizure to learn from. Confirm an alarm, or mark a seizure."
+                )
+            if not (channels := self.record.setting.channels):
+                raise ConflictError(f"{self.name!r} has no channels yet. Connect its amplifier.")
+            self.learning.begin(self._untaught.with_personal(None), channels)
+            return self.learning.state()
+
+    def use_lesson(self, lesson: str | None, by: str) -> Message:
+        """Score with the lesson that is on offer, or with None go back to the stay's own model."""
+        stay, state, model = self.stay, self.learning.state(), self._untaught
+        if lesson is None and stay.lesson is None:
+            raise ConflictError(f"Nothing learnt is in use on {self.name!r}.")
+        if lesson is not None:
+            if (state["lesson"], state["state"]) != (lesson, "ready"):
+                raise ConflictError("That lesson is not on offer. Learn again.")
+            model = self.learning.taught(model, lesson)  # the slow part
+        with self._between_chunks():
+            if self.stay.id != stay.id:
+                raise ConflictError(f"The stay in {self.name!r} has ended.")
+            self.monitor.use(model)
+            self._model_found()
+            facts = {"model": model.name, "lesson": lesson, "by": by}
+            return self._say("model_changed", **facts, **self._moment())
 
     def take_windows(self) -> int:
         """Return how many windows of this stay have been scored since the last call."""
@@ -170,6 +211,7 @@ class Bed:
 
     def remove(self) -> None:
         self.monitor.stop.set()
+        self.learning.cancel()
         with contextlib.suppress(ConflictError), self._between_chunks():
             self.condition.mute(True)
             self.monitor.end("removed")
@@ -204,7 +246,7 @@ class Bed:
     def status(self) -> Message:
         """Describe the bed as it is now."""
         monitor, sight, stay, pause = self.monitor, self.sight, self.stay, self.pause
-        last = self.record.last
+        last, channels = self.record.last, self.record.setting.channels
         scored = last and sight.seen and not math.isnan(last.score)
         return {
             "name": self.name,
@@ -224,6 +266,7 @@ class Bed:
             "shared_with": self._claims.sharing(self.name),
             "synthetic": self.stream.synthetic,
             "model": monitor.model.name,
+            "model_note": monitor.model.lacks(channels) if channels else None,
             "threshold": monitor.model.rule.threshold,
             "signal_time_s": last.end_s if last else round(monitor.time_s // 1, 3),
             "score": round(last.score, 4) if last and scored else None,

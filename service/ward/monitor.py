@@ -46,7 +46,7 @@ class Stream:
 
 
 class Monitor:
-    """Other threads hold `lock` to call `begin_afresh` or `end`, which then fall between chunks."""
+    """Other threads hold `lock` to call `begin_afresh`, `use` or `end` between chunks."""
 
     def __init__(self, stream: Stream, hub: Hub, record: Record) -> None:
         self.stream, self.model, self.record = stream, stream.model, record
@@ -124,10 +124,7 @@ class Monitor:
         self._finish("source_lost")
         if not self._detector and (hint := cap_hint(self.model, montage, news.labels)):
             logger.info("%s: %s", self.stream.name, hint)
-        if (
-            self._detector
-            and tuple(c.name for c in montage.channels) == self.record.setting.channels
-        ):
+        if self._detector and montage.names == self.record.setting.channels:
             self._detector.path.restart(0.0, montage)  # keeps the person's baseline
         else:
             self._renew(montage)
@@ -138,7 +135,7 @@ class Monitor:
         detector = Detector(self.model, montage=montage)
         detector.path.restart(self.time_s, montage)
         self._detector = detector
-        self.record.begin([channel.name for channel in montage.channels])
+        self.record.begin(montage.names)
         self.condition.clear_faults((status.name.lower() for status in Status), self.time_s)
 
     def begin_afresh(self, model: Model, reason: str) -> None:
@@ -148,6 +145,12 @@ class Monitor:
         if self._detector:
             self._renew(self._detector.path.montage)
         self.condition.begin_afresh(model.features.window_s, self.time_s)
+
+    def use(self, model: Model) -> None:
+        """Go on with a model that differs only in what it has learnt of the person."""
+        self.model = model
+        if self._detector:
+            self._detector.use(model.personal)
 
     def _score(self, news: Samples) -> None:
         assert self._detector

@@ -145,6 +145,7 @@ class Ward:
             "false_alarms_per_day": round(false / days, 2) if days else None,
             "rate_supported": count.scored_s >= _RATE_NEEDS_S,
             "blind_s": round(count.blind_s(self.hub.clock.wall())),
+            "lesson": bed.stay.lesson,
             "trend": bed.record.peaks(),
         }
 
@@ -152,6 +153,7 @@ class Ward:
         """End every stream. A worker that is stuck is not waited for long."""
         for bed in self.beds.values():
             bed.monitor.stop.set()
+            bed.learning.cancel()
         self._stop.set()
         deadline = REAL.steady() + 5
         for thread in self._threads:

@@ -1,4 +1,4 @@
-"""The routes by which carers admit, discharge, pause and bind beds, and reload the ward."""
+"""The routes by which carers admit, pause, teach and bind beds, and reload the ward."""
 
 import asyncio
 from collections.abc import Callable
@@ -39,9 +39,18 @@ class _Pause(Body):
     by: _Label | None = None
 
 
+class _Use(Body):
+    lesson: str | None = Field(max_length=100)
+    by: _Label | None = None
+
+
 class _Binding(Body):
     source_id: str | None = Field(None, max_length=500)
     host: str | None = Field(None, max_length=500)
+
+
+def _whoever(by: str | None, request: Request) -> str:
+    return by or (request.client.host if request.client else "someone")
 
 
 def stay_routes(ward: Ward, feed: Feed) -> APIRouter:
@@ -55,7 +64,7 @@ def stay_routes(ward: Ward, feed: Feed) -> APIRouter:
             raise HTTPException(
                 409 if isinstance(error, ConflictError) else 422, str(error)
             ) from None
-        await feed.sent(event["id"])
+        await feed.sent(event.get("id", 0))
         return JSONResponse(event)
 
     @api.post("/streams/{name:path}/admit")
@@ -70,7 +79,7 @@ def stay_routes(ward: Ward, feed: Feed) -> APIRouter:
     @api.post("/streams/{name:path}/pause")
     async def pause(name: str, request: Request) -> Response:
         bed, given = bed_of(ward, name), await read_body(request, _Pause)
-        by = given.by or (request.client.host if request.client else "someone")
+        by = _whoever(given.by, request)
         return await done(lambda: bed.begin_pause(given.minutes, given.note or "", by))
 
     @api.post("/streams/{name:path}/resume")
@@ -81,6 +90,19 @@ def stay_routes(ward: Ward, feed: Feed) -> APIRouter:
     async def bind(name: str, request: Request) -> Response:
         bed, given = bed_of(ward, name), await read_body(request, _Binding)
         return await done(lambda: bed.bind(given.source_id, given.host))
+
+    @api.post("/streams/{name:path}/learn")
+    async def learn(name: str) -> Response:
+        return await done(bed_of(ward, name).learn)
+
+    @api.get("/streams/{name:path}/learn")
+    def learning(name: str) -> Response:
+        return JSONResponse(bed_of(ward, name).learning.state())
+
+    @api.post("/streams/{name:path}/use")
+    async def use(name: str, request: Request) -> Response:
+        bed, given = bed_of(ward, name), await read_body(request, _Use)
+        return await done(lambda: bed.use_lesson(given.lesson, _whoever(given.by, request)))
 
     @api.get("/streams/{name:path}/amplifiers")
     def amplifiers(name: str) -> Response:

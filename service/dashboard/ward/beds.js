@@ -15,10 +15,11 @@ export const describeState = (name) => (beds.has(name) ? sightOf(streamOf(name))
 
 function addCard(name, onChoose) {
   const bed = { node: find("#card").content.firstElementChild.cloneNode(true), faults: [] };
-  const [pause, stay, about] = bed.node.querySelectorAll(".actions button");
+  const [pause, stay, learn, about] = bed.node.querySelectorAll(".actions button");
   bed.node.querySelector("h2 button").onclick = () => onChoose(name);
   pause.onclick = () => (bed.stream.pause ? act(bed.stream, "resume") : openPanel(bed.stream, "pause"));
   stay.onclick = () => openPanel(bed.stream, bed.stream.person ? "discharge" : "admit");
+  learn.onclick = () => openPanel(bed.stream, "learning");
   about.onclick = () => openPanel(bed.stream, "about", bed.faults);
   beds.set(name, bed);
 }
@@ -113,6 +114,9 @@ export async function refreshRecords() {
     blind.classList.toggle("long", record.blind_s >= LONG_BLIND_S);
     setText(blind, `${record.blind_s >= LONG_BLIND_S ? "▲ " : ""}Blind ${duration(record.blind_s)}${record.rate_supported ? "" : " in 12 h"}`);
     setText(node.querySelector(".record"), `${record.true} true, ${record.false} false, ${record.missed} missed`);
+    const learn = node.querySelectorAll(".actions button")[2];
+    learn.hidden = !(record.true + record.missed || record.lesson) || stream.state === "empty";
+    setText(learn, record.lesson ? "Learnt" : "Learn");
     const counted = record.rate_supported && `${record.unreviewed ? "≥ " : ""}${rate.toFixed(rate < 10 ? 1 : 0)} false/day`;
     setText(node.querySelector(".rate"), counted || "");
     node.querySelector(".rate").title = `In ${duration(record.monitored_s)}`;

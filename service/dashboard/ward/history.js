@@ -26,6 +26,7 @@ const WORDING = {
   admitted: () => "Admitted",
   discharged: () => "Discharged",
   occupied: () => "EEG on the empty bed",
+  model_changed: (e) => `${e.lesson ? "Personal model put to use" : "Personal model undone"} by ${e.by}`,
   paused: (e) => `Paused to ${clockOf(e.until)} by ${e.by}${noted(e)}`,
   resumed: () => "Pause over",
   bound: (e) => (e.asked ? `Bound to ${e.source_id || e.host}` : "Another amplifier has its name"),

@@ -1,8 +1,9 @@
-// The panel in which a carer admits, discharges, pauses and binds a bed. It is not modal, so that
-// an alarm can always be answered.
+// The panel in which a carer admits, discharges, pauses, teaches and binds a bed. It is not modal,
+// so that an alarm can always be answered.
 
 import { request } from "../connection.js";
 import { element, find, setText } from "../dom.js";
+import { showLearning } from "./learning.js";
 import { detailOf, whose } from "./words.js";
 
 const [panel, problem] = [find("#bed-panel"), find("#bed-problem")];
@@ -12,6 +13,7 @@ let opener = null;
 
 const route = (name, action) => `/v1/streams/${encodeURIComponent(name)}/${action}`;
 const given = (form) => Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== ""));
+const fail = (error) => setText(problem, `▲ Not done. ${error.detail ?? "The service did not answer."}`);
 
 export async function act(stream, action, body = {}) {
   try {
@@ -19,13 +21,14 @@ export async function act(stream, action, body = {}) {
     closePanel();
   } catch (error) {
     if (shown?.name !== stream.name) openPanel(stream, null);
-    setText(problem, `▲ Not done. ${error.detail ?? "The service did not answer."}`);
+    fail(error);
   }
 }
 
 export function closePanel() {
   if (!shown) return;
   shown = null;
+  showLearning(null);
   panel.close();
   opener?.focus({ preventScroll: true });
 }
@@ -45,7 +48,7 @@ async function offer(stream) {
   find("#amplifiers").replaceChildren(...(amplifiers.length ? amplifiers.map(item) : [element("li", "None of its name is visible.")]));
 }
 
-// `only` names the one form to show; "about" shows the details, and null only a problem.
+// `only` names the one form to show, or "learning"; "about" shows the details, and null only a problem.
 export function openPanel(stream, only, faults = []) {
   [shown, opener] = [stream, document.activeElement];
   setText(find("#bed-title"), whose({ person: stream.person, stream: stream.name }));
@@ -53,6 +56,7 @@ export function openPanel(stream, only, faults = []) {
   for (const form of forms) (form.reset(), (form.hidden = form.id !== only && !(only === "about" && form.id === (stream.person ? "admit" : "discharge") && stream.state !== "empty")));
   find("#pause [name=by]").value = localStorage.getItem("carer") ?? "";
   find("#about").hidden = only !== "about";
+  showLearning(only === "learning" ? { route: (action) => route(stream.name, action), fail } : null);
   find("#binding").hidden = stream.source !== "lsl";
   const facts = [
     ...faults.map(detailOf),
@@ -60,10 +64,11 @@ export function openPanel(stream, only, faults = []) {
     stream.person && `Admitted ${new Date(stream.stay_since).toLocaleString()}.`,
     stream.shared_with.length && `The same electrodes are read by ${stream.shared_with.join(", ")}.`,
     `Model ${stream.model}, on ${stream.channels.map(({ name }) => name).join(", ") || "no channel yet"}.`,
+    stream.model_note,
   ];
   find("#facts").replaceChildren(...facts.filter(Boolean).map((text) => element("li", text)));
   panel.show();
-  (only === "about" ? find("#bed-close") : panel.querySelector("form:not([hidden]) :is(input, button)"))?.focus();
+  (["about", "learning"].includes(only) ? find("#bed-close") : panel.querySelector("form:not([hidden]) :is(input, button)"))?.focus();
   offer(stream).catch(() => {});
 }
 

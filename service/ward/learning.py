@@ -1,0 +1,123 @@
+"""A bed learns its person: in a process apart, and for use only when a carer says so."""
+
+import contextlib
+import multiprocessing
+import threading
+import uuid
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from detector.errors import IctalError
+from detector.model import Model
+from models.files import load_model
+from service.events.hub import Hub
+from service.events.messages import Message
+from service.record.archive import Archive
+from service.ward.lessons import Lesson, work_apart
+
+_SILENT_S, _LOOK_EVERY_S = 900.0, 0.2
+_ONE_AT_A_TIME = threading.Lock()  # for all beds, so that learning takes one core at most
+
+
+@dataclass
+class _Job:
+    id: str
+    facts: Message
+    over: threading.Event = field(default_factory=threading.Event)
+
+
+class Learning:
+    """Keeps one bed's latest lesson. Its model lies in the stay's record, and is erased with it."""
+
+    def __init__(self, bed: str, hub: Hub, archive: Archive) -> None:
+        self._bed, self._hub, self._archive = bed, hub, archive
+        self._job: _Job | None = None
+
+    def _file(self, stay: int, lesson: str) -> Path:
+        return self._archive.folders.stay(self._bed, stay) / f"model-{lesson}.json"
+
+    def state(self) -> Message:
+        stay, job = self._hub.roster.stay(self._bed), self._job
+        outcomes = self._hub.ledger.outcomes[self._bed, stay.id]
+        return {
+            "seizures": outcomes["true"] + outcomes["missed"],
+            "false_alarms": outcomes["false"],
+            "in_use": stay.lesson,
+            **({"lesson": job.id, **job.facts} if job else {"lesson": None, "state": "none"}),
+        }
+
+    def begin(self, model: Model, channels: tuple[str, ...]) -> None:
+        """Start on the present stay's episodes, in place of any lesson that is not in use."""
+        stay = self._hub.roster.stay(self._bed).id
+        episodes = self._hub.ledger.episodes.copy().values()
+        own = [replace(e) for e in episodes if (e.stream, e.stay) == (self._bed, stay)]
+        self.cancel()
+        self._job = job = _Job(uuid.uuid4().hex[:12], {"state": "running", "progress": 0.0})
+        output = self._file(stay, job.id)
+        lesson = Lesson(model, channels, own, self._archive.folders, output.parent, output)
+        threading.Thread(target=self._run, args=(job, lesson), daemon=True).start()
+
+    def cancel(self) -> None:
+        if job := self._job:
+            job.over.set()
+        self._job = None
+
+    def _run(self, job: _Job, lesson: Lesson) -> None:
+        outcome: Message | str = "Learning broke off. Check the machine's memory, and learn again."
+        with _ONE_AT_A_TIME, contextlib.suppress(EOFError, OSError):
+            self._archive.flush()  # the clip of an episode that has just been reviewed
+            self._sweep()
+            outcome = self._follow(job, lesson) or outcome
+        if isinstance(outcome, str):
+            job.facts = {"state": "failed", "detail": outcome}
+        else:
+            job.facts = {"state": "ready", **outcome}
+        if job.over.is_set():
+            self._sweep()
+
+    def _follow(self, job: _Job, lesson: Lesson) -> Message | str | None:
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe(duplex=False)
+        process = context.Process(target=work_apart, args=(lesson, theirs), daemon=True)
+        with ours:
+            with theirs:
+                process.start()
+            try:
+                silent_s = 0.0
+                while not job.over.is_set() and silent_s < _SILENT_S:
+                    if not ours.poll(_LOOK_EVERY_S):
+                        silent_s += _LOOK_EVERY_S
+                    elif isinstance(said := ours.recv(), dict | str):
+                        return said
+                    else:
+                        silent_s = 0.0
+                        job.facts = job.facts | {"progress": min(1, job.facts["progress"] + said)}
+            finally:
+                process.kill()
+                process.join()
+        return None
+
+    def _sweep(self) -> None:
+        """Delete the bed's models that are neither in use nor on offer."""
+        roster, job = self._hub.roster, self._job
+        stay = roster.stay(self._bed)
+        kept = [self._file(stay.id, lesson) for lesson in (stay.lesson, job and job.id) if lesson]
+        for past in roster.stays_of(self._bed):
+            with contextlib.suppress(OSError):
+                for path in {*self._file(past, "").parent.glob("model-*.json")} - {*kept}:
+                    path.unlink()
+
+    def forget(self) -> None:
+        """Call it once a stay has ended. It does not wait for the disk."""
+        self.cancel()
+        threading.Thread(target=self._sweep, daemon=True).start()
+
+    def taught(self, model: Model, lesson: str) -> Model:
+        """Return the bed's model, with its present threshold, as a lesson of this stay left it."""
+        try:
+            learnt = load_model(self._file(self._hub.roster.stay(self._bed).id, lesson))
+        except IctalError:
+            raise IctalError("What was learnt of this person is gone. Learn again.") from None
+        if learnt.features != model.features:
+            raise IctalError("This person was learnt for another model. Learn again.")
+        return model.with_personal(learnt.personal)

@@ -1,0 +1,140 @@
+"""What a stay's clips and record teach, and what would have changed. It runs in its own process."""
+
+import contextlib
+import logging
+import os
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+from detector.errors import IctalError
+from detector.model import Model
+from models.corpus.datasets import Record
+from models.corpus.passages import Passage
+from models.corpus.tracks import compute_seconds
+from models.files import save_model
+from models.scoring.verdicts import Scored
+from replay.marks.annotations import Seizure
+from replay.recording import Recording
+from service.events.ledger import Episode
+from service.events.messages import Message
+from service.record.clips import spans_in, start_of_clip
+from service.record.folders import PIECE, Folders, listed, make_private
+
+_MOST_OF_A_KIND, _QUIET_S = 40, 3600  # the latest episodes of each verdict; and of the record
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """`episodes` are all those of the stay, whose record is in `stay`."""
+
+    model: Model
+    channels: tuple[str, ...]
+    episodes: Sequence[Episode]
+    folders: Folders
+    stay: Path
+    output: Path
+
+    def _passage(self, recording: Recording, run: int, start_s: float) -> Passage:
+        montage = recording.montage(self.channels)
+        if montage.names != self.channels:
+            raise IctalError("It was recorded on another cap.")
+
+        def spans(*outcomes: str) -> tuple[Seizure, ...]:
+            own = [e for e in self.episodes if e.run == run and e.outcome in outcomes]
+            going = next((e for e in own if e.kind == "alarm" and e.ending is None), None)
+            return tuple(spans_in(recording, start_s, own, going))
+
+        judged = spans("true", "missed"), spans("false"), spans("unsure", "unreviewed")
+        return Passage(recording.path, montage, *judged)
+
+    def _clips(self) -> Iterator[tuple[Episode, Passage, Seizure]]:
+        """Yield the episodes that still have their EEG on this cap, each with its place in it."""
+        for verdict in ("seizure", "not_seizure", "unsure", None):
+            own = [e for e in self.episodes if e.verdict == verdict and e.outcome != "withdrawn"]
+            for episode in own[-_MOST_OF_A_KIND:]:
+                with contextlib.suppress(IctalError, OSError):
+                    clip = Recording(self.folders.clip(episode.id))
+                    start_s = start_of_clip(clip.marks, episode)
+                    for span in spans_in(clip, start_s, [episode], episode)[:1]:
+                        yield episode, self._passage(clip, episode.run, start_s), span
+
+    def _quiet(self) -> list[Passage]:
+        """Return pieces from all over the record that hold no episode but false alarms."""
+        found, total_s, pieces = [], 0.0, listed(self.stay, PIECE)
+        # Multiples of the golden ratio spread over the stay, however few are taken.
+        for place in sorted(range(len(pieces)), key=lambda i: i * 0.618034 % 1):
+            stamp, path = pieces[place]
+            with contextlib.suppress(IctalError, OSError):
+                passage = self._passage(piece := Recording(path), stamp.run, stamp.signal_s)
+                if not (passage.seizures or passage.unknown) and piece.recorded_s > 60:
+                    found.append(passage)
+                    total_s += piece.recorded_s
+            if total_s >= _QUIET_S:
+                break
+        return found
+
+    def _raised_s(self, passage: Passage, learnt: Model) -> list[list[float]]:
+        """Return when the general model raises alarms in it, and when the personal one does."""
+        model, montage = self.model, passage.montage
+        recording, record = Recording(passage.path), Record(passage.path, "", "", "", ())
+        seconds = compute_seconds([recording], model.features, [montage], model.artefacts)
+        verdicts = (Scored.of(m, record, montage, seconds).judge(m.rule) for m in (model, learnt))
+        return [[alarm.raised_s for alarm in verdict.alarms] for verdict in verdicts]
+
+    def work(self, advance: Callable[[float], None]) -> Message:
+        """Write the model, and return the preview. `advance` gets shares of the work."""
+        from models.training.learning import learn  # the service itself needs no scikit-learn
+
+        clips, quiet = sorted(self._clips(), key=lambda clip: clip[0].id), self._quiet()
+        if not any(episode.verdict == "seizure" for episode, *_ in clips):
+            raise IctalError(
+                "No confirmed seizure of this stay still has its EEG on this cap. Learn again "
+                "after the next one."
+            )
+        judged = [p for episode, p, _ in clips if episode.verdict in ("seizure", "not_seizure")]
+        total_s = sum(Recording(passage.path).recorded_s for passage in (*judged, *quiet))
+        learnt = learn(self.model, [*judged, *quiet], lambda s: advance(s / total_s / 2))
+        make_private(self.stay.parent, self.stay)
+        save_model(learnt, self.output)
+        changes, alarms, share = [], [0, 0], 0.5 / (len(clips) + len(quiet))
+        for episode, passage, span in clips:
+            before_s, after_s = (
+                next((round(t - span.onset_s, 1) for t in times_s if _of(span, t)), None)
+                for times_s in self._raised_s(passage, learnt)
+            )
+            facts = {"alarm_id": episode.id, "time": episode.time, "outcome": episode.outcome}
+            changes.append(facts | {"general_s": before_s, "personal_s": after_s})
+            advance(share)
+        for passage in quiet:
+            for place, times_s in enumerate(self._raised_s(passage, learnt)):
+                known = passage.false_alarms or ()
+                alarms[place] += sum(not any(_of(span, t) for span in known) for t in times_s)
+            advance(share)
+        quiet_s = sum(Recording(passage.path).recorded_s for passage in quiet)
+        return {
+            "changes": changes,
+            "quiet": {"duration_s": quiet_s, "general": alarms[0], "personal": alarms[1]},
+        }
+
+
+def _of(span: Seizure, raised_s: float) -> bool:
+    """An onset that the detector has estimated may be some seconds late."""
+    return span.covers(raised_s) or span.covers(raised_s + 10)
+
+
+def work_apart(lesson: Lesson, pipe: Connection) -> None:
+    """Send shares of the work as they are done, and then the preview or why there is none."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the service stops it
+    logging.disable()
+    if hasattr(os, "nice"):
+        os.nice(19)
+    with contextlib.suppress(BrokenPipeError):
+        try:
+            pipe.send(lesson.work(pipe.send))
+        except IctalError as error:
+            pipe.send(str(error))
+        except OSError as error:
+            pipe.send(f"{error.strerror}. Check the disk, and learn again.")
