@@ -43,6 +43,7 @@ models: .venv/run
 figures: .venv/dev
 	$(BIN)/python -m benchmarks.real.quality $(DATA)
 	$(BIN)/python -m benchmarks.real.artefacts $(DATA)
+	$(BIN)/python -m benchmarks.real.learning $(DATA)
 
 benchmark: .venv/dev
 	$(BIN)/python -m benchmarks
