@@ -4,6 +4,9 @@ from types import ModuleType
 
 from detector.errors import IctalError
 
+MAKER = "Ictal"
+"""The `manufacturer` of Ictal's own stream of markers."""
+
 
 def load_pylsl() -> ModuleType:
     """Import pylsl, or say how to get it working."""

@@ -9,45 +9,56 @@ from pathlib import Path
 import numpy as np
 
 from detector.arrays import Floats
+from detector.channels.layouts import relabelled
 from detector.channels.montage import (
     MAX_COLUMNS,
     MissingChannelError,
     Montage,
+    Selection,
     choose_montage,
     dead_columns,
     has_stand_ins,
 )
 from detector.errors import IctalError
+from replay.formats import vendors
 from replay.formats.edf import EdfFile
 from replay.formats.reader import Block, Reader, Run
-from replay.formats.sidecar import unfit_channels
+from replay.formats.sidecar import beside, unfit_channels
 from replay.formats.through_mne import MneFile
 from replay.formats.timeline import Mark
 from replay.formats.xdf import XdfFile
 
 __all__ = ["SUFFIXES", "Block", "Recording"]
 
-_THROUGH_MNE = (".vhdr", ".set", ".fif", ".fif.gz")
-SUFFIXES = (".edf", ".bdf", ".xdf", *_THROUGH_MNE)
-_HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+SUFFIXES = (".edf", ".bdf", ".xdf", *vendors.SUFFIXES)
+PARTS = {
+    **dict.fromkeys((".eeg", ".vmrk", ".amrk"), (".vhdr", ".ahdr")),
+    **{".dat": (".vhdr", ".ahdr", ".lay"), ".fdt": (".set",)},
+    **dict.fromkeys((".21e", ".pnt", ".log"), (".eeg",)),
+}
+"""A file with one of these suffixes belongs to its namesake with one of those, if there is one."""
+
 _FIRST_LOOK_S = 10
 
 
-def _open(path: Path) -> Reader:
+def _open(path: Path, stream: str | None) -> Reader:
     name = path.name.lower()
-    if (header := _HEADERS.get(path.suffix.lower())) and path.with_suffix(header).is_file():
-        raise IctalError(f"{path} is a part of {path.with_suffix(header).name}. Name that file.")
+    if header := beside(path, *PARTS.get(path.suffix.lower(), ())):
+        raise IctalError(f"{path} is a part of {header.name}. Name that file.")
     if name.endswith(".xdf"):
-        return XdfFile(path)
-    return MneFile(path) if name.endswith(_THROUGH_MNE) else EdfFile(path)
+        return XdfFile(path, stream)
+    return MneFile(path) if name.endswith(vendors.SUFFIXES) else EdfFile(path)
 
 
 class Recording:
-    """It holds no handle, so any number can be open, on one file or many."""
+    """It holds no handle, so any number can be open, on one file or many.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self._reader = _open(path)
+    `stream` chooses among the amplifiers of an XDF file.
+    """
+
+    def __init__(self, path: Path, stream: str | None = None) -> None:
+        self.path, self.stream = path, stream
+        self._reader = _open(path, stream)
         self.traces, self.start, self.files = (
             self._reader.traces,
             self._reader.start,
@@ -88,8 +99,16 @@ class Recording:
         self, channels: Sequence[str], unit: str | None = None, named: bool = True
     ) -> Montage:
         """Find `channels` among the signals, as `choose_montage` does. `unit` overrides theirs."""
+        return self.select(Selection(channels, unit, named))
+
+    def select(self, selection: Selection) -> Montage:
+        """Do as `montage`, under the labels that the selection gives."""
+        channels = selection.channels
         try:
-            montage = self._choose(channels, unit, named)
+            montage = self._choose(selection)
+            if selection.unit and isinstance(self._reader, MneFile):
+                unit = self._reader.units_for(selection.unit, montage.columns)
+                montage = self._choose(selection._replace(unit=unit))
         except IctalError as error:
             empty = self._unscaled(channels) if isinstance(error, MissingChannelError) else ""
             cause = (
@@ -105,13 +124,15 @@ class Recording:
             first = replace(first, origin=f"{first.origin}; {empty}", shuns=True)
         return replace(montage, channels=(first, *others))
 
-    def _choose(self, channels: Sequence[str], unit: str | None, named: bool) -> Montage:
+    def _choose(self, selection: Selection) -> Montage:
+        channels, named = selection.channels, selection.named
         rates = [trace.rate_hz for trace in self.traces]
-        units = unit or [trace.unit for trace in self.traces]
-        whys = (self._unfit.get(trace.label.upper(), trace.unfit) for trace in self.traces)
-        unfit = {column: why for column, why in enumerate(whys) if why}
+        units = selection.unit or [trace.unit for trace in self.traces]
+        given = zip(relabelled(self.labels, selection.labels), self.traces, strict=True)
+        labels = [label if trace.scaled else "-" for label, trace in given]
+        unfit = {i: trace.unfit for i, trace in enumerate(self.traces) if trace.unfit} | self._unfit
         while True:
-            montage = choose_montage(self.labels, rates, channels, units, unfit=unfit, named=named)
+            montage = choose_montage(labels, rates, channels, units, unfit=unfit, named=named)
             dead = self._dead(montage.columns, channels)
             if dead.keys() <= unfit.keys():
                 return montage
@@ -131,8 +152,8 @@ class Recording:
         )
 
     @functools.cached_property
-    def _unfit(self) -> dict[str, str]:
-        return unfit_channels(self.path)
+    def _unfit(self) -> dict[int, str]:
+        return unfit_channels(self.path, [trace.label for trace in self.traces])
 
     def _dead(self, columns: Sequence[int], channels: Sequence[str]) -> dict[int, str]:
         if len(self.traces) < 2 or not has_stand_ins(channels):

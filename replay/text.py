@@ -27,13 +27,16 @@ def require_file(path: Path, kind: str) -> None:
         raise IctalError(f"The {kind} {path} may not be read. Check its permissions.")
 
 
-def read_text(path: Path, kind: str, limit_mb: int) -> str:
-    """Read a file of at most `limit_mb`, with every line ending in a line feed."""
+def read_text(path: Path, kind: str, limit_mb: int, declared: bool = False) -> str:
+    """Read a file of at most `limit_mb`, with every line ending in a line feed.
+
+    Windows-1252 gets a warning, unless the file's format has `declared` it usual.
+    """
     require_file(path, kind)
     if path.stat().st_size > limit_mb * 1_000_000:
         raise IctalError(f"The {kind} {path} exceeds the limit of {limit_mb} MB. Check the path.")
     data = path.read_bytes()
-    if (encoding := encoding_of(data)) == "cp1252":
+    if (encoding := encoding_of(data)) == "cp1252" and not declared:
         logger.warning("%s is not Unicode; it is read as Windows-1252. Save it as UTF-8.", path)
     text = data.decode(encoding, errors="replace").replace("\ufeff", "").rstrip("\x1a\0")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -20,16 +20,19 @@ _JUMP_S = 0.1
 _HOLD_S, _COSTLY_HOLD_S, _LONGEST_HOLD_S = 1.0, 4.5, 60.0
 _FALLING_S = 0.3
 _MEMORY_S = 13.0
-_CLOCK_STEP_S = 300.0  # a jump this much longer than the silence before it is a clock being set
 _ERRATIC_JUMPS, _ERRATIC_RATIO = 4, 20
 
 
 class GapFinder:
-    """Passes samples on in order, with the duration of each gap in its place."""
+    """Passes samples on in order, with the duration of each gap in its place.
 
-    def __init__(self, rate_hz: float) -> None:
+    A jump that is `step_s` longer than the silence before it is a clock being set. A file does not
+    tell of silences, so for one that must be more than any gap.
+    """
+
+    def __init__(self, rate_hz: float, step_s: float = 300.0) -> None:
         self.gaps_s = 0.0
-        self._rate_hz = rate_hz
+        self._rate_hz, self._step_s = rate_hz, step_s
         self._received = self._erratic_until = 0
         self._last_stamp = math.nan
         self._jumps: deque[tuple[int, float]] = deque(maxlen=_ERRATIC_JUMPS)
@@ -89,7 +92,7 @@ class GapFinder:
                 return []
             self._level_s = math.nan
             self._levels.clear()
-            gap_s = lasting_s if lasting_s < self._silence_s + _CLOCK_STEP_S else 0.0
+            gap_s = lasting_s if lasting_s < self._silence_s + self._step_s else 0.0
             self.gaps_s += gap_s
             return [gap_s]
         return [self._pass_on(rows, late_s, len(rows))]

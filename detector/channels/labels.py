@@ -13,7 +13,11 @@ _RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "AV": "AVG", "AVERAG
 _KIND = re.compile(r"^(?:EEG|POL)[\s_:.-]*(?=[A-Z])")
 _ALIAS = re.compile(r"(?<=\w)\s*[(\[][^)\]]*[)\]]")  # T4 (T8), or F8 [uV]
 _SITE = r"(?:FP|AF|F|FC|FT|C|T|CP|TP|P|PO|O|A|M)(?:Z|\d{1,2})"
-_BARE_SEPARATOR = re.compile(rf"^({_SITE})[\s_.]+({_SITE}|REF|AVG|AV|AVERAGE|CAR|LE|RE|AR)$")
+_BARE_SEPARATOR = re.compile(rf"^({_SITE})[\s_.]+([A-Z][\w+ ]*)$")
+_AUXILIARY = re.compile(
+    r"[-. ]+$|(TRIG|STATUS|STI\b|STI\d|MARK|EXG|EX\d|AUX|ACC|GYR|GSR|ERG|RESP|PLET|TEMP"
+    r"|E[CK]G|[HV]?EOG|EMG|COUNTER|TIMESTAMP|BATTERY|DIN?\d|DC\d)"
+)
 
 
 @functools.lru_cache(maxsize=8192)
@@ -25,6 +29,8 @@ def electrodes(label: str) -> tuple[str, str] | None:
     names = [_RENAMED.get(part, part) for part in parts if part]
     if len(names) > 1 and names[-1].isdigit():  # MNE numbers its duplicates: T8-P8-0
         names.pop()
+    if len(names) == 3 and all(re.fullmatch("[AM][12]", name) for name in names[1:]):
+        names[1:] = ["+".join(names[1:])]  # linked ears: F8-A1-A2
     if len(names) == 1:
         return names[0], REFERENCE
     return (names[0], names[1]) if len(names) == 2 and names[0] != names[1] else None
@@ -33,3 +39,8 @@ def electrodes(label: str) -> tuple[str, str] | None:
 def are_pin_names(labels: Sequence[str]) -> bool:
     """Tell BioSemi's A1, A2... from electrodes: no electrode system has an A3 or a B1."""
     return not {"A3", "B1"}.isdisjoint(label.strip().upper() for label in labels)
+
+
+def is_auxiliary(label: str) -> bool:
+    """Tell a dummy, a trigger or a sensor from what may be an electrode of the cap."""
+    return bool(_AUXILIARY.match(_KIND.sub("", label.strip().upper())))

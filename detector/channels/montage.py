@@ -11,7 +11,7 @@ import numpy as np
 
 from detector.arrays import Floats
 from detector.channels.caps import pairs_of, place
-from detector.channels.labels import REFERENCE, are_pin_names, electrodes
+from detector.channels.labels import REFERENCE, are_pin_names, electrodes, is_auxiliary
 from detector.channels.units import is_unstated, is_voltage, microvolts_per
 from detector.errors import IctalError
 
@@ -22,6 +22,7 @@ MAX_CHANNELS = 32
 RATE_RANGE_HZ = (99.0, 65_536.0)  # 99 admits a 100 Hz amplifier that reports its true rate
 _TOLD_IN_FULL = 4
 _ASSUMED = "no unit is stated, so microvolts are assumed (--unit sets it)"
+_NAME_THEM = "Name the electrodes, or the cap, with --labels."
 _NEARBY = {"FT10": ("T2", "F10", "F8"), "FT9": ("T1", "F9", "F7")}
 _PLAIN_EEG = re.compile(r"EEG[ _#]?\d*|FOREHEAD")
 _REFERENCES = re.compile(r"REF|AVG|CAR|LE|RE|AR|[AM][12]|A12|A1\+A2|CS2|CMS|G[12]|GND")
@@ -99,15 +100,20 @@ class Montage:
 
 
 class Selection(NamedTuple):
-    """The channels to score and their unit. `named` tells a user's choice from a model's own."""
+    """What to read of a source. `named` tells a user's choice of channels from a model's own.
 
-    channels: Sequence[str]
+    `labels` is as for `layouts.relabelled`, and `stream` chooses among those of an XDF file.
+    """
+
+    channels: Sequence[str] = ()
     unit: str | None = None
     named: bool = True
+    labels: str | None = None
+    stream: str | None = None
 
-    @classmethod
-    def of(cls, channels: Sequence[str] | None, usual: str, unit: str | None) -> "Selection":
-        return cls(tuple(channels or [usual]), unit, bool(channels))
+    def for_model(self, usual: str) -> "Selection":
+        """Fill in a model's own channel, if the user has asked for none."""
+        return self._replace(channels=tuple(self.channels or [usual]), named=bool(self.channels))
 
 
 @dataclass(frozen=True)
@@ -171,7 +177,7 @@ def choose_montage(
 
 def _whole_head(source: _Source, rates: Sequence[float]) -> list[Channel]:
     labels = source.labels
-    named = [] if are_pin_names(labels) else [i for i, text in enumerate(labels) if _is_eeg(text)]
+    named = [] if are_pin_names(labels) else _eeg_columns(labels)
     left_out = [column for column in named if column in source.unfit]
     usable = [column for column in named if column not in source.unfit]
     # A pulse oximeter's O2 is in percent. If no unit is a voltage, the error should say that.
@@ -190,7 +196,25 @@ def _whole_head(source: _Source, rates: Sequence[float]) -> list[Channel]:
     if not names:
         raise MissingChannelError(f"No label names a fit scalp electrode{notes}. {_remedy(labels)}")
     first, *others = (_channel(name, _Source(eeg, source.units)) for name in names[:MAX_CHANNELS])
+    used = {column for channel in (first, *others) for column in channel.columns}
+    notes += _left_out(source, len(used), len(kept), placed=bool(pairs))
     return [replace(first, origin=first.origin + notes), *others]
+
+
+def _left_out(source: _Source, used: int, known: int, placed: bool) -> str:
+    """Word it if most of a cap goes unused, or any that the limit on channels cuts off."""
+    columns = enumerate(zip(source.labels, source.units, strict=True))
+    total = sum(
+        column not in source.unfit and is_voltage(unit) and not is_auxiliary(label)
+        for column, (label, unit) in columns
+    )
+    if 2 * used >= total and (placed or used == known):
+        return ""
+    named = placed and 2 * known > total
+    why = (
+        "as the standard pairs do not need them" if named else f"for want of a place. {_NAME_THEM}"
+    )
+    return f"; {total - used} of {total} channels are left out, {why.removesuffix('.')}"
 
 
 def dead_columns(samples: Floats, channels: Sequence[str]) -> dict[int, str]:
@@ -215,11 +239,27 @@ def pairs_on_offer(labels: Sequence[str]) -> int:
         return 0
 
 
-def _is_eeg(label: str) -> bool:
-    """Tell a scalp electrode, against another or a reference, or a label that says only EEG."""
-    pair = electrodes(label) or ()
-    known = all(place(name) or _REFERENCES.fullmatch(name) for name in pair)
-    return bool((known and any(map(place, pair))) or _PLAIN_EEG.fullmatch(label.strip().upper()))
+def _eeg_columns(labels: Sequence[str]) -> list[int]:
+    """Find scalp electrodes, against another or a reference, and labels that say only EEG.
+
+    A suffix that several share is their reference, whatever its spelling. It is not where they all
+    come again without it, as with their impedances.
+    """
+    pairs = [electrodes(label) or ("", "") for label in labels]
+
+    def known(pair: tuple[str, str]) -> bool:
+        return all(place(n) or _REFERENCES.fullmatch(n) for n in pair) and any(map(place, pair))
+
+    plain = {name for pair in pairs if known(pair) for name in pair}
+    rest = {pair for pair in pairs if place(pair[0]) and pair[0] not in plain}
+    shared = Counter(suffix for _, suffix in rest if not is_auxiliary(suffix))
+    return [
+        column
+        for column, pair in enumerate(pairs)
+        if known(pair)
+        or (place(pair[0]) and shared[pair[1]] > 1)
+        or _PLAIN_EEG.fullmatch(labels[column].strip().upper())
+    ]
 
 
 def _channel(wanted: str, source: _Source) -> Channel:
@@ -297,10 +337,11 @@ def _remedy(labels: Sequence[str]) -> str:
         return "The source holds no signals. Choose one that holds EEG."
     by_position = "by position, as in --channel 1-2 (the first minus the second)"
     if not any(label.strip() for label in labels):
-        return f"The source's {len(labels)} channel(s) have no labels. Choose {by_position}."
+        unnamed = f"The source's {len(labels)} channel(s) have no labels."
+        return f"{unnamed} {_NAME_THEM} Or choose {by_position}."
     shown = ", ".join(f"{i + 1}: {label.strip() or '?'}" for i, label in enumerate(labels[:300]))
     pins = " These look like pin names, not electrodes." if are_pin_names(labels) else ""
     return (
         f"Channels present: {shown}{', ...' if len(labels) > 300 else ''}.{pins} "
-        f"Choose with --channel, by label or {by_position}."
+        f"Choose with --channel, by label or {by_position}. {_NAME_THEM}"
     )

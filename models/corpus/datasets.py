@@ -11,14 +11,13 @@ from detector.errors import IctalError, choices
 from models.corpus.chbmit import PAPER_CASES, expand_cases
 from models.corpus.subjects import case_name, subject_of
 from replay.marks.annotations import Labels, Seizure, read_marks, read_summary
-from replay.recording import SUFFIXES, Recording
+from replay.recording import PARTS, SUFFIXES, Recording
 
 logger = logging.getLogger("ictal")
 # Recordings that Ictal cannot read are found too, so that no subject vanishes unlisted.
 _UNREAD = re.compile(
-    r".*(\.(cnt|gdf|nwb|mff|mefd|ds|cdt|trc|e|eeg|fdt|vmrk|rec|xdfz|(edf|bdf|xdf)\.(gz|zip))|_i?eeg\.(?!json$|tsv$)\w+)"
+    r".*(\.(cnt|gdf|nwb|mff|mefd|ds|cdt|trc|e|fdt|vmrk|rec|xdfz|(edf|bdf|xdf)\.(gz|zip))|_i?eeg\.(?!json$|tsv$)\w+)"
 )
-_PARTS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 _LATER_SPLIT = re.compile(r".*(_split-0*([2-9]|[1-9]\d+)_\w+|(raw|eeg)-\d+)\.fif(\.gz)?")
 _BIDS_EXTRAS = {"derivatives", "sourcedata"}
 
@@ -33,6 +32,10 @@ class Record:
     case: str
     seizures: tuple[Seizure, ...]
     scored: bool = True  # False for one that only serves training
+    stream: str | None = None  # of an XDF file
+
+    def open(self) -> Recording:
+        return Recording(self.path, self.stream)
 
     @property
     def subject(self) -> str:
@@ -99,6 +102,7 @@ def discover(
     cases: Sequence[str] = (),
     unscored: Sequence[Path] = (),
     labels: Labels | None = None,
+    stream: str | None = None,
 ) -> Dataset:
     """Find records and read their annotations.
 
@@ -106,7 +110,7 @@ def discover(
     """
     dataset, records = Dataset(), find_records(folders, cases, unscored)
     for record in records:
-        _add(dataset, record, labels or Labels())
+        _add(dataset, replace(record, stream=stream), labels or Labels())
     if absent := sorted(set(expand_cases(cases)) - {record.case for record in records}):
         dataset.notes.append(f"These cases were asked for and are absent: {', '.join(absent)}.")
     return dataset
@@ -141,7 +145,9 @@ def _candidates(root: Path) -> Iterator[tuple[Path, tuple[Seizure, ...]]]:
 def _is_recording(name: str, names: Container[str]) -> bool:
     """Tell it from a part of another, such as BrainVision's samples or a FIF file's sequel."""
     stem, suffix = os.path.splitext(name)  # noqa: PTH122  (a listed name need not be a path)
-    if stem + _PARTS.get(suffix, "/") in names or _LATER_SPLIT.fullmatch(name):
+    if any(stem + header in names for header in PARTS.get(suffix, ())) or _LATER_SPLIT.fullmatch(
+        name
+    ):
         return False
     return name.endswith(SUFFIXES) or bool(_UNREAD.fullmatch(name))
 
@@ -158,7 +164,7 @@ def _add(dataset: Dataset, record: Record, labels: Labels) -> None:
             else "it is in the summary, but not on disk"
         )
     try:
-        recording = Recording(path)
+        recording = record.open()
         reading = read_marks(recording, labels)
         seizures = reading.checked()
         duration_s = recording.duration_s

@@ -13,7 +13,6 @@ from detector.arrays import RATE_HZ, Flags, Floats
 from detector.features.extractor import FeatureSettings
 from detector.frames import SignalPath
 from models.corpus.tracks import Track
-from replay.recording import Recording
 
 _BAND = signal.butter(3, (2, 12), "band", fs=RATE_HZ, output="sos")
 _CHANNELS, _AROUND = 4, np.arange(-RATE_HZ // 2, RATE_HZ // 2, 8)
@@ -48,7 +47,7 @@ def landmarks_of(track: Track) -> Landmarks:
     lanes = np.argsort(names)[:: max(1, len(names) // _CHANNELS)][:_CHANNELS]
     path = SignalPath(FeatureSettings(), track.montage.narrowed())
     times_s, shapes = [np.empty(0)], [np.empty((0, len(lanes) * len(_AROUND)), np.float32)]
-    for block in Recording(track.record.path).blocks(track.montage.columns):
+    for block in track.record.open().blocks(track.montage.columns):
         if block.gap_s:
             path.skip(block.gap_s)
         if not (parts := path.push(block.samples)):

@@ -3,13 +3,12 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from detector.channels.montage import Montage
+from detector.channels.montage import Montage, Selection
 from detector.errors import IctalError
 from models.corpus.subjects import case_name, public_case, subject_of
-from models.corpus.tracks import ChannelChoice
 from replay.marks.annotations import SETTLE, Labels, Seizure, read_marks
 from replay.recording import Recording
 
@@ -29,6 +28,10 @@ class Passage:
     false_alarms: tuple[Seizure, ...] | None = None
     unknown: tuple[Seizure, ...] = ()
     until_s: float = math.inf
+    stream: str | None = None  # of an XDF file
+
+    def open(self) -> Recording:
+        return Recording(self.path, self.stream)
 
 
 def require_one_person(found: Sequence[tuple[Path, Path | None]]) -> None:
@@ -46,9 +49,9 @@ def require_one_person(found: Sequence[tuple[Path, Path | None]]) -> None:
             )
 
 
-def passage_of(path: Path, choice: ChannelChoice, labels: Labels) -> Passage:
-    recording = Recording(path)
-    montage = recording.montage(choice.channels, choice.unit, choice.named)
+def passage_of(path: Path, selection: Selection, labels: Labels) -> Passage:
+    recording = Recording(path, selection.stream)
+    passage = Passage(path, recording.select(selection), stream=selection.stream)
     reading = read_marks(recording, labels)
     if reading.doubts:
         raise IctalError(
@@ -63,8 +66,8 @@ def passage_of(path: Path, choice: ChannelChoice, labels: Labels) -> Passage:
             "is, give it a table of marks with a 'bckg' row.",
             path,
         )
-        return Passage(path, montage, false_alarms=())
-    return Passage(path, montage, tuple(s for s in seizures if s.onset_s < recording.duration_s))
+        return replace(passage, false_alarms=())
+    return replace(passage, seizures=tuple(s for s in seizures if s.onset_s < recording.duration_s))
 
 
 def require_one_cap(passages: Sequence[Passage]) -> None:

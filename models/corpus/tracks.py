@@ -12,7 +12,7 @@ import numpy as np
 
 from detector.arrays import Classifier, Floats, Integers
 from detector.channels.geometry import layout_of
-from detector.channels.montage import DEFAULT_CHANNEL, MissingChannelError, Montage
+from detector.channels.montage import DEFAULT_CHANNEL, MissingChannelError, Montage, Selection
 from detector.errors import IctalError
 from detector.features.extractor import FeatureSettings
 from detector.frames import SignalPath
@@ -51,26 +51,23 @@ class ChannelChoice:
     fallback: tuple[str, ...] = ()
     unit: str | None = None
     named: bool = False  # by the user, and so kept where it is marked bad
+    labels: str | None = None
 
     @classmethod
-    def of(
-        cls,
-        channels: Sequence[str] | None,
-        fallback: Sequence[str] | None,
-        unit: str | None,
-        usual: str = DEFAULT_CHANNEL,
-    ) -> Self:
-        return cls(tuple(channels or [usual]), tuple(fallback or ()), unit, bool(channels))
+    def of(cls, selection: Selection, fallback: Sequence[str] | None = None) -> Self:
+        channels, unit, named, labels, _ = selection
+        return cls(tuple(channels), tuple(fallback or ()), unit, named, labels)
 
     def montage(self, recording: Recording) -> Montage:
         def present(channel: str) -> bool:
             try:
-                return bool(recording.montage([channel], self.unit))
+                return bool(recording.select(Selection([channel], self.unit, True, self.labels)))
             except MissingChannelError:
                 return False
 
         chosen = [*filter(present, self.channels)] or [*filter(present, self.fallback)][:1]
-        return recording.montage(chosen or self.fallback or self.channels, self.unit, self.named)
+        channels = chosen or self.fallback or self.channels
+        return recording.select(Selection(channels, self.unit, self.named, self.labels))
 
 
 @dataclass(frozen=True)
@@ -104,7 +101,7 @@ class Track:
         """Return the features that a model would score live."""
         if not (model.artefacts and self.shows_field):
             return self.load()
-        recording = Recording(self.record.path)
+        recording = self.record.open()
         return compute_seconds([recording], model.features, [self.montage], model.artefacts)
 
 
@@ -134,7 +131,7 @@ def compute_seconds(
 
 def content_of(recording: Recording) -> str:
     """Return what a recording is known by, wherever it lies."""
-    return key_of(*map(file_digest, recording.files))
+    return key_of(*map(file_digest, recording.files), *filter(None, [recording.stream]))
 
 
 def _track(
@@ -145,7 +142,7 @@ def _track(
     speed: float = 1.0,
 ) -> Track:
     """Cache the last record's features, played at `speed`. One before it is its lead-in."""
-    recordings = [Recording(record.path) for record in records]
+    recordings = [record.open() for record in records]
     montages = [choice.montage(recording) for recording in recordings]
     record, duration_s = records[-1], recordings[-1].duration_s
     if speed != 1:
@@ -184,9 +181,9 @@ def _extract(
         return [LeftOut(record.name, reason, record.seizures if record.scored else ())]
     views, records = [], [*before, replace(record, scored=False)]
     if others := tuple(c for c in wanted.neighbours if c not in choice.channels):
-        views.append((ChannelChoice(others, unit=choice.unit), 1.0))
+        views.append((ChannelChoice(others, unit=choice.unit, labels=choice.labels), 1.0))
     speeds = wanted.speeds if record.seizures or record.is_control else wanted.background_speeds
-    if speeds and len(Recording(record.path).runs) == 1:
+    if speeds and len(record.open().runs) == 1:
         views += [(choice, speed) for speed in speeds]
     tracks: list[Track | LeftOut] = [track]
     for channels, speed in views:
@@ -205,7 +202,7 @@ def _lead_ins(records: Sequence[Record], wanted: Wanted) -> list[Record | None]:
     quiet: dict[str, list[Record]] = {}
     for record in records:
         if not (record.scored or record.seizures):
-            long_enough = Recording(record.path).recorded_s >= wanted.features.window_s
+            long_enough = record.open().recorded_s >= wanted.features.window_s
             quiet.setdefault(record.case, []).extend([record] * long_enough)
     chosen: list[Record | None] = []
     for record in records:

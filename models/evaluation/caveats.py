@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from models.corpus.datasets import Record
 from models.scoring.outcomes import Outcome
 from replay.marks.annotations import GRACE_S
-from replay.recording import Recording
 
 _EXCERPT = re.compile(r"chb\d\d[a-z]?_\d\d\+?_\d{5}", re.IGNORECASE)
 _CLIP = re.compile(r"clip-[0-9a-f]{12}-\d+\.edf")
@@ -23,7 +22,7 @@ def caveats(outcomes: Sequence[Outcome]) -> list[str]:
     """Word the limits that can be read off the records themselves."""
     records = [outcome.record for outcome in outcomes]
     found = []
-    if any(mark.text.startswith("synthetic") for mark in Recording(records[0].path).marks[:9]):
+    if any(mark.text.startswith("synthetic") for mark in records[0].open().marks[:9]):
         found.append("These recordings are synthetic. The figures say nothing about real EEG.")
     if any(_CLIP.fullmatch(record.path.name) for record in records):
         found.append(

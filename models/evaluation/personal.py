@@ -23,7 +23,6 @@ from models.scoring.statistics import DAY_S, ratio
 from models.scoring.verdicts import Scored
 from models.training.learning import learn
 from replay.marks.annotations import GRACE_S, Seizure
-from replay.recording import Recording
 
 _LOWERINGS = tuple(step / 200 for step in range(41))
 _GENERAL, _PERSONAL = 0, -1  # the places of their counts, which have the lowerings between them
@@ -53,7 +52,7 @@ class _Trial:
 
 
 def _order(track: Track) -> tuple[datetime, list[str]]:
-    start = Recording(track.record.path).start or datetime.min
+    start = track.record.open().start or datetime.min
     parts = re.split(r"(\d+)", f"{track.record.path.name} {track.record.name}".lower())
     return start.replace(tzinfo=None), [part.zfill(20) for part in parts]
 
@@ -82,7 +81,8 @@ def _first(tracks: Sequence[Track], count: int) -> dict[Track, Passage]:
     passages = {}
     for track in (track for track in tracks if not track.record.is_control):
         seizures = sorted(track.record.seizures)
-        passages[track] = passage = Passage(track.record.path, track.montage, (*seizures[:count],))
+        shown, stream = tuple(seizures[:count]), track.record.stream
+        passages[track] = passage = Passage(track.record.path, track.montage, shown, stream=stream)
         if len(seizures) >= count:
             next_s = min((s.onset_s for s in seizures[count:]), default=np.inf)
             until_s = min(seizures[count - 1].offset_s + GRACE_S, next_s)

@@ -15,7 +15,6 @@ from models.evaluation.tables import Table, evaluation_tables, left_out_lines, t
 from models.evaluation.validation import Evaluation
 from models.jobs.workers import Workers
 from replay.atomic import write_text
-from replay.recording import Recording
 from replay.scan import scan
 
 _AROUND_S = 60
@@ -52,7 +51,7 @@ def _seizure_pictures(track: Track, model: Model, delays_s: list[float | None]) 
     record = track.record
     names = track.montage.names
     trace = Trace(track.duration_s, names, model.rule.threshold, record.seizures)
-    for item in scan(Recording(record.path), model, track.montage):
+    for item in scan(record.open(), model, track.montage):
         trace.add(item)
     pictures = []
     for seizure, delay_s in zip(record.seizures, delays_s, strict=True):

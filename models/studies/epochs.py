@@ -18,7 +18,6 @@ from models.corpus.datasets import LeftOut, Record, discover, first_reason
 from models.evaluation.caveats import is_excerpt
 from models.scoring.windows import overlap_s
 from models.studies.findings import Request
-from replay.recording import Recording
 
 ALL_23 = (
     "FP1-F7 F7-T7 T7-P7 P7-O1 FP1-F3 F3-C3 C3-P3 P3-O1 FP2-F4 F4-C4 C4-P4 P4-O2 FP2-F8 F8-T8 T8-P8 "
@@ -57,7 +56,7 @@ def cut(record: Record, montage: Montage, starts_s: Floats, length_s: int) -> Fl
     size = length_s * RATE_HZ
     pieces = np.full((len(starts_s), len(montage.channels), size), np.nan, np.float32)
     firsts = np.round(starts_s * RATE_HZ).astype(int)
-    for block in Recording(record.path).blocks(montage.columns):
+    for block in record.open().blocks(montage.columns):
         if block.gap_s:
             path.skip(block.gap_s)
         for frames in path.push(block.samples):
@@ -77,7 +76,7 @@ def usable_records(
     dataset, usable = discover([request.folder], request.cases, labels=request.labels), []
     for record in dataset.records:
         try:
-            recording = Recording(record.path)
+            recording = record.open()
             montage = recording.montage(channels, request.unit)
         except IctalError as error:
             cause = re.sub(r" Channels present:.*", "", str(error).removeprefix(f"{record.path}: "))
@@ -101,7 +100,7 @@ def _source(record: Record) -> str:
 
 def _candidates(record: Record, length_s: int) -> list[tuple[float, int, float]]:
     """List (start, seizure or -1, time since its onset) for pieces that do not overlap."""
-    duration_s = Recording(record.path).duration_s
+    duration_s = record.open().duration_s
     starts_s = np.arange(0, duration_s - length_s + 1e-9, length_s)
     free = overlap_s(starts_s + length_s, record.seizures, length_s) == 0
     pieces = [(float(start_s), -1, 0.0) for start_s in starts_s[free]]

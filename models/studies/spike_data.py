@@ -42,7 +42,7 @@ def _pieces(
 ) -> tuple[Floats, Flags]:
     """Cut a record's spikes, or `insert` synthetic ones, and as many pieces without."""
     random = np.random.default_rng([seed, *record.name.encode(errors="replace")])
-    free_s = np.arange(3, Recording(record.path).duration_s - 3, 2.0)
+    free_s = np.arange(3, record.open().duration_s - 3, 2.0)
     for begin_s, end_s in [(t, t) for t in spikes_s] + [
         (s.onset_s, s.offset_s) for s in record.seizures
     ]:
@@ -68,7 +68,7 @@ def spike_pieces(request: Request) -> Pieces:
     usable, left_out = [], []
     for record in find_records([request.folder], request.cases):
         try:
-            recording = Recording(record.path)
+            recording = record.open()
             montage = recording.montage(request.channels[:1] or [DEFAULT_CHANNEL], request.unit)
             times_s = _spike_times(recording)
         except IctalError as error:

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from detector.arrays import RATE_HZ, Floats
+from detector.channels.montage import DEFAULT_CHANNEL, Selection
 from detector.features.extractor import FeatureSettings
 from detector.features.wavelets import SEVEN, bands, summarize
 from models.corpus.datasets import discover
@@ -83,7 +84,7 @@ def run(request: Request) -> Finding:
     if bonn_data.is_bonn(request.folder):
         return _on_bonn(request)
     dataset = discover([request.folder], request.cases, labels=request.labels)
-    choice = ChannelChoice.of(request.channels, None, request.unit)
+    choice = ChannelChoice.of(Selection(request.channels, request.unit).for_model(DEFAULT_CHANNEL))
     wavelets = request.wavelets or [f"db{order}" for order in range(4, 21, 2)]
     variants = {"TQWT": FeatureSettings(SEVEN), "db16, 10 s": FeatureSettings(SEVEN, window_s=10)}
     variants |= {name: FeatureSettings(SEVEN, name) for name in ("db16", *wavelets)}

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from detector.channels.montage import Selection
 from detector.decision.curve import hours_to_support
 from detector.errors import IctalError
 from detector.model import Model
 from models.corpus.datasets import Record
-from models.corpus.tracks import ChannelChoice, compute_seconds
+from models.corpus.tracks import compute_seconds
 from models.scoring.intervals import poisson_interval
 from models.scoring.verdicts import Scored
 from replay.marks.annotations import SETTLE, Labels, read_marks
@@ -36,10 +37,10 @@ class Calibration:
         return self.hours >= self.hours_needed
 
 
-def _score(model: Model, path: Path, choice: ChannelChoice, labels: Labels) -> Scored:
+def _score(model: Model, path: Path, selection: Selection, labels: Labels) -> Scored:
     """Score a recording. Any seizures that are marked in it are kept out of the count."""
-    recording = Recording(path)
-    montage = recording.montage(choice.channels, choice.unit, choice.named)
+    recording = Recording(path, selection.stream)
+    montage = recording.select(selection)
     recording.require_window(model.features.window_s)
     logger.info("%s: %s", path, montage)
     reading = read_marks(recording, labels)
@@ -60,7 +61,7 @@ def _score(model: Model, path: Path, choice: ChannelChoice, labels: Labels) -> S
 def calibrate(
     model: Model,
     paths: Sequence[Path],
-    choice: ChannelChoice,
+    selection: Selection,
     per_24h: float,
     labels: Labels | None = None,
 ) -> Calibration:
@@ -71,7 +72,7 @@ def calibrate(
     """
     hours_needed = hours_to_support(per_24h)
     scored = [
-        _score(model, path, choice, labels or Labels())
+        _score(model, path, selection, labels or Labels())
         for path in dict.fromkeys(p.resolve() for p in paths)
     ]
     hours = sum(int(item.background().sum()) for item in scored) / 3600

@@ -13,7 +13,6 @@ from detector.model import Model
 from detector.pipeline import Detector, Step
 from models.corpus.passages import Passage
 from replay.marks.annotations import GRACE_S, Seizure
-from replay.recording import Recording
 from replay.scan import alarms_of
 
 SHORTEST_LEAD_IN_S = 5
@@ -38,7 +37,7 @@ class Examples:
 
 def _calm(passage: Passage, at_end: bool) -> Floats | None:
     """Return the first or the last seconds, if enough of them are clear of every episode."""
-    recording = Recording(passage.path)
+    recording = passage.open()
     spans = (*passage.seizures, *passage.unknown)
     run = recording.runs[-1 if at_end else 0]
     from_s, to_s = run.start_s, min(run.start_s + run.duration_s, passage.until_s)
@@ -69,7 +68,7 @@ def _primer(passage: Passage, others: Sequence[Passage], length_s: int) -> Float
 def _steps(model: Model, passage: Passage, primer: Floats) -> Iterator[Step | Event]:
     detector = Detector(model, montage=passage.montage.narrowed())
     yield from detector.steps(primer)
-    for block in Recording(passage.path).blocks(passage.montage.columns, 256):
+    for block in passage.open().blocks(passage.montage.columns, 256):
         if detector.path.time_s > passage.until_s + len(primer) / passage.montage.rate_hz:
             break
         yield from detector.skip(block.gap_s) if block.gap_s else ()
@@ -114,7 +113,7 @@ def examples_of(
     if (primer := _primer(passage, others, lead_s)) is None:
         return None
     lanes = np.argsort(passage.montage.names)  # files of one cap may differ in its order
-    every_s = math.ceil(min(Recording(passage.path).recorded_s, passage.until_s) / _QUIET_ROWS)
+    every_s = math.ceil(min(passage.open().recorded_s, passage.until_s) / _QUIET_ROWS)
     events, parts = [], []
     for item in _steps(model, passage, primer):
         if isinstance(item, Event):

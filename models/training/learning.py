@@ -16,7 +16,6 @@ from detector.model import Model
 from models.corpus.passages import Passage, require_one_cap
 from models.corpus.tracks import content_of
 from models.training.examples import SHORTEST_LEAD_IN_S, examples_of
-from replay.recording import Recording
 
 logger = logging.getLogger("ictal")
 # The start of a seizure is told by what has just risen. A false alarm is known again by what it
@@ -113,7 +112,7 @@ def learn(
         rows = with_scores(features, scores, range(len(onsets), features.shape[2]))
         veto = _fit_veto(likeness, rows[false], rows[seizing], rows[quiet])
     seizures, false_alarms = np.sum([part.counts for part in parts], axis=0).tolist()
-    contents = sorted({content_of(Recording(passage.path)) for passage in passages})
+    contents = sorted({content_of(passage.open()) for passage in passages})
     note = {"seizures": seizures, "false_alarms": false_alarms, "recordings": contents}
     personal = Personal(tuple(sorted(passages[0].montage.names)), tuple(onsets), trees, veto)
     return replace(model.with_personal(personal), notes={**model.notes, "learnt": note})

@@ -26,7 +26,6 @@ from models.scoring.windows import window_labels
 from models.training.classifiers import export_boosting, fit_boosting
 from models.training.imitations import imitate
 from models.training.recipes import Recipe
-from replay.recording import Recording
 
 _LEAD_IN_S, _PIECE_S = 18, 40
 _QUIET_PIECES, _VIEWS = 3, 3
@@ -39,7 +38,7 @@ _TREES = Recipe(trees=120, depth=5, learning_rate=0.12, min_leaf=60, split_featu
 
 def _pieces(track: Track) -> Iterator[tuple[Floats, Flags, Flags]]:
     """Yield each seizure's start and some quiet pieces: hops, good seconds and seizure seconds."""
-    recording, seizures = Recording(track.record.path), track.record.seizures
+    recording, seizures = track.record.open(), track.record.seizures
     length_s, columns = _LEAD_IN_S + _PIECE_S, track.montage.columns
     starts_s = [s.onset_s - _LEAD_IN_S for s in seizures]
     starts_s += [k * track.duration_s // _QUIET_PIECES for k in range(_QUIET_PIECES)]

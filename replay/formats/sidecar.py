@@ -2,9 +2,11 @@
 
 import csv
 import logging
+import re
+from collections.abc import Sequence
 from pathlib import Path
 
-from detector.channels.labels import NOT_EEG
+from detector.channels.labels import NOT_EEG, REFERENCE, electrodes
 from detector.errors import IctalError
 from replay.text import read_text
 
@@ -18,6 +20,17 @@ def stem_of(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).stem
 
 
+def beside(path: Path, *suffixes: str) -> Path | None:
+    """Find a file of the same stem with one of these suffixes, in capitals or not."""
+    for suffix in suffixes:
+        if (exact := path.with_suffix(suffix)).is_file():
+            return exact
+        for other in path.parent.iterdir() if path.parent.is_dir() else ():
+            if other.name.lower() == exact.name.lower() and other.is_file():
+                return other
+    return None
+
+
 def _table_of(path: Path) -> Path | None:
     """Find the nearest table whose name's parts are all among the recording's, as BIDS inherits."""
     parts = path.name.lower().partition(".")[0].split("_")
@@ -28,8 +41,27 @@ def _table_of(path: Path) -> Path | None:
     return None
 
 
-def unfit_channels(path: Path) -> dict[str, str]:
-    """Say why, by label in upper case, each channel that is marked bad or not EEG is unfit."""
+def _columns_called(name: str, labels: Sequence[str]) -> list[int]:
+    """Go by the spelling, then by the electrodes, and then by one electrode on any reference."""
+    pair, pairs = electrodes(name), [electrodes(label) for label in labels]
+    ways = (
+        [label.strip().upper() == name for label in labels],
+        [re.sub(r"[\W_]", "", label.upper()) == re.sub(r"[\W_]", "", name) for label in labels],
+        [other == pair is not None for other in pairs],
+        [
+            bool(
+                pair
+                and o
+                and ((pair[1] == REFERENCE and pair[0] in o) or o == (pair[0], REFERENCE))
+            )
+            for o in pairs
+        ],
+    )
+    return next(([i for i, fits in enumerate(way) if fits] for way in ways if any(way)), [])
+
+
+def unfit_channels(path: Path, labels: Sequence[str]) -> dict[int, str]:
+    """Say why, by column, each channel that is marked bad or not EEG is unfit."""
     if (table := _table_of(path)) is None:
         return {}
     try:
@@ -46,10 +78,13 @@ def unfit_channels(path: Path) -> dict[str, str]:
         cause = str(error) or "It needs the columns name and type."
         logger.warning("%s is not used, so bad channels are not known. %s", table, cause)
         return {}
-    unfit = {}
+    unfit: dict[int, str] = {}
     for row in (dict(zip(rows[0], cells, strict=False)) for cells in rows[1:]):
-        if row.get("STATUS") == "BAD":
-            unfit[row.get("NAME", "")] = "is marked bad in channels.tsv"
-        elif row.get("TYPE") in NOT_EEG:
-            unfit[row.get("NAME", "")] = f"is {row['TYPE']} in channels.tsv"
+        name, bad = row.get("NAME", ""), row.get("STATUS") == "BAD"
+        if bad or row.get("TYPE") in NOT_EEG:
+            why = f"is {'marked bad' if bad else row['TYPE']} in channels.tsv"
+            unfit |= dict.fromkeys(columns := _columns_called(name, labels), why)
+            if bad and not columns:
+                said = "%s marks %s as bad, and %s has no such channel. Spell it as the file does."
+                logger.warning(said, table, name, path.name)
     return unfit

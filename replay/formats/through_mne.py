@@ -1,31 +1,30 @@
-"""BrainVision, EEGLAB and FIF, through MNE.
+"""The formats that MNE reads.
 
-MNE lays the samples end to end. The pauses between them are put back here, from BrainVision's
-segment dates, the lengths of EEGLAB's boundaries and FIF's skips. A break of unknown length stays
-a join.
+MNE lays the samples end to end. The pauses between them are put back here, where the file gives
+their lengths. A break of unknown length stays a join.
 """
 
 import contextlib
 import itertools
 import math
-import re
 from collections.abc import Iterator, Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from detector.arrays import Floats
+from detector.channels.units import is_voltage, microvolts_per
 from detector.errors import IctalError
-from replay.formats.reader import BLOCK_BYTES, Run, Trace, extra, true_span
+from replay.formats.reader import BLOCK_BYTES, Run, Trace, true_span
 from replay.formats.timeline import Mark
-from replay.text import MARKS_LIMIT_MB, read_text, require_file
+from replay.formats.vendors import open_raw
+from replay.text import require_file
 
 _EEG_KINDS = ("eeg", "ecog", "seeg", "dbs", "misc", "bio")
 _VOLTS = 107  # FIFF_UNIT_V
-_SEGMENT = re.compile(r"(?im)^mk\d+=new segment,[^,]*,(\d+),[^,]*,[^,]*,(\d{20})")
 _SMALLEST_GAP_S = 0.01
+_USUAL_STEP_UV = 3.0  # from one sample of EEG to the next
 _Break = tuple[int, int, float]  # the sample that it is at, the samples to drop, and its seconds
 
 
@@ -38,74 +37,63 @@ def _readable(path: Path) -> Iterator[None]:
     except Exception as error:  # each of MNE's readers fails in ways of its own
         raise IctalError(
             f"{path} cannot be read ({str(error)[:300] or type(error).__name__}). Keep its files "
-            "together under their first names, or export it again as one continuous recording."
+            "together under one name, or export it again as one continuous recording."
         ) from None
 
 
 class MneFile:
     def __init__(self, path: Path) -> None:
         require_file(path, "recording")
-        mne, self._path = extra("mne", path), path
-        readers = {".vhdr": mne.io.read_raw_brainvision, ".set": mne.io.read_raw_eeglab}
+        self._path = path
         with _readable(path):
-            self._raw = raw = readers.get(path.suffix.lower(), mne.io.read_raw_fif)(
-                path, verbose="error"
-            )
+            self._opened = opened = open_raw(path)
+            self._raw = raw = opened.raw
+            self.files, self.start = opened.files, opened.start
             self._rate_hz = round(float(raw.info["sfreq"]), 6)
-            self.files = list(dict.fromkeys([path, *map(Path, raw.filenames)]))
-            self.start = raw.info["meas_date"] and raw.info["meas_date"].replace(tzinfo=None)
-            self.traces = [
-                self._trace(*pair)
-                for pair in zip(raw.info["chs"], raw.get_channel_types(), strict=True)
-            ]
+            self.traces = [*map(self._trace, raw.info["chs"], raw.get_channel_types())]
             stored = [
                 Mark(
                     float(a["onset"] - raw.first_time),
                     float(np.nan_to_num(a["duration"])),
-                    str(a["description"]),
+                    opened.text_of(str(a["description"])),
                 )
                 for a in raw.annotations
             ]
-            self._place(sorted([*self._marked_breaks(stored), *self._dated_breaks()]))
+            breaks = [(self._sample(at_s), 0, gap_s) for at_s, gap_s in opened.breaks]
+            breaks += [
+                (self._sample(m.onset_s), round(m.duration_s * self._rate_hz), m.duration_s)
+                for m in stored
+                if m.text == "BAD_ACQ_SKIP"
+            ]
+            self._place(sorted(breaks))
+        # MNE misreads a range that crosses from one of Nihon Kohden's blocks into the next.
+        self._joins = [self._sample(m.onset_s) for m in stored if m.text == "EDGE boundary"]
         self.marks = [true_span(self.runs, mark) for mark in stored]
+
+    def _sample(self, time_s: float) -> int:
+        return max(0, math.ceil(time_s * self._rate_hz - 0.01))
 
     def _trace(self, channel: Any, kind: str) -> Trace:
         label, unfit = channel["ch_name"], None if kind in _EEG_KINDS else f"is {kind.upper()}"
         unfit = "is marked bad in the file" if label in self._raw.info["bads"] else unfit
-        return Trace(label, "V" if channel["unit"] == _VOLTS else "", self._rate_hz, unfit=unfit)
+        in_volts = channel["unit"] == _VOLTS or self._opened.all_eeg
+        return Trace(label, "V" if in_volts else "", self._rate_hz, unfit=unfit)
 
-    def _marked_breaks(self, marks: Sequence[Mark]) -> Iterator[_Break]:
-        for mark in marks:
-            at = max(0, math.ceil(mark.onset_s * self._rate_hz - 0.01))
-            if mark.text == "BAD_ACQ_SKIP":
-                yield at, round(mark.duration_s * self._rate_hz), mark.duration_s
-        if self._path.suffix.lower() == ".set":  # the raw file's own are cut off at its end
-            for a in extra("mne", self._path).read_annotations(self._path):
-                if a["description"] == "boundary" and a["duration"] > 0:
-                    yield (
-                        max(0, math.ceil(a["onset"] * self._rate_hz - 0.01)),
-                        0,
-                        float(a["duration"]),
-                    )
+    def units_for(self, unit: str, columns: Sequence[int]) -> str:
+        """Read a user's unit as that of the numbers in the file, or of the volts that MNE makes.
 
-    def _dated_breaks(self) -> Iterator[_Break]:
-        if self._path.suffix.lower() != ".vhdr":
-            return
-        named = re.search(
-            r"(?im)^markerfile=(.+)$", read_text(self._path, "header", MARKS_LIMIT_MB)
+        Either may be meant. They lie a thousandfold or more apart, so the size of EEG decides.
+        """
+        stored = self._opened.stored_units.get(self.traces[columns[0]].label, "uV")
+        if self.traces[columns[0]].unit != "V" or not is_voltage(stored):
+            return unit
+        gains = [microvolts_per(unit) * factor for factor in (1e6 / microvolts_per(stored), 1)]
+        steps = np.abs(np.diff(next(self.read(0, columns, 10), np.zeros((0, 1))), axis=0))
+        usual = (
+            float(np.median(steps[steps > 0])) if (steps > 0).any() else _USUAL_STEP_UV / gains[0]
         )
-        markers = self._path.parent / named[1].strip() if named else None
-        if markers and not markers.is_file():  # renamed along with the header, as MNE allows
-            markers = self._path.with_suffix(".vmrk")
-        text = (
-            read_text(markers, "marker file", MARKS_LIMIT_MB)
-            if markers and markers.is_file()
-            else ""
-        )
-        dated = [(int(at) - 1, date) for at, date in _SEGMENT.findall(text) if int(date)]
-        segments = [(at, datetime.strptime(date, "%Y%m%d%H%M%S%f")) for at, date in dated]
-        for (first, began), (at, resumed) in itertools.pairwise(segments):
-            yield at, 0, (resumed - began).total_seconds() - (at - first) / self._rate_hz
+        best = min(gains, key=lambda gain: abs(math.log(gain * usual / _USUAL_STEP_UV)))
+        return f"{best:.12f}uV"
 
     def _place(self, breaks: Sequence[_Break]) -> None:
         self.runs: list[Run] = []
@@ -126,9 +114,11 @@ class MneFile:
     ) -> Iterator[Floats]:
         first, end = self._bounds[run]
         step = max(1, min(int(block_s * self._rate_hz), BLOCK_BYTES // (4 * len(self.traces))))
-        for start in range(first + skip, end, step):
+        starts = {
+            *range(first + skip, end, step),
+            *(j for j in self._joins if first + skip < j < end),
+        }
+        for start, stop in itertools.pairwise([*sorted(starts), end]):
             with _readable(self._path):
-                rows = self._raw.get_data(
-                    list(columns), start, min(start + step, end), verbose="error"
-                )
+                rows = self._raw.get_data(list(columns), start, stop, verbose="error")
             yield rows.T

@@ -4,6 +4,7 @@ pyedflib refuses EDF+D and edfio does not give the records' times, so both are r
 """
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +14,8 @@ from replay.text import encoding_of
 
 MAX_MARKS = 1_000_000
 _TIME = rb"\d{1,12}(?:\.\d*)?"
-_LIST = re.compile(rb"([+-]" + _TIME + rb")(?:\x15(" + _TIME + rb"))?\x14([^\0]*)")
+_STAMP = re.compile(rb"([+-]" + _TIME + rb")(?:\x15(" + _TIME + rb"))?")
+_LIST = re.compile(_STAMP.pattern + rb"\x14([^\0]*)")
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,16 @@ class Segment:
     start_s: float
     first_record: int
     records: int
+
+
+def _entries(onset: bytes, duration: bytes, texts: bytes) -> Iterator[tuple[bytes, bytes, bytes]]:
+    """Nihon Kohden leaves out the zero between two lists, so a time before a text begins one."""
+    parts = [*filter(None, texts.split(b"\x14"))]
+    for place, text in enumerate(parts, 1):
+        if (stamp := _STAMP.fullmatch(text)) and (place < len(parts) or texts[0] == 0x14):
+            onset, duration = stamp[1], stamp[2] or b""
+        else:
+            yield onset, duration, text
 
 
 def read_timeline(path: Path, header: Header) -> tuple[list[Segment], list[Mark]]:
@@ -58,10 +70,9 @@ def read_timeline(path: Path, header: Header) -> tuple[list[Segment], list[Mark]
                     )
                 if (begins_s := float(lists[0][0]) - origin_s) > due_s + slack_s:
                     starts.append((begins_s, record))
-            for onset, duration, texts in lists:
-                for text in filter(None, texts.split(b"\x14")):
-                    words = text.decode(encoding_of(text), errors="replace")
-                    marks.append(Mark(float(onset) - origin_s, float(duration or 0), words))
+            for onset, duration, text in (entry for tal in lists for entry in _entries(*tal)):
+                words = text.decode(encoding_of(text), errors="replace")
+                marks.append(Mark(float(onset) - origin_s, float(duration or 0), words))
             if len(marks) > MAX_MARKS:
                 raise IctalError(f"{path} has over {MAX_MARKS:,} annotations. Export fewer.")
     ends = [first for _, first in starts[1:]] + [header.records]

@@ -114,7 +114,12 @@ _COUNTED = "seizures|szs|anfalle|crises"
 _NONE_COUNTED = re.compile(
     rf"(?<![\w.:#])(0|zero) +({_COUNTED})\b|\b({_COUNTED}|seizure count) *[:=] *(0|zero|none) *$"
 )
-_ICTALS_OWN = re.compile(r"no data|alarm raised|interrupted: \w+")
+# Ictal's own notes, and those that Nihon Kohden's recorders write by themselves.
+_MACHINES_OWN = re.compile(
+    r"no data|alarm raised|interrupted: \w+|(rec (start|stop|end)|imp check|photo|cal|sens)\b.*"
+    r"|pat \S+ (eeg|cal)|(reset|filter|ac filter|av delete|[am][12]\W*[am][12]) *(on|off)?",
+    re.IGNORECASE,
+)
 
 
 @functools.lru_cache(maxsize=4096)
@@ -195,12 +200,15 @@ def _meaning(text: str, also: tuple[tuple[str, ...], ...] = ()) -> Meaning:
 
 
 def _without_term(text: str, words: set[str]) -> Meaning:
-    if words and words <= _ENDS:
+    if _MACHINES_OWN.fullmatch(text.strip()):
+        return Meaning.OTHER
+    # What is left of "A1 OFF" or "EEG 2 off" is an end too, but they tell of a switch.
+    if words and words <= _ENDS and not re.search(r"(?i)\w\W+off\b", text):
         return Meaning.BARE_END
     if words & _BACKGROUNDS:
         return Meaning.BACKGROUND
     routine = words & _ROUTINE and not words & {"event", "episode", "attack", "spell", "jerking"}
-    return Meaning.OTHER if routine or _ICTALS_OWN.fullmatch(text) else Meaning.UNKNOWN
+    return Meaning.OTHER if routine else Meaning.UNKNOWN
 
 
 def _fits(text: str, pattern: str) -> bool:

@@ -84,7 +84,8 @@ class FileReview:
         recording, montage, seizures = source.open()
         source.close()
         warn_if_seen(model, file.path)
-        key = _key(recording, [model.name, model.rule.threshold, str(montage)])
+        scoring = [model.name, model.rule.threshold, str(montage)]
+        key = _key(recording, [*scoring, *filter(None, [recording.stream, self.selection.labels])])
         plain = file.name.as_posix().encode(errors="replace").decode()[-180:]
         name = plain if self._done.get(plain, {}).get("key", key) == key else f"{plain} ({key[:4]})"
         start = recording.start if recording.start and recording.start.year > 1970 else _UNDATED
@@ -95,7 +96,7 @@ class FileReview:
         facts["origin_s"] = self._done.get(name, {}).get("origin_s", start.timestamp() // 1)
         names = montage.names
         setting = Setting(0, names, facts["origin_s"], len(names))
-        filed = Filed(file.path, montage, model, setting, file.path)
+        filed = Filed(file.path, montage, model, setting, file.path, recording.stream)
         return _Opened(
             file, Stream(name, source, model), Connected(montage, seizures), filed, facts
         )

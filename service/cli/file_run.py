@@ -22,6 +22,7 @@ from models.corpus.subjects import warn_if_seen
 from models.evaluation.tables import csv_text
 from models.jobs.progress import progress
 from replay.atomic import replacing
+from replay.formats.sidecar import stem_of
 from replay.marks.annotations import Labels, marked_seizures
 from replay.marks.szcore import write_szcore
 from replay.marks.tables import is_by_detector
@@ -79,8 +80,8 @@ class FileRun:
     def detect(
         self, file: str, output: Path | None, plot: Path | None, watch: Watch = progress
     ) -> None:
-        recording = Recording(Path(file))
-        montage = recording.montage(*self.selection)
+        recording = Recording(Path(file), self.selection.stream)
+        montage = recording.select(self.selection)
         try:
             recording.require_window(self.model.features.window_s)
         except IctalError as error:
@@ -162,7 +163,7 @@ class FileRun:
 
 
 def _stem(file: Found) -> str:
-    return Path(file.name.name.removesuffix(".gz")).stem
+    return file.name.name[: len(stem_of(file.name))]
 
 
 def _tabulate(

@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 if TYPE_CHECKING:
+    from detector.channels.montage import Selection
+    from detector.model import Model as LoadedModel
     from replay.marks.annotations import Labels
 
 Files = Annotated[
-    list[str], Argument(metavar="FILE...", help="EDF, BDF, XDF, BrainVision, EEGLAB or FIF.")
+    list[str], Argument(metavar="FILE...", help="EDF, BDF, XDF, or a format that MNE reads.")
 ]
 Recordings = Annotated[
     list[str], Argument(metavar="FILE_OR_DIR...", help="Recordings, or folders to search for them.")
@@ -38,6 +40,17 @@ Channels = Annotated[
 Unit = Annotated[
     str | None, Option(metavar="UNIT", help="Overrides the source's: uV, mV, V, nV or 0.02235uV.")
 ]
+CapLabels = Annotated[
+    str | None,
+    Option(
+        "--labels",
+        metavar="NAMES_OR_CAP",
+        help="The channels in order, as Fp1,Fp2,-,C3; or a cap, as biosemi64, egi128 or openbci8.",
+    ),
+]
+XdfStream = Annotated[
+    str | None, Option(metavar="NAME", help="Chooses among the amplifiers of an XDF file.")
+]
 Threshold = Annotated[
     float | None, Option(metavar="SCORE", help="The score from which a window counts.")
 ]
@@ -58,6 +71,38 @@ CacheFolder = Annotated[
 ]
 
 Seed = Annotated[int, Option(metavar="N", min=0, max=2**32 - 1, help="Seeds all that is random.")]
+
+
+@dataclass(frozen=True)
+class Signal:
+    """The options that say what to read of a source."""
+
+    channel: Channels = None
+    unit: Unit = None
+    labels: CapLabels = None
+    xdf_stream: XdfStream = None
+
+    def selection(self, usual: str) -> "Selection":
+        from detector.channels.montage import Selection
+
+        asked = Selection(self.channel or (), self.unit, True, self.labels, self.xdf_stream)
+        return asked.for_model(usual)
+
+
+@dataclass(frozen=True)
+class Scoring:
+    """The options that choose a model and its threshold."""
+
+    model: Model = None
+    threshold: Threshold = None
+    false_alarms_per_day: FalseAlarms = None
+
+    def load(self) -> "LoadedModel":
+        from models.files import load_model
+        from models.thresholds import with_setting
+
+        model = load_model(self.model or "rusboost")
+        return with_setting(model, self.threshold, self.false_alarms_per_day)
 
 
 @dataclass(frozen=True)

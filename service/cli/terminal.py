@@ -12,18 +12,8 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger("ictal")
 _NEVER_WRITTEN = (
-    ".edf",
-    ".bdf",
-    ".xdf",
-    ".vhdr",
-    ".vmrk",
-    ".eeg",
-    ".set",
-    ".fdt",
-    ".fif",
-    ".fif.gz",
-    ".tse",
-    ".csv_bi",
+    *(".edf", ".bdf", ".xdf", ".vhdr", ".vmrk", ".ahdr", ".amrk", ".eeg", ".set", ".fdt"),
+    *(".fif", ".fif.gz", ".lay", ".dat", ".21e", ".pnt", ".tse", ".csv_bi"),
 )
 
 

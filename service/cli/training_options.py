@@ -90,6 +90,8 @@ class Run:
     channel: options.Channels = None
     fallback_channel: Fallback = None
     unit: options.Unit = None
+    labels: options.CapLabels = None
+    xdf_stream: options.XdfStream = None
     jobs: options.Jobs = -1
     scheduler: options.Scheduler = None
     cache: options.CacheFolder = None
@@ -97,12 +99,14 @@ class Run:
     def dataset(self, folders: Sequence[Path], marks: options.Marks) -> "Dataset":
         from models.corpus.datasets import discover
 
-        return discover(folders, self.cases or (), self.also_train or (), marks.labels())
+        unscored = self.also_train or ()
+        return discover(folders, self.cases or (), unscored, marks.labels(), self.xdf_stream)
 
     def choice(self, usual: str) -> "ChannelChoice":
         from models.corpus.tracks import ChannelChoice
 
-        return ChannelChoice.of(self.channel, self.fallback_channel, self.unit, usual)
+        selection = options.Signal(self.channel, self.unit, self.labels).selection(usual)
+        return ChannelChoice.of(selection, self.fallback_channel)
 
     def machinery(self) -> tuple["Cache", "Workers"]:
         from models.jobs.cache import Cache

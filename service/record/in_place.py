@@ -33,11 +33,12 @@ class Filed:
     model: Model
     setting: Setting
     folder: Path
+    stream: str | None = None  # of an XDF file
 
     def detect(self, advance: Callable[[float], None]) -> list[Event]:
         """Write the trends, and return the events of seizures."""
         writer, events = trends.TrendWriter(self.folder), []
-        for item in scan(_opened(self.path), self.model, self.montage):
+        for item in scan(_opened(self.path, self.stream), self.model, self.montage):
             if not isinstance(item, Event):
                 frames = item.frames
                 facts = (frames.end_s, frames.signal_uv, item.head, frames.seen)
@@ -63,7 +64,7 @@ class InPlace(Past):
         filed, origin_s = self._filed, self._origin_s
         if run is None:
             from_s, to_s = from_s - origin_s, to_s - origin_s
-        recording, scores = _opened(filed.path), dict[float, float]()
+        recording, scores = _opened(filed.path, filed.stream), dict[float, float]()
         for rows in self.rows(origin_s + from_s, origin_s + to_s):
             shares = np.where(rows["score"], rows["score"] / 255, np.nan).tolist()
             scores |= dict(zip(np.round(rows["clock_s"] - origin_s).tolist(), shares, strict=True))

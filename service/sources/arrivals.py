@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from detector.arrays import Floats
 from replay.timestamps import GapFinder
 from service.sources.meters import LagMeter, RateMeter
@@ -24,6 +26,7 @@ class Arrivals:
         self._rate_hz = rate_hz
         self._gaps, self._lag, self._rate = GapFinder(rate_hz), LagMeter(), RateMeter()
         self._count = 0
+        self._held = np.empty(0)  # the stamps of the samples that have not been passed on
         self._burst = (now, 0.0)  # when the last burst of samples began, and its seconds
         self._late_s, self._late_since = 0.0, math.inf
         self._silences = 0  # how often this silence has been reported
@@ -39,18 +42,25 @@ class Arrivals:
         now: float,
         senders_now: float | None = None,
         waiting: int = 0,
+        ahead_s: float | None = None,
     ) -> list[News]:
-        """Take what a pull gave, even if that is nothing. `waiting` more are ready to be pulled."""
+        """Take what a pull gave, even if that is nothing. `waiting` more are ready to be pulled.
+
+        LSL's clock here is `ahead_s` ahead of the sender's, once that is known.
+        """
         parts = self._gaps.push(rows, stamps, now)
         if len(stamps):
             self._measure(stamps, now, senders_now)
         behind_s, flaws = min(waiting / self._rate_hz, self._late_s), self._flaws(now)
-        news: list[News] = [
-            Gap(part)
-            if isinstance(part, float)
-            else Samples(part, now, behind_s, self._late_s, flaws)
-            for part in parts
-        ]
+        news: list[News] = []
+        self._held = np.concatenate((self._held, stamps))
+        for part in parts:
+            if isinstance(part, float):
+                news.append(Gap(part))
+                continue
+            last, self._held = float(self._held[len(part) - 1]), self._held[len(part) :]
+            stamp = None if ahead_s is None or self._gaps.erratic else last + ahead_s
+            news.append(Samples(part, now, behind_s, self._late_s, flaws, stamp))
         # A sender of long chunks is silent between them. A stall may yet be made up for, so it
         # interrupts an episode only when it has lasted twice as long.
         chunk_s = self._burst[1] if self._burst[1] <= _LONGEST_CHUNK_S else 0.0

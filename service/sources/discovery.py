@@ -11,6 +11,7 @@ from xml.etree import ElementTree
 
 from detector.arrays import Floats
 from detector.channels.labels import NOT_EEG
+from detector.channels.layouts import relabelled
 from detector.channels.montage import (
     MAX_COLUMNS,
     RATE_RANGE_HZ,
@@ -19,6 +20,7 @@ from detector.channels.montage import (
     choose_montage,
     dead_columns,
 )
+from detector.channels.units import are_counts, of_counts
 from detector.errors import IctalError
 from replay.lsl import load_pylsl
 from service.sources.namesakes import Outlet
@@ -42,10 +44,14 @@ class Description:
     units: list[str]
     types: list[str]
     labelled: int
+    factors: list[str]
+    integers: bool
 
     def montage(self, selection: Selection, first: Floats | None = None) -> Montage:
         """Find channels in the stream, or say why it has none. `first` are its first rows."""
-        channels, unit, named = selection
+        channels, unit, named, given, _ = selection
+        counted = self.integers or (first is not None and are_counts(first))
+        units = [*map(of_counts, self.units, self.factors)] if counted else self.units
         unfit = {} if first is None or len(first) < 32 else dead_columns(first, channels)
         unfit |= {i: f"is {kind}" for i, kind in enumerate(self.types) if kind.upper() in NOT_EEG}
         try:
@@ -54,8 +60,9 @@ class Description:
                     "It carries markers or has no regular rate, so it is not EEG. "
                     "'ictal streams' lists the others."
                 )
+            labels = relabelled(self.labels, given)
             return choose_montage(
-                self.labels, self.rate_hz, channels, unit or self.units, unfit=unfit, named=named
+                labels, self.rate_hz, channels, unit or units, unfit=unfit, named=named
             )
         except IctalError as error:
             count = f" It describes {self.labelled} of {len(self.labels)} channels."
@@ -149,4 +156,6 @@ def describe(xml: str, count: int, rate_hz: float) -> Description:
         units=column("unit"),
         types=column("type"),
         labelled=len(channels),
+        factors=column("scaling_factor"),
+        integers=root.findtext("channel_format", "").startswith("int"),
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -82,10 +83,10 @@ class LslSource:
         yield self._connected(link, montage, selection)
         arrivals, columns = Arrivals(montage.rate_hz, time.perf_counter()), montage.columns
         drain, first = max(1, _DRAIN_VALUES // montage.width), True
-        probed = arrivals.heard
+        probed, looked = arrivals.heard, None
         while not stop.is_set() and self.chooser.is_own(link.outlet):
             if selection != self._selection:
-                montage = link.description.montage(selection := self._selection)
+                montage = link.description.montage(selection := self._selection, looked)
                 arrivals, columns = Arrivals(montage.rate_hz, arrivals.heard), montage.columns
                 yield self._connected(link, montage, selection)
             if rival := self.chooser.rival(link.outlet, montage):
@@ -96,7 +97,7 @@ class LslSource:
             rows, stamps = inlet.pull_chunk(_POLL_S, count, as_numpy=True)
             if first and len(stamps):
                 rows, stamps = _first_look(inlet, rows, stamps, montage.rate_hz)
-                if (better := link.description.montage(selection, rows)) != montage:
+                if (better := link.description.montage(selection, looked := rows)) != montage:
                     montage, columns = better, better.columns
                     yield self._connected(link, montage, selection)
                 if self._last_sample is not None:
@@ -108,7 +109,9 @@ class LslSource:
             samples = rows[:, columns].astype(np.float64)
             if not self.chooser.is_own(link.outlet):  # these are of the former amplifier
                 return
-            yield from arrivals.push(samples, stamps, now, _senders_now(inlet), waiting)
+            ahead_s = _ahead_s(inlet, link.outlet.host)
+            senders_now = None if ahead_s is None else load_pylsl().local_clock() - ahead_s
+            yield from arrivals.push(samples, stamps, now, senders_now, waiting, ahead_s)
             yield self.chooser.watch(arrivals.heard, now)
             if arrivals.silent and (yield from self.chooser.has_successor(link.outlet)):
                 return
@@ -127,9 +130,8 @@ def _first_look(inlet: Any, rows: Floats, stamps: Floats, rate_hz: float) -> tup
     return np.concatenate((rows, more)), np.concatenate((stamps, later))
 
 
-def _senders_now(inlet: Any) -> float | None:
-    """Return LSL's clock on the sending machine. liblsl measures its offset in the background."""
-    pylsl = load_pylsl()
-    with contextlib.suppress(pylsl.util.TimeoutError):
-        return float(pylsl.local_clock() - inlet.time_correction(0.0))
-    return None
+def _ahead_s(inlet: Any, host: str) -> float | None:
+    """Return how far LSL's clock is ahead of the sender's. liblsl takes a moment to measure it."""
+    with contextlib.suppress(load_pylsl().util.TimeoutError):
+        return float(inlet.time_correction(0.0))
+    return 0.0 if host == socket.gethostname() else None

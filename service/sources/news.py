@@ -29,7 +29,7 @@ class Samples:
     """Rows that came at `arrived` (`time.perf_counter`).
 
     Ictal is `behind_s` behind its source, and the source `late_s` behind life. `flaws` words each
-    of FLAWS that the source has just now.
+    of FLAWS that the source has just now. `stamp` is the last row's, on this machine's LSL clock.
     """
 
     rows: Floats
@@ -37,6 +37,7 @@ class Samples:
     behind_s: float = 0.0
     late_s: float = 0.0
     flaws: Mapping[str, str] = field(default_factory=dict)
+    stamp: float | None = None
 
 
 @dataclass(frozen=True)

@@ -30,8 +30,8 @@ class ReplaySource:
     def open(self) -> tuple[Recording, Montage, list[Seizure] | None]:
         """Check the file, once."""
         if self._opened is None:
-            recording = Recording(self._path)
-            montage = recording.montage(*self._selection)
+            recording = Recording(self._path, self._selection.stream)
+            montage = recording.select(self._selection)
             recording.require_window(self._window_s)
             self._opened = recording, montage, marked_seizures(recording, self._labels)
         return self._opened
@@ -43,7 +43,7 @@ class ReplaySource:
     def select(self, selection: Selection) -> None:
         if self._opened and selection != self._selection:
             recording, _, seizures = self._opened
-            self._opened = recording, recording.montage(*selection), seizures
+            self._opened = recording, recording.select(selection), seizures
         self._selection = selection
 
     def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:

@@ -6,7 +6,6 @@ import math
 import threading
 from collections.abc import Iterator
 
-from detector.channels.montage import Selection
 from detector.errors import IctalError
 from detector.model import Model
 from service.events.hub import Hub
@@ -88,8 +87,7 @@ class Bed:
         own = self.stream.model
         model = own if name in (None, own.name) else self._shelf.named(name or "")
         if model is not self._untaught:
-            asked = self.stream.selection
-            self.stream.source.select(Selection.of(asked.channels, model.channel, asked.unit))
+            self.stream.source.select(self.stream.selection.for_model(model.channel))
         return model
 
     @contextlib.contextmanager

@@ -36,6 +36,11 @@ def _decimal(value: Any) -> Any:
     return value.replace(",", ".") if isinstance(value, str) else value
 
 
+def _joined(value: Any) -> Any:
+    is_list = isinstance(value, list) and all(isinstance(item, str) for item in value)
+    return ",".join(value) if is_list else value
+
+
 _Positive = Annotated[float, BeforeValidator(_decimal), Field(gt=0)]
 _Texts = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
@@ -71,6 +76,8 @@ class StreamSettings(_Table):
     source_id: str | None = None
     channel: _Texts = []
     unit: str | None = None
+    labels: Annotated[str | None, BeforeValidator(_joined)] = None
+    xdf_stream: str | None = None
     seizure_label: _Texts = []
     ignore_label: _Texts = []
     model: str = "rusboost"
@@ -173,7 +180,8 @@ def build_streams(settings: Settings, shelf: Shelf | None = None) -> list[Stream
         if key not in models:  # what to expect is said once, not for each bed
             models[key] = with_setting(shelf.load(entry.model), *key[1:])
         model = models[key]
-        selection = Selection.of(entry.channel, model.channel, entry.unit)
+        asked = Selection(tuple(entry.channel), entry.unit, True, entry.labels, entry.xdf_stream)
+        selection = asked.for_model(model.channel)
         source: Source
         if entry.edf is not None:
             labels = Labels(tuple(entry.seizure_label), tuple(entry.ignore_label))
@@ -182,7 +190,6 @@ def build_streams(settings: Settings, shelf: Shelf | None = None) -> list[Stream
             )
         else:
             source = LslSource(entry.lsl or "", selection, entry.source_id)
-        asked = Selection(tuple(entry.channel), entry.unit)
         same = (entry, shelf.version(entry.model))
         streams.append(Stream(entry.title, source, model, selection=asked, settings=same))
     return streams

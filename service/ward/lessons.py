@@ -79,7 +79,7 @@ class Lesson:
     def _raised_s(self, passage: Passage, learnt: Model) -> list[list[float]]:
         """Return when the general model raises alarms in it, and when the personal one does."""
         model, montage = self.model, passage.montage
-        recording, record = Recording(passage.path), Record(passage.path, "", "", "", ())
+        recording, record = passage.open(), Record(passage.path, "", "", "", ())
         seconds = compute_seconds([recording], model.features, [montage], model.artefacts)
         verdicts = (Scored.of(m, record, montage, seconds).judge(m.rule) for m in (model, learnt))
         return [[alarm.raised_s for alarm in verdict.alarms] for verdict in verdicts]
@@ -95,7 +95,7 @@ class Lesson:
                 "after the next one."
             )
         judged = [p for episode, p, _ in clips if episode.verdict in ("seizure", "not_seizure")]
-        total_s = sum(Recording(passage.path).recorded_s for passage in (*judged, *quiet))
+        total_s = sum(passage.open().recorded_s for passage in (*judged, *quiet))
         learnt = learn(self.model, [*judged, *quiet], lambda s: advance(s / total_s / 2))
         make_private(self.stay.parent, self.stay)
         save_model(learnt, self.output)
@@ -113,7 +113,7 @@ class Lesson:
                 known = passage.false_alarms or ()
                 alarms[place] += sum(not any(_of(span, t) for span in known) for t in times_s)
             advance(share)
-        quiet_s = sum(Recording(passage.path).recorded_s for passage in quiet)
+        quiet_s = sum(passage.open().recorded_s for passage in quiet)
         return {
             "changes": changes,
             "quiet": {"duration_s": quiet_s, "general": alarms[0], "personal": alarms[1]},

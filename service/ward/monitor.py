@@ -41,7 +41,7 @@ class Stream:
     source: Source
     model: Model
     synthetic: bool = False
-    selection: Selection = field(default_factory=lambda: Selection((), None, False))
+    selection: Selection = field(default_factory=Selection)
     settings: object = None
 
 

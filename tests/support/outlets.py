@@ -21,6 +21,7 @@ def make_outlet(
     number_format="float32",
     source_id=None,
     wrapped=True,
+    factor=None,
 ):
     source_id = uuid.uuid4().hex if source_id is None else source_id
     info = pylsl.StreamInfo(name, kind, count or len(labels), rate, number_format, source_id)
@@ -30,6 +31,8 @@ def make_outlet(
         channel.append_child_value("label" if wrapped else "name", label)
         if unit is not None:
             channel.append_child_value("unit", unit)
+        if factor is not None:
+            channel.append_child_value("scaling_factor", factor)
     return pylsl.StreamOutlet(info, max_buffered=3600)
 
 

@@ -22,28 +22,23 @@ def detect(
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the recording as a PNG.")
     ] = None,
-    model: options.Model = None,
-    channel: options.Channels = None,
-    unit: options.Unit = None,
-    threshold: options.Threshold = None,
-    false_alarms_per_day: options.FalseAlarms = None,
     jobs: options.Jobs = -1,
     *,
+    scoring: options.Scoring,
+    signal: options.Signal,
     marks: options.Marks,
 ) -> None:
     """Find the seizures in recordings, at full speed."""
     import contextlib
 
-    from detector.channels.montage import ALL_PAIRS, Selection
+    from detector.channels.montage import ALL_PAIRS
     from detector.errors import IctalError
-    from models.files import load_model
-    from models.thresholds import with_setting
     from replay.marks.tables import peoples_tables
     from service.cli.batch import Batch, find
     from service.cli.file_run import FileRun, score_writer
 
-    loaded = with_setting(load_model(model or "rusboost"), threshold, false_alarms_per_day)
-    run = FileRun(loaded, Selection.of(channel, loaded.channel, unit), as_json, marks.labels())
+    loaded = scoring.load()
+    run = FileRun(loaded, signal.selection(loaded.channel), as_json, marks.labels())
     many = len(files) > 1 or any(Path(file).is_dir() for file in files)
     if many and (plot or (output and (output.suffix.lower() == ".tsv" or output.is_file()))):
         raise IctalError(
@@ -68,7 +63,7 @@ def detect(
     ]
     for path in (scores, output, plot):
         check_output(path, [*map(Path, files), *truths])
-    channels = channel or [loaded.channel]
+    channels = run.selection.channels
     failed = False
     with contextlib.ExitStack() as stack:
         if scores:

@@ -21,7 +21,7 @@ def _channels(recording: "Recording", selection: "Selection") -> dict[str, Any]:
     from detector.errors import IctalError
 
     try:
-        montage = recording.montage(*selection)
+        montage = recording.select(selection)
     except IctalError as error:
         return {
             "names": [],
@@ -69,7 +69,7 @@ def _facts(file: str, selection: "Selection", labels: "Labels") -> dict[str, Any
     from detector.channels.montage import ALL_PAIRS
     from replay.recording import Recording
 
-    recording = Recording(Path(file))
+    recording = Recording(Path(file), selection.stream)
     scored, head = (
         _channels(recording, s) for s in (selection, selection._replace(channels=[ALL_PAIRS]))
     )
@@ -134,19 +134,18 @@ def _print(facts: dict[str, Any]) -> None:
 def inspect(
     files: options.Files,
     as_json: Annotated[bool, Option("--json", help="Print a line of JSON for each file.")] = False,
-    channel: options.Channels = None,
-    unit: options.Unit = None,
     *,
+    signal: options.Signal,
     marks: options.Marks,
 ) -> None:
     """Show what Ictal makes of recordings: channels, pairs, gaps and marks."""
-    from detector.channels.montage import DEFAULT_CHANNEL, Selection
+    from detector.channels.montage import DEFAULT_CHANNEL
     from detector.errors import IctalError
 
     failed = False
     for file in files:
         try:
-            facts = _facts(file, Selection.of(channel, DEFAULT_CHANNEL, unit), marks.labels())
+            facts = _facts(file, signal.selection(DEFAULT_CHANNEL), marks.labels())
         except IctalError as error:
             report_error(error)
             failed, facts = True, {"file": file, "error": str(error), "seizures": None}

@@ -188,22 +188,20 @@ def calibrate(
         float, Option(metavar="N", help="The rate to keep within.")
     ] = 2.0,
     model: options.Model = None,
-    channel: options.Channels = None,
-    unit: options.Unit = None,
     threshold: options.Threshold = None,
     *,
+    signal: options.Signal,
     marks: options.Marks,
 ) -> None:
     """Fit a model's threshold to one person's seizure-free recordings."""
-    from models.corpus.tracks import ChannelChoice
     from models.files import load_model, save_model
     from models.training import calibration
 
     paths = [Path(file) for file in files]
     check_output(output, paths)
     given = load_model(model or "rusboost").with_threshold(threshold)
-    choice = ChannelChoice.of(channel, None, unit, given.channel)
-    result = calibration.calibrate(given, paths, choice, false_alarms_per_day, marks.labels())
+    selection = signal.selection(given.channel)
+    result = calibration.calibrate(given, paths, selection, false_alarms_per_day, marks.labels())
     save_model(result.model, output)
     if not result.supported:
         logger.warning(
@@ -226,32 +224,29 @@ def learn(
     model: Annotated[
         str, Option(metavar="NAME_OR_FILE", help="The general model, which keeps its say.")
     ] = "scalp",
-    channel: options.Channels = None,
-    unit: options.Unit = None,
     threshold: options.Threshold = None,
     *,
+    signal: options.Signal,
     marks: options.Marks,
 ) -> None:
     """Fit a model to one person's marked seizures, and to their false alarms."""
     from models.corpus.passages import passage_of, require_one_person
-    from models.corpus.tracks import ChannelChoice
     from models.files import load_model, save_model
     from models.jobs.progress import progress
     from models.training import learning
-    from replay.recording import Recording
     from service.cli.batch import find
 
     found = find(recordings)
     check_output(output, [file.path for file in found])
     require_one_person([(file.path, file.root) for file in found])
     given = load_model(model).with_threshold(threshold)
-    choice = ChannelChoice.of(channel, None, unit, given.channel)
-    passages = [passage_of(file.path, choice, marks.labels()) for file in found]
-    total_s = sum(Recording(passage.path).recorded_s for passage in passages)
+    selection = signal.selection(given.channel)
+    passages = [passage_of(file.path, selection, marks.labels()) for file in found]
+    total_s = sum(passage.open().recorded_s for passage in passages)
     with progress("Learning", total_s) as advance:
         learnt = learning.learn(given, passages, advance)
-    if len(choice.channels) == 1:
-        learnt = replace(learnt, channel=choice.channels[0])
+    if len(selection.channels) == 1:
+        learnt = replace(learnt, channel=selection.channels[0])
     save_model(learnt, output)
     facts = learnt.notes["learnt"]
     lines = [

@@ -76,21 +76,15 @@ def review(
     db: Annotated[Path, Option(metavar="FILE", help="Keeps the verdicts.")] = Path("review.db"),
     port: Annotated[int, Option(metavar="N", help="0 takes a free one.")] = 8765,
     token: options.Token = None,
-    model: options.Model = None,
-    channel: options.Channels = None,
-    unit: options.Unit = None,
-    threshold: options.Threshold = None,
-    false_alarms_per_day: options.FalseAlarms = None,
     jobs: options.Jobs = -1,
     *,
+    scoring: options.Scoring,
+    signal: options.Signal,
     marks: options.Marks,
 ) -> None:
     """Find the seizures in recordings, and review them on the dashboard."""
     import contextlib
 
-    from detector.channels.montage import Selection
-    from models.files import load_model
-    from models.thresholds import with_setting
     from service.cli.batch import Batch, find
     from service.cli.file_review import FileReview
     from service.record.retention import NO_LIMITS
@@ -100,8 +94,8 @@ def review(
 
     found, batch = find(files), Batch(jobs)
     settings = validate({"port": port, "token": token, "stream": [{"edf": "-"}]}, "review")
-    loaded = with_setting(load_model(model or "rusboost"), threshold, false_alarms_per_day)
-    selection = Selection.of(channel, loaded.channel, unit)
+    loaded = scoring.load()
+    selection = signal.selection(loaded.channel)
     with server.listening(settings) as serve, Ward([], db, NO_LIMITS) as ward:
         FileReview(ward, batch, loaded, selection, marks.labels()).prepare(found)
         batch.report(len(found))

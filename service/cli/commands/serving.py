@@ -106,8 +106,6 @@ def serve(
         str | None, Option(metavar="ID", help="Chooses among LSL streams of one name.")
     ] = None,
     model: options.Model = None,
-    channel: options.Channels = None,
-    unit: options.Unit = None,
     threshold: options.Threshold = None,
     false_alarms_per_day: options.FalseAlarms = None,
     host: Annotated[
@@ -147,6 +145,7 @@ def serve(
         float | None, Option(metavar="MB", help="Room for clips.  [default: 1000]")
     ] = None,
     *,
+    signal: options.Signal,
     marks: options.Marks,
 ) -> None:
     """Run the service: events, alarms and the dashboard."""
@@ -161,8 +160,8 @@ def serve(
     if bool(config) == bool(edf or lsl):
         raise IctalError("Give --edf FILE or --lsl NAME, or else --config FILE.")
     sources = [{"edf": file} for file in edf or ()] + [{"lsl": found} for found in lsl or ()]
-    scoring = _given(speed=speed, name=name, source_id=source_id, model=model, channel=channel)
-    scoring |= _given(unit=unit, **vars(marks))
+    scoring = _given(speed=speed, name=name, source_id=source_id, model=model)
+    scoring |= _given(**vars(signal), **vars(marks))
     if threshold is not None or false_alarms_per_day is not None:  # either overrides both
         scoring |= {"threshold": threshold, "false_alarms_per_day": false_alarms_per_day}
     given = _given(host=host, port=port, db=db, token=token, tls_cert=tls_cert, tls_key=tls_key)
@@ -204,13 +203,14 @@ def play(
     ] = None,
     speed: Annotated[float, Option(metavar="X", help="A multiple of real time.")] = 1.0,
     wait: Annotated[bool, Option(help="Wait for a consumer, so that it misses nothing.")] = True,
+    xdf_stream: options.XdfStream = None,
 ) -> None:
     """Play a recording as an LSL outlet."""
     from models.jobs.progress import progress
     from replay.playing import player
     from replay.recording import Recording
 
-    recording, played_s = Recording(file), 0.0
+    recording, played_s = Recording(file, xdf_stream), 0.0
     with progress("Playing", recording.duration_s) as advance:
         for end_s in player.play(recording, name or file.stem, speed, wait):
             advance(end_s - played_s)
@@ -218,19 +218,22 @@ def play(
 
 
 def streams(
+    model: options.Model = None,
     channel: options.Channels = None,
     unit: options.Unit = None,
+    labels: options.CapLabels = None,
     wait: Annotated[
         float, Option(metavar="SECONDS", min=0, max=60, help="Seconds to listen.")
     ] = 1.5,
 ) -> None:
-    """List LSL streams and the channel that each would give."""
-    from detector.channels.montage import DEFAULT_CHANNEL, Selection
+    """List LSL streams and the channels that each would give a model."""
     from detector.errors import IctalError
     from replay.text import printable
     from service.sources.discovery import open_inlet, visible
 
     visible()
+    loaded = options.Scoring(model).load()
+    selection = options.Signal(channel, unit, labels).selection(loaded.channel)
     time.sleep(wait)
     if not (found := sorted(visible(), key=lambda outlet: outlet.name)):
         logger.info("No LSL stream is visible. Start the amplifier's connector, or 'ictal play'.")
@@ -241,7 +244,8 @@ def streams(
             stream = opened[1]
             facts = f"{stream.type}, {len(stream.labels)} channel(s) at {stream.rate_hz:g} Hz"
             print(printable(f"{stream.name}: {facts}, {outlet}"))
-            montage = stream.montage(Selection.of(channel, DEFAULT_CHANNEL, unit))
-            print(printable(f"    gives {montage}"))
+            montage = stream.montage(selection)
+            lack = loaded.lacks(montage.names)
+            print(printable(f"    gives {montage}{f'. {lack}' if lack else ''}"))
         except IctalError as error:
             print(printable(f"    {error}"))

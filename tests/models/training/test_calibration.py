@@ -1,7 +1,7 @@
 import pytest
 
+from detector.channels.montage import Selection
 from models import load_model
-from models.corpus.tracks import ChannelChoice
 from models.training.calibration import calibrate
 from replay.playing.synthetic import synthesize, write_synthetic
 from tests.support.processes import detect, succeed
@@ -20,7 +20,7 @@ def test_a_short_recording_raises_the_threshold_past_its_alarms_and_says_so(data
 
 def test_only_enough_quiet_signal_lowers_the_threshold(tmp_path):
     model, files = load_model(), [write_synthetic(tmp_path / "quiet.edf", 3700)]
-    short, enough = (calibrate(model, files, ChannelChoice(), rate) for rate in (2, 72))
+    short, enough = (calibrate(model, files, Selection(["FT10-T8"]), rate) for rate in (2, 72))
     assert not short.supported and short.model.rule.threshold == model.rule.threshold
     assert enough.supported
     assert enough.model.rule.threshold == pytest.approx(model.rule.threshold - 0.1)
@@ -29,4 +29,4 @@ def test_only_enough_quiet_signal_lowers_the_threshold(tmp_path):
 def test_a_blind_recording_calibrates_nothing(tmp_path):
     files = [edf(tmp_path / "volts.edf", {"FT10-T8": synthesize(60) / 1e6})]
     with pytest.raises(ValueError, match="--unit"):
-        calibrate(load_model(), files, ChannelChoice(), 2)
+        calibrate(load_model(), files, Selection(["FT10-T8"]), 2)

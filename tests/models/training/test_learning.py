@@ -8,6 +8,7 @@ import pytest
 from scipy import signal
 
 from detector import Detector, IctalError, choose_montage
+from detector.channels.montage import Selection
 from models import load_model
 from models.corpus.datasets import discover
 from models.corpus.passages import passage_of, require_one_person
@@ -37,7 +38,7 @@ def write(path, names, samples, marks, rate_hz=128):
 
 
 def learnt_from(*paths, model=SCALP):
-    return learn(model, [passage_of(path, ALL, Labels()) for path in paths])
+    return learn(model, [passage_of(path, Selection(["all"]), Labels()) for path in paths])
 
 
 def steps_of(model, names, samples, parts=1):

@@ -4,8 +4,8 @@ import math
 import pytest
 
 from detector import IctalError
+from detector.channels.montage import Selection
 from models import load_model
-from models.corpus.tracks import ChannelChoice
 from models.training.calibration import calibrate
 from replay.marks.annotations import Labels, Seizure, find_seizures, read_marks
 from replay.playing.synthetic import synthesize
@@ -68,7 +68,7 @@ def test_a_list_of_siena_counts_across_midnight(tmp_path):
 @pytest.mark.parametrize("text", ["konvulsi", "Seizure?", "@SeizureDetected p=0.9"])
 def test_calibrate_takes_no_doubtful_file_for_seizure_free_unasked(text, tmp_path):
     path = edf(tmp_path / "x.edf", {"FT10-T8": seizure_signal()}, marks=[(50, 45, text)])
-    arguments = (load_model(), [path], ChannelChoice(), 2000)
+    arguments = (load_model(), [path], Selection(["FT10-T8"]), 2000)
     with pytest.raises(IctalError, match="--seizure-label or --ignore-label"):
         calibrate(*arguments)
     settled = [calibrate(*arguments, labels) for labels in (Labels((text,)), Labels((), (text,)))]

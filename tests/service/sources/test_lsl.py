@@ -56,6 +56,15 @@ DEVICES = {
         1,
     ),
     "BioSemi": ({"labels": PINS, "rate": 2048}, "channel = 'B1-B2'", (4, 5), 9e3, 1),
+    "ActiveTwo": ({"labels": [], "count": 32}, "labels = 'biosemi32'", (27, 23), 0, 1),
+    "Ganglion": ({"labels": [], "count": 4}, "labels = ['-', 'T4', '-', 'F8']", (3, 1), 0, 1),
+    "BrainAmp": (
+        {"labels": ["FT10", "T8"], "number_format": "int16", "factor": "0.1"},
+        "",
+        (0, 1),
+        0,
+        0.1,
+    ),
     "mne-lsl volts": ({"labels": ["FT10", "T8"], "unit": "0"}, "", (0, 1), 0, 1e6),
     "mne-lsl microvolts": ({"labels": ["FT10", "T8"], "unit": "-6"}, "", (0, 1), 0, 1),
     **{
