@@ -113,6 +113,7 @@ class Settings(_Table):
     allow_origin: _Texts = []
     models: Path = Path("models")
     max_clients: int = Field(256, ge=1)
+    lsl_markers: str | None = Field(None, min_length=1, max_length=200)
     record_hours: Annotated[float, BeforeValidator(_decimal), Field(ge=0)] = 24.0
     record_mb: _Positive = 4000.0
     clip_days: _Positive = 30.0
@@ -124,6 +125,8 @@ class Settings(_Table):
         name, count = Counter(stream.title for stream in self.stream).most_common(1)[0]
         if count > 1:
             raise ValueError(f"{count} streams are named {name!r}; give each its own name")
+        if self.lsl_markers and self.lsl_markers in (stream.lsl for stream in self.stream):
+            raise ValueError("lsl_markers has the name of an amplifier's stream; give it its own")
         return self
 
     @property

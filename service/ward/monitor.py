@@ -52,6 +52,7 @@ class Monitor:
         self.stream, self.model, self.record = stream, stream.model, record
         self.counts: Counter[str] = Counter()
         self.behind_s = 0.0
+        self.lsl_origin_s: float | None = None  # LSL's clock at the signal's time 0
         self.lock, self.stop = threading.RLock(), threading.Event()
         self.after_samples: Callable[[], None] = self.check
         self._clock = hub.clock.steady
@@ -158,7 +159,9 @@ class Monitor:
         self.counts["samples"] += len(news.rows)
         self.behind_s = max(0.0, news.behind_s, news.late_s)
         late = self.behind_s > FRESH_S or "wrong_rate" in news.flaws  # not of now, or not true
-        if steps := self._detector.steps(news.rows):
+        steps = self._detector.steps(news.rows)
+        self.lsl_origin_s = None if news.stamp is None else news.stamp - self.time_s
+        if steps:
             self.record.keep_time(self.time_s, self.behind_s, self.sight.channels)
         for step in steps:
             self._record(step, news.arrived, late)

@@ -17,6 +17,7 @@ from detector.errors import IctalError
 from detector.pipeline import Detector
 from service.events.messages import Message
 from service.ward.config import Configuration, Settings
+from service.ward.markers import MarkerOutlet
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
 from service.web.access import Access
@@ -95,6 +96,8 @@ def serve(
         listening(settings) as run,
         Ward(streams, settings.db, settings.limits, configuration=configuration) as ward,
     ):
+        if settings.lsl_markers:
+            ward.hub.listeners.append(MarkerOutlet(settings.lsl_markers, ward))
         ward.hub.listeners.append(on_event)
         if configuration.has_file and hasattr(signal, "SIGHUP"):
             signal.signal(

@@ -144,6 +144,9 @@ def serve(
     clip_mb: Annotated[
         float | None, Option(metavar="MB", help="Room for clips.  [default: 1000]")
     ] = None,
+    lsl_markers: Annotated[
+        str | None, Option(metavar="NAME", help="Send the events to an LSL outlet of this name.")
+    ] = None,
     *,
     signal: options.Signal,
     marks: options.Marks,
@@ -167,7 +170,7 @@ def serve(
     given = _given(host=host, port=port, db=db, token=token, tls_cert=tls_cert, tls_key=tls_key)
     given |= _given(allow_host=allow_host, allow_origin=allow_origin, max_clients=max_clients)
     given |= _given(clip_days=clip_days, clip_mb=clip_mb, models=models)
-    given |= _given(record_hours=record_hours, record_mb=record_mb)
+    given |= _given(record_hours=record_hours, record_mb=record_mb, lsl_markers=lsl_markers)
 
     def read() -> Settings:
         table = read_config(config).model_dump() if config else {}
