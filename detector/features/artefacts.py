@@ -12,6 +12,7 @@ import numpy as np
 from detector.arrays import Classifier, Flags, Floats, Recent
 from detector.features.field import Field, Rhythms, for_long
 from detector.features.spectra import SHORT_GAIN, Complex, Transforms, power_of
+from detector.features.topography import plainly_cortical
 
 _BINS = slice(2, 29)  # of the short spectrum: 1 to 14 Hz
 _BURIED = 4.0  # a pair is buried in a second when it had so many times the power that is left
@@ -43,12 +44,17 @@ class Cleaner:
         usual, found = self._field.push(spectra, trusted)
         raw = power_of(spectra.short[..., _BINS]).sum(axis=-1)
         for rhythms in found:
-            if len(rhythms.seconds) and (bad := self._judge.score(rhythms.measures) > 0.5).any():
+            if len(rhythms.seconds) and (bad := self._are_artefacts(rhythms.measures)).any():
                 _turn_down(rhythms, bad, spectra, usual)
         left = power_of(spectra.short[..., _BINS]).sum(axis=-1)
         buried = raw > _BURIED * left
         hidden = self._lasting(buried & (raw > SHORT_GAIN * _HIDING_UV**2))
         return Cleaned(buried, hidden, left - usual[..., _BINS].sum(axis=-1))
+
+    def _are_artefacts(self, measures: Floats) -> Flags:
+        # The seizures that the judge learnt from wander over the head, and imitations do not. So it
+        # doubts any large rhythm that stays in one place, as a seizure from one focus can.
+        return (self._judge.score(measures) > 0.5) & ~plainly_cortical(measures)
 
     def _lasting(self, buried: Flags) -> Flags:
         counts = self._buried.push(buried[..., None].astype(float)).sum(axis=(2, 3))

@@ -16,7 +16,7 @@ import functools
 
 import numpy as np
 
-from detector.arrays import Floats
+from detector.arrays import Flags, Floats
 from detector.channels.geometry import Layout, distances, layout_of, on_head
 
 NAMES = (
@@ -27,6 +27,13 @@ _PATCHES = np.array(
     [on_head(x, y) for x in range(-5, 6) for y in range(-5, 6) if x * x + y * y <= 26]
 )
 _FOREHEAD = 0.8  # Fp1 and AF3 lie further to the front
+
+
+def plainly_cortical(measures: Floats) -> Flags:
+    """Tell the smooth patterns that a patch of cortex explains, and no electrode or eye does."""
+    of = dict(zip(NAMES, measures.T, strict=False))
+    smooth = (of["source"] > 0.75) & (of["rough"] < -0.3)
+    return np.asarray(smooth & (of["narrower"] < -0.15) & (of["eyes"] < 0.75))
 
 
 def _unit_rows(rows: Floats) -> Floats:

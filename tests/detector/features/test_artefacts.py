@@ -11,7 +11,7 @@ from models import load_model
 from tests.support import artefacts
 from tests.support.floor import Floor
 from tests.support.people import pairs_of
-from tests.support.signals import onsets
+from tests.support.signals import BANANA, field_of_seizure, head_signal, onsets, run_head
 
 SCALP = load_model("scalp")
 PLAIN = replace(SCALP, artefacts=None, features=replace(SCALP.features, guarded_baseline=False))
@@ -49,6 +49,12 @@ def test_a_seizure_under_an_artefact_is_still_found(seizure, kind):
     names, samples = seizure
     (onset_s, *_) = onsets(events_of(names, artefacts.lay(kind, 0, names, samples, 128, 53, 45)))
     assert 50 < onset_s < 80
+
+
+@pytest.mark.parametrize("size", [1, 2, 8])
+def test_a_seizure_that_stays_in_one_place_is_no_artefact_however_large(size):
+    events = run_head((head_signal(()) + size * field_of_seizure(BANANA, 160))[: 75 * 256])
+    assert len(onsets(events)) == 1 and {event.side for event in events} == {"right"}
 
 
 def test_the_size_of_the_pushes_does_not_matter(rest):
