@@ -14,7 +14,7 @@ from benchmarks.measuring import spread_ms, stolen
 from replay.marks.annotations import Seizure
 from replay.playing.synthetic import write_synthetic
 from tests.support.processes import Service
-from tests.support.signals import BANANA, edf, head_signal
+from tests.support.signals import BANANA, edf, field_of_seizure, head_signal
 
 _CLIENTS, _RUN_S = 100, 100
 _FILES = 50  # their seizures begin a second apart, so every stream alarms within 50 s
@@ -43,8 +43,8 @@ def _beds(folder: Path, count: int, head: bool) -> str:
     for index in range(_FILES):
         seizure = Seizure(25 + index, 60 + index)
         if head:
-            signals = zip(BANANA, head_signal(duration_s=130, seizure=seizure).T, strict=True)
-            edf(folder / f"{index}.edf", signals)
+            signals = head_signal((), 130) + field_of_seizure(BANANA, 130, seizure)
+            edf(folder / f"{index}.edf", zip(BANANA, signals.T, strict=True))
         else:
             write_synthetic(folder / f"{index}.edf", 300, [seizure], index)
     model = "scalp" if head else "rusboost"
