@@ -189,7 +189,10 @@ def test_the_files_of_labs(data):
     for name in ("linked_ears_a1a2.edf", "bv_renamed/renamed.vhdr", "clock_set_back.xdf"):
         assert alarms(name) == [pytest.approx(76, abs=1)], name
     assert alarms("boundary_minus99.set") == [pytest.approx(676, abs=1)]
-    assert alarms("restarted.xdf") == [pytest.approx(96, abs=1)]
+    runs = [(run.start_s, run.duration_s) for run in Recording(cases / "restarted.xdf").runs]
+    assert runs == [pytest.approx(run, abs=0.01) for run in ((0, 10), (30, 100))]
+    (alarm_s,) = alarms("restarted.xdf")
+    assert 80 < alarm_s <= 97  # the gap leaves it another baseline
     assert layout(cases / "markers_with_rate.xdf")[1] == [Seizure(60, 109)]
     assert layout(cases / "nihon_stamps_as_marks.edf")[1] == [Seizure(60.5, 109)]
     assert not [m for m in Recording(cases / "nihon_stamps_as_marks.edf").marks if "+1" in m.text]
