@@ -9,7 +9,7 @@ from pathlib import Path
 from detector.channels.montage import Montage, Selection
 from detector.errors import IctalError
 from models.corpus.subjects import case_name, public_case, subject_of
-from replay.marks.annotations import SETTLE, Labels, Seizure, read_marks
+from replay.marks.annotations import Labels, Seizure, read_marks
 from replay.recording import Recording
 
 logger = logging.getLogger("ictal")
@@ -53,11 +53,7 @@ def passage_of(path: Path, selection: Selection, labels: Labels) -> Passage:
     recording = Recording(path, selection.stream)
     passage = Passage(path, recording.select(selection), stream=selection.stream)
     reading = read_marks(recording, labels)
-    if reading.doubts:
-        raise IctalError(
-            f"{' '.join(reading.doubts)} A seizure taken for background would be learnt as a "
-            f"false alarm. {SETTLE}"
-        )
+    reading.refuse_doubts("be learnt as a false alarm")
     for note in reading.notes:
         logger.warning("%s", note)
     if (seizures := reading.checked()) is None:

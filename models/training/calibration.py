@@ -13,7 +13,7 @@ from models.corpus.datasets import Record
 from models.corpus.tracks import compute_seconds
 from models.scoring.intervals import poisson_interval
 from models.scoring.verdicts import Scored
-from replay.marks.annotations import SETTLE, Labels, read_marks
+from replay.marks.annotations import Labels, read_marks
 from replay.recording import Recording
 
 logger = logging.getLogger("ictal")
@@ -44,11 +44,7 @@ def _score(model: Model, path: Path, selection: Selection, labels: Labels) -> Sc
     recording.require_window(model.features.window_s)
     logger.info("%s: %s", path, montage)
     reading = read_marks(recording, labels)
-    if reading.doubts:
-        raise IctalError(
-            f"{' '.join(reading.doubts)} A seizure taken for background would raise the threshold "
-            f"until it is missed. {SETTLE}"
-        )
+    reading.refuse_doubts("raise the threshold until it is missed")
     for note in reading.notes:
         logger.warning("%s", note)
     record = Record(path, path.name, "", "", tuple(reading.checked() or ()))

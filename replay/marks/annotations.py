@@ -26,7 +26,7 @@ logger = logging.getLogger("ictal")
 GRACE_S = 30.0
 """An alarm up to this long after a seizure has ended still belongs to it."""
 
-SETTLE = "Settle each with --seizure-label or --ignore-label; 'ictal inspect' shows them all."
+_SETTLE = "Settle each with --seizure-label or --ignore-label; 'ictal inspect' shows them all."
 _NAMED = 8
 _OF_SEIZURES = (Meaning.SEIZURE, Meaning.END)
 
@@ -115,7 +115,14 @@ class Reading:
             for source in self.sources
             if source.by_detector and source.texts(Meaning.DETECTOR)
         ]
-        return [*(f"{doubt} {SETTLE}" for doubt in self.doubts), *outputs]
+        return [*(f"{doubt} {_SETTLE}" for doubt in self.doubts), *outputs]
+
+    def refuse_doubts(self, harm: str) -> None:
+        """Call it where all that is no seizure counts as background, with what a mistake does."""
+        if self.doubts:
+            raise IctalError(
+                f"{' '.join(self.doubts)} A seizure taken for background would {harm}. {_SETTLE}"
+            )
 
     def checked(self, open_ends: bool = False) -> list[Seizure] | None:
         """Return the seizures, or refuse marks that cannot be counted on.
@@ -127,7 +134,7 @@ class Reading:
                 raise IctalError(
                     f"{table.path} marks {_named(table.texts(Meaning.UNKNOWN))} and no seizure, "
                     "so it is unclear whether there are any. Add a 'bckg' row if there are none. "
-                    + SETTLE
+                    + _SETTLE
                 )
             return None
         if self.strays_s and not open_ends:
