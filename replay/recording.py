@@ -41,9 +41,14 @@ PARTS = {
 _FIRST_LOOK_S = 10
 
 
+def owner_of(path: Path) -> Path | None:
+    """Find the recording of which a file is a part."""
+    return beside(path, *PARTS.get(path.suffix.lower(), ()))
+
+
 def _open(path: Path, stream: str | None) -> Reader:
     name = path.name.lower()
-    if header := beside(path, *PARTS.get(path.suffix.lower(), ())):
+    if header := owner_of(path):
         raise IctalError(f"{path} is a part of {header.name}. Name that file.")
     if name.endswith(".xdf"):
         return XdfFile(path, stream)

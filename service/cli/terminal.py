@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger("ictal")
 _NEVER_WRITTEN = (
     *(".edf", ".bdf", ".xdf", ".vhdr", ".vmrk", ".ahdr", ".amrk", ".eeg", ".set", ".fdt"),
-    *(".fif", ".fif.gz", ".lay", ".dat", ".21e", ".pnt", ".tse", ".csv_bi"),
+    *(".fif", ".fif.gz", ".lay", ".21e", ".pnt", ".tse", ".csv_bi"),
 )
 
 
@@ -57,14 +57,17 @@ def report_error(error: Exception) -> None:
 def check_output(path: Path | None, inputs: Iterable[Path] = ()) -> None:
     """Refuse, before any long work, a file to write that would fail or destroy an input."""
     from detector.errors import IctalError
+    from replay.recording import owner_of
 
     if path is None:
         return
     if path.is_dir():
         raise IctalError(f"{path} is a folder. Name a file to write.")
-    if path.name.lower().endswith(_NEVER_WRITTEN) or path.resolve() in [
-        p.resolve() for p in inputs
-    ]:
+    if (
+        path.name.lower().endswith(_NEVER_WRITTEN)
+        or path.resolve() in [p.resolve() for p in inputs]
+        or (path.exists() and owner_of(path))  # .dat and .log are anybody's suffixes
+    ):
         raise IctalError(
             f"Writing {path} could destroy a recording or its marks. Name another file."
         )

@@ -22,7 +22,7 @@ from tests.support.makers import (
     save,
     xdf,
 )
-from tests.support.processes import succeed
+from tests.support.processes import refusal, succeed
 from tests.support.signals import SEIZURE, edf, onsets, scan_file
 
 BREAK, GAP_S = 10 * 256, 20
@@ -213,3 +213,13 @@ def test_an_evaluation_lists_what_it_cannot_read(tmp_path):
     evaluation = json.loads(result.stdout)
     left_out = json.dumps(evaluation["left_out"])
     assert "sub-02" in left_out and "sub-03" in left_out and "sub-01" not in left_out
+
+
+@pytest.mark.parametrize(("part", "header"), [("x.dat", "x.lay"), ("x.log", "x.eeg")])
+def test_a_common_suffix_is_written_unless_it_is_part_of_a_recording(tmp_path, part, header):
+    night, output = save(tmp_path / "night.vhdr", raw()), tmp_path / part
+    succeed("detect", night, "--scores", output)
+    output.write_text("samples")
+    (tmp_path / header).touch()
+    assert "could destroy" in refusal("detect", night, "--scores", output)
+    assert output.read_text() == "samples"
