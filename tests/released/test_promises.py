@@ -5,23 +5,22 @@ import json
 import zipfile
 from pathlib import Path
 
+import jsonschema
 import numpy as np
 import pytest
 
-from tests.released import interface
-from tests.released.write import (
-    MODELS,
-    PHONE_PORT,
-    SERVICE_PORT,
-    listener,
-    live_messages,
-    write_people,
-)
+from tests.released import interface, ward
+from tests.released.write import MODELS, live_messages, write_people
 from tests.support.outlets import unique_name
 from tests.support.processes import Service, detect, succeed, until
 from tests.support.targets import Target
 
-RELEASES = {"6eda95e": ("rusboost", "adaptive", "svm"), "3295f4b": tuple(MODELS)}
+RELEASES = {
+    "6eda95e": ("rusboost", "adaptive", "svm"),
+    "3295f4b": tuple(MODELS),
+    "0ec62eb": tuple(MODELS),
+}
+with_a_ward = pytest.mark.parametrize("stored", ["0ec62eb"], indirect=True)
 
 
 @pytest.fixture(params=RELEASES)
@@ -67,7 +66,8 @@ def test_python_names_commands_and_options_stay(offered):
 
 
 def without_times(event):
-    return {key: value for key, value in event.items() if key not in ("time", "latency", "detail")}
+    passing = ("time", "record_time", "until", "latency", "detail")
+    return {key: value for key, value in event.items() if key not in passing}
 
 
 def test_a_configuration_serves_the_same_routes_and_events(stored, offered):
@@ -80,6 +80,8 @@ def test_a_configuration_serves_the_same_routes_and_events(stored, offered):
     for then, now in zip(offered["events"], events, strict=True):
         assert interface.fields(then) <= interface.fields(now)
         assert without_times(then).items() <= now.items()
+    for message in (*greetings, *events):
+        jsonschema.validate(message, offered.get("schema", {}))
 
 
 def test_an_event_log_opens_whole_with_its_alarm_and_clip(stored, offered):
@@ -100,8 +102,8 @@ def test_reviews_a_tally_and_a_listeners_state_open_whole(stored, offered):
     folder, then = stored / "night", offered["night"]
     bed = ("--lsl", unique_name(), "--name", "bed", "--clip-days", 36500)
     with (
-        Target(port=PHONE_PORT) as phone,
-        Service(folder / "log.db", *bed, port=SERVICE_PORT) as service,
+        Target(port=18765) as phone,  # the state file is named after these two ports
+        Service(folder / "log.db", *bed, port=18764) as service,
     ):
         episodes = service.http.get("/v1/episodes").json()
         assert all(a.items() <= b.items() for a, b in zip(then["episodes"], episodes, strict=True))
@@ -112,11 +114,51 @@ def test_reviews_a_tally_and_a_listeners_state_open_whole(stored, offered):
         # Answered meanwhile, so only the state file knows that the phone never had it.
         (alarm,) = service.http.get("/v1/alarms").json()
         service.http.post(f"/v1/alarms/{alarm['id']}/acknowledge")
-        with listener(folder, service, phone):
+        with ward.listener(folder, service, phone):
             payload = until(lambda: phone.titled("SEIZURE"))[0]
     assert payload["event"] == alarm
     del then["payload"]["priority"]  # a header, which the test's server had added
     assert interface.fields(then["payload"]) <= interface.fields(payload)
+
+
+def is_within(then, now):
+    """Tell whether JSON has kept every value, with at most new fields."""
+    if isinstance(then, dict) and isinstance(now, dict):
+        return all(key in now and is_within(value, now[key]) for key, value in then.items())
+    if isinstance(then, list) and isinstance(now, list):
+        return len(then) == len(now) and all(map(is_within, then, now))
+    return then == now
+
+
+@with_a_ward
+def test_stays_a_record_a_personal_model_and_a_listeners_state_open_whole(
+    stored, offered, tmp_path
+):
+    then = offered["ward"]["read"]
+    assert ward.diary(stored, tmp_path / "set") == offered["ward"]["diary"]
+    for bed in then["/v1/ward"]:
+        del bed["blind_s"]  # of the last 12 hours
+    for bed in then["/v1/streams"]:
+        del bed["faults"], bed["excused"]  # after 3 s without its amplifier, these change
+    with Target(port=ward.PORTS[1]) as phone, ward.serve(stored, port=ward.PORTS[0]) as service:
+        assert [r for r in then if not is_within(then[r], service.http.get(r).json())] == []
+        # Answered meanwhile, so only the state file knows that the phone never had it.
+        (alarm,) = then["/v1/alarms"]
+        service.http.post(f"/v1/alarms/{alarm['id']}/acknowledge")
+        with ward.listener(stored / "ward", service, phone):
+            (payload,) = until(lambda: phone.titled("SEIZURE: b"))
+    assert payload["event"] | {"person": "Ben"} == alarm and "person" not in payload["event"]
+
+
+@with_a_ward
+def test_each_body_of_a_request_is_taken_and_answered_as_it_was(stored, offered):
+    requests, released = offered["ward"]["requests"], offered["ward"]["answers"]
+    answers = ward.answers(stored, requests)
+    for request, (status, then), now in zip(requests, released, answers, strict=True):
+        assert status == now[0] and then.keys() <= now[1].keys(), (request, now)
+        if "id" in then:
+            assert is_within(without_times(then) | {"id": now[1]["id"]}, now[1]), request
+            jsonschema.validate(now[1], offered["schema"])
 
 
 @pytest.mark.parametrize(

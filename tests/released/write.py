@@ -6,7 +6,6 @@ Copy this folder into a checkout of the release, and run there:
 """
 
 import json
-import os
 import shutil
 import sys
 import tempfile
@@ -14,10 +13,10 @@ from pathlib import Path
 
 from replay.marks.annotations import Seizure
 from replay.playing.synthetic import synthesize, write_synthetic
-from tests.released import interface
-from tests.support.processes import Process, Service, receive, succeed, until
+from tests.released import interface, ward
+from tests.support import ROOT
+from tests.support.processes import Service, receive, succeed, until
 from tests.support.signals import edf, write_subjects
-from tests.support.targets import Target
 
 MODELS = {
     "rusboost": ("--trees", 8),
@@ -25,8 +24,6 @@ MODELS = {
     "scalp": ("--method", "scalp", "--trees", 8),
     "svm": ("--classifier", "svm", "--training", "epochs", "--threshold", 0.5),
 }
-# A listener names its state file, and the addresses in it, after these. No system hands them out.
-SERVICE_PORT, PHONE_PORT = 18764, 18765
 CONFIGURATION = """version = 1
 host = "127.0.0.1"
 db = "log.db"
@@ -74,37 +71,6 @@ def live_messages(folder):
     return [hello, heartbeat], events, routes
 
 
-def listener(folder, service, phone):
-    environment = os.environ | {"XDG_STATE_HOME": str(folder / "state")}
-    return Process(
-        "listen", service.url, "--notify", phone.url, "--fault-after", 0, env=environment
-    )
-
-
-def write_night(folder):
-    """Leave a review, a mark, a tally, and a listener that could not deliver its last alarm."""
-    folder.mkdir()
-    signal = synthesize(6000, [Seizure(45, 85), Seizure(400, 440)])
-    signal[500 * 256 :] = 0
-    bed = ("--edf", edf(folder / "bed.edf", {"FT10-T8": signal}), "--speed", 40)
-    with (
-        Target(port=PHONE_PORT) as phone,
-        Service(folder / "log.db", *bed, "--clip-days", 36500, port=SERVICE_PORT) as service,
-        listener(folder, service, phone),
-    ):
-        (payload,) = until(lambda: phone.titled("SEIZURE"))
-        phone.mode, route = "down", f"/v1/alarms/{payload['event']['id']}"
-        service.http.post(f"{route}/acknowledge")
-        service.http.post(f"{route}/review", json={"verdict": "not_seizure", "note": "chewing"})
-        service.http.post("/v1/marks", json={"stream": "bed"})
-        until(lambda: any("Fault: bed" in f.read_text() for f in folder.glob("state/*/*.json")))
-        episodes, (record,) = (service.http.get(f"/v1/{r}").json() for r in ("episodes", "ward"))
-        service.stop(2)
-    for name in ("bed.edf", "log.db.lock"):
-        (folder / name).unlink()
-    return {"payload": payload, "episodes": episodes, "record": record}
-
-
 def write(folder, people):
     write_signal(folder / "signal.edf")
     for name, options in MODELS.items():
@@ -124,7 +90,8 @@ def write(folder, people):
         "greetings": greetings,
         "events": events,
         "evaluation": json.loads(evaluation),
-        "night": write_night(folder / "night"),
+        "schema": json.loads((ROOT / "docs" / "protocol.schema.json").read_text()),
+        "ward": ward.write(folder),
     }
     (folder / "offered.json").write_text(json.dumps(offered, indent=1))
     (folder / "log.db.lock").unlink()
