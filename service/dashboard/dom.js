@@ -6,6 +6,9 @@ export const words = (reason) => String(reason).replaceAll("_", " ");
 export const clockOf = (time) => new Date(time).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit", hourCycle: "h23" });
 export const timeOf = (iso) => element("time", new Date(iso).toLocaleString(), { dateTime: iso });
 
+// Not `onkeydown`: there, a handler that returns false swallows the key.
+export const onKey = (node, key, act) => node.addEventListener("keydown", (event) => event.key === key && act(event));
+
 // Setting the same text again would make a screen reader repeat it.
 export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;

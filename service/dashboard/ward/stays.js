@@ -2,7 +2,7 @@
 // so that an alarm can always be answered.
 
 import { request } from "../connection.js";
-import { element, find, setText } from "../dom.js";
+import { element, find, onKey, setText } from "../dom.js";
 import { showLearning } from "./learning.js";
 import { detailOf, whose } from "./words.js";
 
@@ -81,4 +81,4 @@ for (const form of forms) {
   };
 }
 find("#bed-close").onclick = closePanel;
-panel.onkeydown = ({ key }) => key === "Escape" && closePanel();
+onKey(panel, "Escape", closePanel);

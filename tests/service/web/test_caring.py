@@ -127,7 +127,7 @@ def test_each_person_is_exported_as_a_subject_of_their_own(serve, tmp_path):
 def test_a_card_admits_pauses_and_discharges(page, serve, config):
     with serve("--config", config("a&b", "c"), token="open-sesame") as service:
         page.goto(f"{service.url}/?bed=c")
-        page.get_by_label("Token").fill("open-sesame")
+        page.get_by_label("Token").press_sequentially("open-sesame")
         page.keyboard.press("Enter")
         expect(page.locator(".card.shown h2")).to_have_text("c")
         card, panel = page.locator(".card").first, page.locator("#bed-panel")
@@ -135,9 +135,14 @@ def test_a_card_admits_pauses_and_discharges(page, serve, config):
         def act(action, **fields):
             card.get_by_role("button", name=action).click()
             for name, value in fields.items():
-                panel.locator(f"form:not([hidden]) [name={name}]").fill(value)
+                panel.locator(f"form:not([hidden]) [name={name}]").click()
+                page.keyboard.press("Control+a")
+                page.keyboard.type(value)
             panel.get_by_role("button", name=action).click()
 
+        card.get_by_role("button", name="Admit").click()
+        page.keyboard.press("Escape")
+        expect(panel).to_be_hidden()
         act("Admit", person=PERSON[:-4])
         expect(card.locator("h2")).to_have_text(PERSON[:-4])
         act("Pause", minutes="20", by="Jo", note="Shower")

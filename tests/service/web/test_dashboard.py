@@ -21,7 +21,7 @@ def test_an_alarm_is_shown_sounded_reviewed_and_acknowledged_on_a_phone(page, sy
         page.goto(service.url)
         for token in ("wrong", "open-sesame"):
             expect(page.get_by_role("alert")).to_have_count(int(token != "wrong"))
-            page.get_by_label("Token").fill(token)
+            page.get_by_label("Token").press_sequentially(token)
             page.keyboard.press("Enter")
         expect(page.locator(".card h2")).to_have_text(NAME)
         expect(page.locator(".banner.seizure")).to_contain_text(f"SEIZURE: {NAME}")
@@ -195,7 +195,7 @@ def test_an_alarm_is_paged_through_and_judged_and_a_missed_one_marked(page, synt
         page.mouse.up()
         expect(eeg).to_have_attribute("aria-label", re.compile(" 19 to 29 s"))
         page.get_by_text("Onset here").click()
-        page.get_by_label("Note").fill(NAME)
+        page.get_by_label("Note").press_sequentially(NAME)
         page.get_by_role("button", name="Not a seizure").click()
         reviewed = service.event("reviewed")
         assert (reviewed["verdict"], reviewed["note"], reviewed["onset_s"]) == (

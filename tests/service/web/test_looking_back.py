@@ -33,7 +33,7 @@ def test_the_night_is_paged_by_clock_and_a_mark_goes_on_the_page_that_is_shown(
         expect(page.locator("#episode-note")).not_to_contain_text("Live")
         held = []
         page.route("**/v1/record?*", lambda route: held.append(route))
-        page.get_by_label("Go to").fill(clock(300))
+        page.get_by_label("Go to").press_sequentially(clock(300))
         for key in ("Enter", "ArrowRight", "ArrowRight", "Shift+ArrowLeft"):
             page.keyboard.press(key)
         page.unroute("**/v1/record?*")
