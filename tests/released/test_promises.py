@@ -140,6 +140,8 @@ def test_stays_a_record_a_personal_model_and_a_listeners_state_open_whole(
         del bed["blind_s"]  # of the last 12 hours
     for bed in then["/v1/streams"]:
         del bed["faults"], bed["excused"]  # after 3 s without its amplifier, these change
+    for route in (route for route in then if "stream=a" in route):
+        del then[route]["last_s"]  # Anna's stay goes on until now
     with Target(port=ward.PORTS[1]) as phone, ward.serve(stored, port=ward.PORTS[0]) as service:
         assert [r for r in then if not is_within(then[r], service.http.get(r).json())] == []
         # Answered meanwhile, so only the state file knows that the phone never had it.
