@@ -13,7 +13,7 @@ CC BY 4.0). Seizure marks are those of the data sets' authors.
 QUICK := released or test_recording or test_formats or test_files or help or version or detect_writes or \
 every_amplifier or after_and_stream or writes_a_report or python_example
 
-.PHONY: demo test lowest lint models figures benchmark
+.PHONY: demo test lowest lint schema models figures benchmark
 
 demo: .venv/run
 	$(BIN)/ictal demo
@@ -31,6 +31,9 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+schema: .venv/run
+	$(BIN)/python -m service.protocol.schema > docs/protocol.schema.json
 
 train = $(BIN)/ictal train $(2) $(BACKGROUND) --fallback-channel AF8-TP10 --fallback-channel 1 \
   --method $(1) --credit "$(CREDIT)" --output models/bundled/$(1).json
