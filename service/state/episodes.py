@@ -1,0 +1,109 @@
+"""An alarm or a mark, with what came of it and what its reviewer said."""
+
+from typing import Literal
+
+from msgspec import Struct
+from msgspec.structs import asdict, replace
+
+from service.protocol import events
+from service.protocol.timestamps import seconds_of
+
+Outcome = Literal["true", "false", "unsure", "unreviewed", "missed", "withdrawn"]
+_OUTCOMES: dict[object, Outcome] = {"seizure": "true", "not_seizure": "false", "unsure": "unsure"}
+
+
+class Episode(Struct, frozen=True):
+    """An alarm, or a mark of a seizure that raised none. Times are the stream's."""
+
+    id: int
+    kind: Literal["alarm", "mark"]
+    stream: str
+    time: str
+    run: int  # signal times compare only within one run of one stream
+    stay: int
+    person: str | None
+    signal_time_s: float
+    clock_s: float  # the record's clock at `signal_time_s`
+    onset_s: float
+    estimate_s: tuple[float, float | None]  # the detector's, whatever a review says
+    offset_s: float | None = None
+    bounds_by: str = "detector"
+    end_by: str = "detector"  # as `bounds_by`, which is of the onset
+    channels: tuple[str, ...] = ()
+    model: str | None = None
+    score: float | None = None
+    ending: str | None = None  # the offset's reason
+    ended_s: float | None = None  # when the detector lowered it
+    acknowledged: str | None = None
+    in_file: bool = False  # found in a recording, where nobody had to answer it
+    verdict: events.Verdict | None = None
+    note: str = ""
+    review_id: int = 0
+
+    @property
+    def outcome(self) -> Outcome:
+        """What it counts as for its stay. A mark is a verdict, until a review undoes it."""
+        if self.kind == "mark":
+            return "missed" if self.verdict == "seizure" else "withdrawn"
+        return _OUTCOMES.get(self.verdict, "unreviewed")
+
+    def clock_at(self, signal_time_s: float) -> float:
+        return self.clock_s + signal_time_s - self.signal_time_s
+
+    def to_json(self) -> events.Json:
+        return asdict(self) | {"reviewed": bool(self.review_id)}
+
+    def bounded(self, onset_s: float | None = None, offset_s: float | None = None) -> "Episode":
+        """Take what a person has set. A guess at the end that is no longer after the onset goes."""
+        if onset_s is not None:
+            self = replace(self, onset_s=onset_s, bounds_by="reviewer")
+        if offset_s is not None:
+            self = replace(self, offset_s=offset_s, end_by="reviewer")
+        if self.offset_s is not None and self.offset_s <= self.onset_s:
+            self = replace(self, offset_s=None, end_by="assumption")
+        return self
+
+
+def opened(event: events.SeizureOnset | events.Marked, run: int, stay: int) -> Episode:
+    """Begin an episode in the bed's present run and stay, unless a mark names others."""
+    onset_s, clock_s = event.estimated_onset_s or 0.0, seconds_of(event.record_time or event.time)
+    when = (event.signal_time_s or 0.0, clock_s, onset_s, (onset_s, None))
+    if isinstance(event, events.SeizureOnset):
+        return Episode(
+            *(event.id, "alarm", event.stream, event.time, run, stay, event.person, *when),
+            channels=tuple(filter(None, event.leading_channels or [event.channel])),
+            model=event.model,
+            score=event.score,
+        )
+    run = run if event.run is None else event.run
+    stay = stay if event.stay is None else event.stay
+    return Episode(
+        *(event.id, "mark", event.stream, event.time, run, stay, event.person, *when),
+        offset_s=event.estimated_offset_s,
+        bounds_by="assumption",
+        end_by="assumption",
+        verdict="seizure",
+        note=event.note,
+    ).bounded(event.onset_s, event.offset_s)
+
+
+def updated(episode: Episode, event: events.WardEvent) -> Episode:
+    """Return an episode after an event that refers to it."""
+    match event:
+        case events.SeizureOffset(estimated_offset_s=offset_s):
+            return replace(
+                episode,
+                ending=event.reason,
+                score=event.score,
+                ended_s=event.signal_time_s,
+                estimate_s=(episode.estimate_s[0], offset_s),
+                offset_s=offset_s if episode.end_by == "detector" else episode.offset_s,
+            ).bounded()
+        case events.Acknowledged(in_file=True):
+            return replace(episode, in_file=True)
+        case events.Acknowledged():
+            return replace(episode, acknowledged=episode.acknowledged or event.time)
+        case events.Reviewed():
+            judged = replace(episode, verdict=event.verdict, note=event.note, review_id=event.id)
+            return judged.bounded(event.onset_s, event.offset_s)
+    return episode
