@@ -1,7 +1,6 @@
 """Writes a log's reviewed clips as a data set, and all its episodes as a diary."""
 
 import contextlib
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -12,10 +11,12 @@ from replay.atomic import replacing, write_text
 from replay.marks.annotations import Seizure
 from replay.marks.szcore import write_szcore
 from replay.recording import Recording
-from service.events.ledger import TYPES, Episode, Ledger
-from service.events.log import read_events
+from service.events.log import reading
 from service.record.clips import spans_in, start_of_clip
 from service.record.folders import Folders, folder_name
+from service.state.episodes import Episode
+from service.state.reducer import fold
+from service.values import person_key
 
 _DIARY = (
     *("id", "stream", "kind", "time", "onset_s", "offset_s", "bounds_by", "model", "score"),
@@ -31,9 +32,7 @@ def _subjects(episodes: Sequence[Episode], given: Mapping[str, str]) -> dict[int
         unnamed = f"{episode.stream}-stay-{episode.stay}" if episode.stay else episode.stream
         name = episode.person or given.get(episode.stream, unnamed)
         # "Anna" and "anna" are one subject to evaluate, and one folder on most disks.
-        names[episode.id] = spellings.setdefault(
-            unicodedata.normalize("NFKC", name).casefold(), name
-        )
+        names[episode.id] = spellings.setdefault(person_key(name), name)
     return names
 
 
@@ -48,13 +47,14 @@ def export(
     db: Path, folder: Path, subjects: Mapping[str, str], advance: Callable[[float], None]
 ) -> Counter[str]:
     """Bring `folder` up to date with the log, and count what was done. `advance` gets shares."""
-    log_id, events = read_events(db, (*TYPES, "stream_ended"))
-    folders, ledger, earlier = Folders(db, log_id), Ledger(events), _copies(folder, log_id)
-    episodes, counts, rows = list(ledger.episodes.values()), Counter[str](), []
+    with reading(db) as (log_id, log):
+        state = fold(log)
+    folders, earlier = Folders(db, log_id), _copies(folder, log_id)
+    episodes, counts, rows = [state.episodes[i] for i in sorted(state.episodes)], Counter[str](), []
     if unknown := subjects.keys() - {episode.stream for episode in episodes}:
         raise IctalError(f"The log has no episode of a stream {min(unknown)!r}. Check --subject.")
     confirmed = [episode for episode in episodes if episode.verdict == "seizure"]
-    of_files = {event["stream"]: event["file"]["subject"] for event in events if "file" in event}
+    of_files = {name: bed.file["subject"] for name, bed in state.beds.items() if name and bed.file}
     people = _subjects(episodes, of_files | dict(subjects))
     homes = {  # an earlier --subject still holds
         (e.stream, e.stay): copy.parent

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from detector.errors import IctalError
 from replay.formats.reader import Block
 
+_SLOWEST = 0.001  # far below it, a wait is longer than a timer can be
+
 
 @dataclass(frozen=True)
 class Paced:
@@ -20,9 +22,10 @@ class Paced:
 
 def check_speed(speed: float) -> float:
     """Return `speed` if a recording can be played at it."""
-    if not 0 < speed < math.inf:
+    if not _SLOWEST <= speed < math.inf:
         raise IctalError(
-            f"A speed of {speed:g} is impossible. Give a number above 0; 1 is real time."
+            f"A speed of {speed:g} is impossible. Give a number above 0, and at least "
+            f"{_SLOWEST:g}; 1 is real time."
         )
     return speed
 

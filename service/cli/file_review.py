@@ -6,7 +6,7 @@ import logging
 import os
 import shutil
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import partial
 
@@ -18,12 +18,12 @@ from replay.formats.timeline import Mark
 from replay.marks.annotations import Labels
 from replay.recording import Recording
 from service.cli.batch import Batch, Found, Watch
-from service.events.log import read_events
-from service.events.messages import Message
+from service.protocol.events import Acknowledged, FileFacts, StreamEnded
 from service.record.in_place import Filed, InPlace
 from service.record.seconds import Setting
 from service.sources.news import Connected
 from service.sources.replay import ReplaySource
+from service.values import bed_name_from
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
 
@@ -41,7 +41,7 @@ class _Opened:
     stream: Stream
     news: Connected
     filed: Filed
-    facts: Message
+    facts: FileFacts
 
 
 def _detect(filed: Filed, length_s: float, watch: Watch) -> list[Event]:
@@ -58,25 +58,25 @@ class FileReview:
     model: Model
     selection: Selection
     labels: Labels
-    _done: dict[str, Message] = field(default_factory=dict)
+
+    def _done(self, name: str) -> FileFacts | None:
+        return self.ward.hub.state.bed(name).file
 
     def prepare(self, files: Sequence[Found]) -> None:
         ward = self.ward
-        ended = read_events(ward.archive.folders.db, ["stream_ended"])[1]
-        self._done = {event["stream"]: event["file"] for event in ended if "file" in event}
         tried = (self.batch.attempt(file, partial(self._open, file)) for file in files)
         opened = {own.file: own for own in tried if own}
         ward.arrange([own.stream for own in opened.values()])
         tasks = []
         for file, own in opened.items():
-            if own.stream.name not in self._done:
+            if not self._done(own.stream.name):
                 shutil.rmtree(self._placed(own).folder, ignore_errors=True)  # left by Ctrl-C
                 tasks.append((file, (self._placed(own), own.facts["length_s"])))
         self.batch.run(_detect, tasks, lambda file, events: self._log(opened[file], events))
         for own in opened.values():
-            if own.stream.name in self._done:
+            if self._done(own.stream.name):
                 self._attach(own)
-        ward.beds = {name: bed for name, bed in ward.beds.items() if name in self._done}
+        ward.beds = {name: bed for name, bed in ward.beds.items() if self._done(name)}
 
     def _open(self, file: Found) -> _Opened:
         model = self.model
@@ -86,14 +86,20 @@ class FileReview:
         warn_if_seen(model, file.path)
         scoring = [model.name, model.rule.threshold, str(montage)]
         key = _key(recording, [*scoring, *filter(None, [recording.stream, self.selection.labels])])
-        plain = file.name.as_posix().encode(errors="replace").decode()[-180:]
-        name = plain if self._done.get(plain, {}).get("key", key) == key else f"{plain} ({key[:4]})"
+        plain = bed_name_from(file.name.as_posix()[-180:])
+        name = (
+            f"{plain} ({key[:4]})" if (done := self._done(plain)) and done["key"] != key else plain
+        )
         start = recording.start if recording.start and recording.start.year > 1970 else _UNDATED
         marks = [(s.onset_s, s.offset_s - s.onset_s, "seizure") for s in seizures or ()]
         marks += [(m.onset_s, 0, m.text[:_LONGEST_TEXT]) for m in recording.marks[:_MOST_MARKS]]
-        facts: Message = {"key": key, "marks": marks, "length_s": recording.recorded_s}
-        facts["subject"] = subject_of(case_name(file.path, file.root or file.path.parent))
-        facts["origin_s"] = self._done.get(name, {}).get("origin_s", start.timestamp() // 1)
+        facts: FileFacts = {
+            "key": key,
+            "marks": marks,
+            "length_s": recording.recorded_s,
+            "subject": subject_of(case_name(file.path, file.root or file.path.parent)),
+            "origin_s": done["origin_s"] if (done := self._done(name)) else start.timestamp() // 1,
+        }
         names = montage.names
         setting = Setting(0, names, facts["origin_s"], len(names))
         filed = Filed(file.path, montage, model, setting, file.path, recording.stream)
@@ -102,9 +108,9 @@ class FileReview:
         )
 
     def _placed(self, own: _Opened) -> Filed:
-        name, hub = own.stream.name, self.ward.hub
-        setting = replace(own.filed.setting, run=hub.ledger.runs.get(name, 0))
-        folder = self.ward.archive.folders.stay(name, hub.roster.stay(name).id)
+        bed = self.ward.beds[own.stream.name]
+        setting = replace(own.filed.setting, run=bed.state.run)
+        folder = self.ward.archive.folders.stay(bed.name, bed.stay.id)
         return replace(own.filed, setting=setting, folder=folder)
 
     def _attach(self, own: _Opened) -> None:
@@ -116,18 +122,16 @@ class FileReview:
 
     def _log(self, own: _Opened, events: Sequence[Event]) -> None:
         """Nobody is there to be woken, so each alarm is lowered at once."""
-        bed = self.ward.beds[own.stream.name]
-        announcer, before = bed.monitor.announcer, set(self.ward.ledger.episodes)
-        announcer.started(own.news, self.model.name, 0.0)
+        bed, hub = self.ward.beds[own.stream.name], self.ward.hub
+        bed.monitor.announcer.started(own.news, self.model.name, 0.0)
         self._attach(own)
-        announcer.found(events, self.model.name)
-        for alarm_id in sorted(self.ward.ledger.episodes.keys() - before):
-            announcer.say("acknowledged", alarm_id=alarm_id, in_file=True)
-        announcer.say("stream_ended", reason="stream_ended", file=own.facts)
-        self._done[bed.name] = own.facts
-        self.ward.hub.flush()
+        bed.monitor.announcer.found(events, self.model.name)
+        for alarm_id in (found := sorted(bed.state.alarms)):
+            hub.publish(Acknowledged(stream=bed.name, alarm_id=alarm_id, in_file=True))
+        hub.publish(StreamEnded(stream=bed.name, reason="stream_ended", file=own.facts))
+        hub.flush()
         self.ward.archive.flush()
-        logger.info("%s: %d episode(s)", bed.name, len(self.ward.ledger.episodes) - len(before))
+        logger.info("%s: %d episode(s)", bed.name, len(found))
 
 
 def _key(recording: Recording, scoring: Sequence[object]) -> str:

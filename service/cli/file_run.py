@@ -3,15 +3,16 @@
 import contextlib
 import csv
 import itertools
-import json
 import logging
 import re
+import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from detector.channels.montage import Selection
 from detector.errors import IctalError
@@ -29,8 +30,10 @@ from replay.marks.tables import is_by_detector
 from replay.recording import Recording
 from replay.scan import alarms_of, scan
 from service.cli.batch import Batch, Found, Watch
-from service.events.messages import Message, now, to_message
-from service.events.wording import cap_hint, describe
+from service.protocol.events import Fault, FaultCleared, SeizureOnset, WardEvent, dumps
+from service.protocol.findings import file_event
+from service.protocol.timestamps import stamp
+from service.protocol.wording import cap_hint, describe
 
 logger = logging.getLogger("ictal")
 _BIDS_END = re.compile(r"_eeg$")
@@ -72,7 +75,7 @@ class FileRun:
     as_json: bool
     labels: Labels
     write_scores: ScoreWriter | None = None
-    hold: Callable[[Message], None] | None = None  # takes the events in place of `show`
+    hold: Callable[[WardEvent], None] | None = None  # takes the events in place of `show`
     _hinted: bool = False
     _ids: Iterator[int] = field(default_factory=lambda: itertools.count(1))
     _open: dict[str | None, int] = field(default_factory=dict)
@@ -110,7 +113,7 @@ class FileRun:
                     trace.add(item)
                 if isinstance(item, Event):
                     events.append(item)
-                    (self.hold or self.show)(to_message(item, file, self.model.name, marked))
+                    (self.hold or self.show)(file_event(item, file, self.model.name, marked))
                     continue
                 scored_s += int((~np.isnan(item.scores)).any(axis=1).sum())
                 highest = float(np.fmax.reduce(item.head, initial=highest))
@@ -132,15 +135,15 @@ class FileRun:
             with replacing(plot) as partial:
                 partial.write_bytes(to_png(trace.draw(file), dpi=130))
 
-    def show(self, message: Message) -> None:
-        number, kind = next(self._ids), message["type"]
-        key = None if kind.startswith("seizure") else message["reason"]
-        if kind in ("seizure_onset", "fault"):
+    def show(self, event: WardEvent) -> None:
+        number, of_fault = next(self._ids), isinstance(event, Fault | FaultCleared)
+        key = getattr(event, "reason", None) if of_fault else None
+        if isinstance(event, SeizureOnset | Fault):
             self._open[key] = number
         else:
-            message["alarm_id" if kind.startswith("seizure") else "fault_id"] = self._open[key]
-        stamped = {"id": number, "type": kind, "time": now(), **message}
-        print(json.dumps(stamped) if self.as_json else describe(message), flush=True)
+            event = replace(event, **{"fault_id" if of_fault else "alarm_id": self._open[key]})
+        numbered = replace(event, id=number, time=stamp(time.time()))
+        print(dumps(numbered) if self.as_json else describe(event), flush=True)
 
     def mirror(self, files: Sequence[Found], folder: Path, batch: Batch) -> None:
         """Write a table for each recording, in the same place below `folder`."""
@@ -155,7 +158,7 @@ class FileRun:
             )
             tasks.append((file, (*settings, file.path, folder / table.with_name(name))))
 
-        def take(_: Found, messages: Sequence[Message]) -> None:
+        def take(_: Found, messages: Sequence[WardEvent]) -> None:
             for message in messages:
                 self.show(message)
 
@@ -168,10 +171,10 @@ def _stem(file: Found) -> str:
 
 def _tabulate(
     model: Model, selection: Selection, labels: Labels, path: Path, table: Path, watch: Watch
-) -> list[Message]:
+) -> list[WardEvent]:
     if table.exists() and not is_by_detector(table):
         raise IctalError(f"{table} is there, and no detector wrote it. Name another --output.")
-    messages: list[Message] = []
+    messages: list[WardEvent] = []
     FileRun(model, selection, False, labels, hold=messages.append).detect(
         str(path), table, None, watch
     )

@@ -17,10 +17,10 @@ from detector.errors import IctalError
 from service.cli.output import never_blocking
 from service.client.alarm_client import Follower
 from service.client.programs import Program
-from service.events.messages import Message
-from service.events.wording import describe
 from service.phones.news import Place
 from service.phones.notices import TRIALS, Wording, trial
+from service.protocol.events import Json, from_json
+from service.protocol.wording import describe
 
 if TYPE_CHECKING:
     from service.cli.commands.listening import Phones
@@ -143,14 +143,17 @@ def follow(
     bell, printing = "\a" * sys.stdout.isatty(), threading.Lock()
     refused: set[str] = set()
 
-    def show(event: Message, label: str) -> None:
+    def show(event: Json, label: str) -> None:
         event = event | {"service": label} if label else event
         if program:
             program.hand(event)
         rings = event["type"] in ("seizure_onset", "seizure_prolonged", "fault")
         rings &= not event.get("excused")
         with printing:
-            print(json.dumps(event) if as_json else describe(event) + bell * rings, flush=True)
+            line = (
+                json.dumps(event) if as_json else describe(from_json(event), label) + bell * rings
+            )
+            print(line, flush=True)
 
     def listen_to(service: Service) -> None:
         """A service that refuses is a lost one, for as long as there is another to follow."""

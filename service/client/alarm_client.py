@@ -4,7 +4,6 @@ import json
 import ssl
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import httpx
@@ -13,13 +12,13 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus, InvalidURI, W
 from detector.errors import IctalError
 from service.client.connection import receiving
 from service.client.cursor import Cursor, Position
-from service.events.messages import local_event
+from service.protocol.events import Json, local_fault
+from service.protocol.timestamps import stamp
 from service.tokens import check_token
 
 _RETRY_S, _POST_S = 0.5, 30.0
 _WRONG_TOKEN = "The service refused the token. Set ICTAL_TOKEN or --token."
 _UNKNOWN_STREAM = 4004
-_Event = dict[str, Any]
 
 
 class AlarmClient:
@@ -86,7 +85,7 @@ class AlarmClient:
         self._lost = False
         self._heard = time.monotonic()
 
-    def __iter__(self) -> Iterator[_Event]:
+    def __iter__(self) -> Iterator[Json]:
         self._heard = time.monotonic()
         while True:
             try:
@@ -102,10 +101,10 @@ class AlarmClient:
             self._on_loss(detail)
             if not self._lost and time.monotonic() - self._heard >= self._timeout_s:
                 self._lost = True
-                yield local_event("fault", "connection_lost", detail, time.time())
+                yield _connection_lost(detail)
             time.sleep(_RETRY_S)
 
-    def _session(self) -> Iterator[_Event]:
+    def _session(self) -> Iterator[Json]:
         query = {"after": self._cursor.after, "stream": self._stream}
         encoded = urlencode({key: value for key, value in query.items() if value is not None})
         with receiving(
@@ -123,9 +122,7 @@ class AlarmClient:
             self._on_message(hello, self._cursor.after_greeting(hello))
             if self._lost:
                 self._lost = False
-                yield local_event(
-                    "fault_cleared", "connection_lost", "Connected again.", time.time()
-                )
+                yield _connection_lost("Connected again.") | {"type": "fault_cleared"}
             yield from self._cursor.greeted(hello)
             if asked is not None and asked != self._cursor.after:
                 return  # connect again, from the right place
@@ -138,7 +135,7 @@ class AlarmClient:
                 if "id" in message:
                     yield message
 
-    def _on_message(self, message: _Event, position: Position | None) -> None:
+    def _on_message(self, message: Json, position: Position | None) -> None:
         """Take each message, heartbeats too, with where the client stands after it."""
 
     def _on_loss(self, detail: str) -> None:
@@ -160,7 +157,7 @@ class AlarmClient:
         except IctalError as error:
             raise IctalError(f"Alarm {alarm_id} was not acknowledged. {error}") from None
 
-    def _post(self, route: str, body: _Event) -> _Event:
+    def _post(self, route: str, body: Json) -> Json:
         try:
             response = httpx.post(
                 f"http{self._address}/{route}",
@@ -184,7 +181,7 @@ class AlarmClient:
 class Follower(AlarmClient):
     """The client of the commands. It reports all that it hears, and each loss."""
 
-    _hear: Callable[[_Event, Position | None], None] | None = None
+    _hear: Callable[[Json, Position | None], None] | None = None
     _lose: Callable[[str], None] | None = None
 
     @property
@@ -196,27 +193,31 @@ class Follower(AlarmClient):
         """The service's address without its path, which may be a secret given by mistake."""
         return self._host
 
-    def post(self, route: str, body: _Event) -> _Event:
+    def post(self, route: str, body: Json) -> Json:
         """Ask the service to act, and return the event. Raises `IctalError` with its reason."""
         return self._post(route, body)
 
     def resume(
         self,
         position: Position | None,
-        hear: Callable[[_Event, Position | None], None],
+        hear: Callable[[Json, Position | None], None],
         lose: Callable[[str], None],
     ) -> None:
         """Go on from `position`, unless `after` was given."""
         self._hear, self._lose = hear, lose
         self._cursor.resume(position)
 
-    def _on_message(self, message: _Event, position: Position | None) -> None:
+    def _on_message(self, message: Json, position: Position | None) -> None:
         if self._hear:
             self._hear(message, position)
 
     def _on_loss(self, detail: str) -> None:
         if self._lose:
             self._lose(detail)
+
+
+def _connection_lost(detail: str) -> Json:
+    return local_fault("connection_lost", detail, stamp(time.time())).to_json()
 
 
 def _refusal(error: Exception, stream: str | None) -> str | None:

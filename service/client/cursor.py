@@ -4,8 +4,7 @@ import copy
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from service.events.messages import Message, local_event, seconds_of
-from service.events.standing import raised_id, raised_time
+from service.protocol.events import Json, WardEvent, from_json, local_fault
 
 
 @dataclass(frozen=True)
@@ -16,9 +15,9 @@ class Position:
     after: int
     time: str
 
-    def covers(self, event: Message) -> bool:
+    def covers(self, event: WardEvent) -> bool:
         """Tell whether an event of this log, or its latest raising, has been handled."""
-        return raised_id(event) <= self.after and raised_time(event) <= self.time
+        return event.raised_id <= self.after and event.raised_time <= self.time
 
 
 class Cursor:
@@ -37,18 +36,18 @@ class Cursor:
     def _move(self, log_id: str, after: int, time: str) -> None:
         self.after, self.position = after, Position(log_id, after, time)
 
-    def took(self, hello: Message, event: Message) -> None:
+    def took(self, hello: Json, event: Json) -> None:
         self._move(hello["log_id"], event["id"], event["time"])
         self.seen = event["id"]
 
-    def after_greeting(self, hello: Message) -> Position | None:
+    def after_greeting(self, hello: Json) -> Position | None:
         """Return the position of a caller who takes all that stands from `hello` at once."""
         ahead = copy.copy(self)
         for _ in ahead.greeted(hello):
             pass
         return ahead.position
 
-    def greeted(self, hello: Message) -> Iterator[Message]:
+    def greeted(self, hello: Json) -> Iterator[Json]:
         """Yield what stands and is new to the caller. If `after` changes, connect again."""
         position, log_id = self.position, hello["log_id"]
         first = self.after is None
@@ -59,8 +58,8 @@ class Cursor:
             detail = (
                 "The service has another event log. Events may be lost; reading it from its start."
             )
-            yield local_event("fault", "log_replaced", detail, seconds_of(hello["time"]))
-            yield local_event("fault_cleared", "log_replaced", detail, seconds_of(hello["time"]))
+            yield (fault := local_fault("log_replaced", detail, hello["time"]).to_json())
+            yield fault | {"type": "fault_cleared"}
             return
         standing = sorted(hello["alarms"] + hello["faults"], key=lambda event: event["id"])
         if position:
@@ -73,7 +72,7 @@ class Cursor:
         else:
             standing = []
         for event in standing:
-            self.seen = max(self.seen or 0, raised_id(event))
+            self.seen = max(self.seen or 0, from_json(event).raised_id)
             yield event
         if first or beyond:
             self._move(log_id, hello["last_id"], hello["time"])

@@ -11,8 +11,7 @@ import time
 from collections import deque
 
 from detector.errors import IctalError
-from service.events.messages import Message
-from service.events.standing import ALARMS
+from service.protocol.events import ALARMS, Json
 
 logger = logging.getLogger("ictal")
 _IN_ORDER_S, _ALARM_WAIT_S, _KILLED_AFTER_S = 2.0, 0.2, 120.0
@@ -41,14 +40,14 @@ class Program:
             raise IctalError(
                 f"--exec: {text!r} is no program that can be run. Check its path and mode."
             )
-        self._waiting: deque[Message] = deque()
-        self._alarms: deque[tuple[Message, float]] = deque()  # also waiting, each with its limit
+        self._waiting: deque[Json] = deque()
+        self._alarms: deque[tuple[Json, float]] = deque()  # also waiting, each with its limit
         self._running = 0
-        self._last: tuple[Message, float] | None = None  # the latest to start, while it runs
+        self._last: tuple[Json, float] | None = None  # the latest to start, while it runs
         self._changed = threading.Condition()
         threading.Thread(target=self._dispatch, daemon=True).start()
 
-    def hand(self, event: Message) -> None:
+    def hand(self, event: Json) -> None:
         with self._changed:
             self._waiting.append(event)
             if event["type"] in ALARMS:
@@ -70,19 +69,19 @@ class Program:
                 else:
                     self._changed.wait(min(turn, limit) - now)
 
-    def _overtaking(self, alarm: Message) -> Message:
+    def _overtaking(self, alarm: Json) -> Json:
         """The end of its bed's last alarm goes before it: run later, that could stop a siren."""
         bed = (event for event in self._waiting if event["stream"] == alarm["stream"])
         return next(event for event in bed if event is alarm or "alarm_id" in event)
 
-    def _start(self, event: Message) -> None:
+    def _start(self, event: Json) -> None:
         self._waiting.remove(event)
         self._alarms = deque(item for item in self._alarms if item[0] is not event)
         self._running += 1
         self._last = (event, time.monotonic() + _IN_ORDER_S)
         threading.Thread(target=self._run, args=(event,), daemon=True).start()
 
-    def _run(self, event: Message) -> None:
+    def _run(self, event: Json) -> None:
         """Hand the event over on standard input and in the environment, never through a shell."""
         environment = {name: value for name, value in os.environ.items() if name not in _SECRETS}
         environment |= {"ICTAL_EVENT": json.dumps(event), "ICTAL_EVENT_TYPE": event["type"]}

@@ -1,1 +1,1 @@
-"""Events: their fields and wording, the log, and the hub that numbers them."""
+"""The event log, and the hub through which events reach it and the clients."""

@@ -2,7 +2,7 @@
 
 import contextlib
 import errno
-import json
+import logging
 import os
 import sqlite3
 import threading
@@ -14,8 +14,9 @@ from pathlib import Path
 from typing import Any
 
 from detector.errors import IctalError
-from service.events.messages import Message
+from service.protocol.events import WardEvent, dumps, loads
 
+logger = logging.getLogger("ictal")
 VERSION = 1
 _APPLICATION_ID = 0x49435441  # "ICTA"
 _OPEN_S = 3.0
@@ -32,17 +33,6 @@ PRAGMA application_id = {_APPLICATION_ID};
 PRAGMA user_version = {VERSION};
 COMMIT;
 """
-_UNSETTLED = """
-WITH opened AS (
-    SELECT id FROM events e WHERE type IN ('fault', 'seizure_onset') AND (
-        NOT EXISTS (SELECT 1 FROM events
-                    WHERE refers_to = e.id AND type IN ('fault_cleared', 'seizure_offset'))
-        OR type = 'seizure_onset' AND 'acknowledged' IS NOT (
-            SELECT type FROM events
-            WHERE refers_to = e.id AND type IN ('acknowledged', 'seizure_prolonged')
-            ORDER BY id DESC LIMIT 1)))
-SELECT body FROM events WHERE id IN opened OR refers_to IN opened ORDER BY id
-"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +44,14 @@ class Entry:
     stream: str | None
     refers_to: int | None
     body: str
+
+    @classmethod
+    def of(cls, event: WardEvent) -> "Entry":
+        return cls(event.id, event.type, event.stream, event.refers_to, dumps(event))
+
+    @property
+    def event(self) -> WardEvent:
+        return loads(self.body)
 
 
 def _is_the_disks(error: Exception) -> bool:
@@ -80,21 +78,41 @@ def _check(connection: sqlite3.Connection, path: Path) -> None:
         )
 
 
-def _of_types(types: Sequence[str]) -> str:
-    return f"SELECT body FROM events WHERE type IN ({', '.join('?' * len(types))}) ORDER BY id"
+def _events(connection: sqlite3.Connection) -> Iterator[WardEvent]:
+    for event_id, body in connection.execute("SELECT id, body FROM events ORDER BY id"):
+        try:
+            yield loads(body)
+        except (ValueError, KeyError, TypeError):
+            logger.warning("Event %d of the log is damaged, and is left out.", event_id)
 
 
-def read_events(path: Path, types: Sequence[str]) -> tuple[str, list[Message]]:
-    """Return a log's identity and its events of some types, whether or not a service has it."""
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[tuple[str, Iterator[WardEvent]]]:
+    """Give a log's identity and all its events, whether or not a service has it."""
     if not path.is_file():
         raise IctalError(f"The event log {path} does not exist. Name it with --db.")
     try:
         with contextlib.closing(_connect(f"{path.resolve().as_uri()}?mode=ro")) as connection:
             _check(connection, path)
             (log_id,) = connection.execute("SELECT value FROM meta WHERE key = 'log_id'").fetchone()
-            return log_id, [json.loads(b) for (b,) in connection.execute(_of_types(types), types)]
+            yield log_id, _events(connection)
     except sqlite3.Error as error:
         raise IctalError(f"The event log {path} cannot be read: {error}. Check --db.") from None
+
+
+def _lock_file(path: Path) -> Path:
+    return path.with_name(f"{path.name}.lock")
+
+
+def is_in_use(path: Path) -> bool:
+    """Tell whether a service has a log open."""
+    uri = f"{_lock_file(path).resolve().as_uri()}?mode=ro"
+    try:
+        with contextlib.closing(_connect(uri, 0)) as lock:
+            lock.execute("SELECT 1 FROM sqlite_master")
+    except sqlite3.Error as error:
+        return error.sqlite_errorcode == sqlite3.SQLITE_BUSY
+    return False
 
 
 class EventLog:
@@ -163,7 +181,7 @@ class EventLog:
 
     def _lock(self, stack: contextlib.ExitStack) -> None:
         """SQLite's lock works on every platform and ends with the process, however that ends."""
-        path = self.path.with_name(f"{self.path.name}.lock")
+        path = _lock_file(self.path)
         path.parent.mkdir(parents=True, exist_ok=True)
         for file in (path, self.path):  # SQLite would not say why a file cannot be made
             if not file.exists():
@@ -236,12 +254,10 @@ class EventLog:
         )
         return [Entry(*row) for row in reversed(rows)]
 
-    def of_types(self, types: Sequence[str]) -> Iterator[Message]:
-        return (json.loads(body) for (body,) in self._query(_of_types(types), *types))
-
-    def unsettled(self) -> list[Message]:
-        """Return the history of each fault, episode and alarm that is still open or raised."""
-        return [json.loads(body) for (body,) in self._query(_UNSETTLED)]
+    def events(self) -> Iterator[WardEvent]:
+        """Yield all that are stored, in order."""
+        with self._reading:
+            yield from _events(self._reader) if self._reader else ()
 
     def close(self, whole: bool = True) -> None:
         """`whole` says that every event that was sent has been stored."""

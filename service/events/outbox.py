@@ -13,8 +13,8 @@ from collections.abc import Callable
 
 from detector.errors import IctalError
 from service.events.log import Entry, EventLog
-from service.events.standing import ALARMS
 from service.events.watermark import LEAP
+from service.protocol.events import ALARMS
 
 _ALARM_WAIT_S, _OTHER_WAIT_S = 0.3, 2.0
 _RETRY_S, _VERIFY_EVERY_S = 0.5, 2.0

@@ -12,11 +12,12 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from replay.atomic import write_text
 from service.client.cursor import Position
-from service.events.messages import Message, seconds_of
-from service.phones.news import Alarm
+from service.phones.news import Alarm, KeptEvent
 from service.phones.notifier import Kept
 from service.phones.outlook import Known, key_of
 from service.phones.recipient import Rung, Told, Word
+from service.protocol.events import Fault
+from service.protocol.timestamps import seconds_of
 
 logger = logging.getLogger("ictal")
 _FORM = TypeAdapter(Kept)
@@ -28,7 +29,7 @@ class _Version(BaseModel):
 
 
 class _OldNotice(BaseModel):
-    event: Message
+    event: KeptEvent
     urgent: bool = False
 
 
@@ -39,14 +40,14 @@ class _Version1(BaseModel):
     version: Literal[1]
     position: Position | None = None
     undelivered: dict[str, list[_OldNotice]] = Field(default_factory=dict)
-    told: dict[str, Message] = Field(default_factory=dict)
+    told: dict[str, KeptEvent] = Field(default_factory=dict)
     escalated: list[str] = Field(default_factory=list)
 
     def migrated(self, service: str) -> Kept:
         known = Known(self.position, sent_up_to=self.position)
         kept = Kept(services={service: known}, addresses={k: Told() for k in self.undelivered})
         for event in (n.event for queue in self.undelivered.values() for n in queue if n.urgent):
-            key, raised = key_of(event), seconds_of(event["time"])
+            key, raised = key_of(event), seconds_of(event.time)
             known.alarms[key] = Alarm(event, self.position.log_id if self.position else "", raised)
             known.met.append(key)
         for address, queue in self.undelivered.items():
@@ -54,8 +55,9 @@ class _Version1(BaseModel):
             for key in known.alarms.keys() - owed:
                 told.rung[f"{service} {key}"] = Rung(1, known.alarms[key].raised)
             for fault in (*self.told.values(), *(n.event for n in queue if not n.urgent)):
-                topic = f"{service} bed {fault['stream'] or ''}"
-                told.words[topic] = Word("unwatched", sure=False, cause=fault)
+                topic = f"{service} bed {fault.stream or ''}"
+                cause = fault if isinstance(fault, Fault) else None
+                told.words[topic] = Word("unwatched", sure=False, cause=cause)
         return kept
 
 

@@ -1,9 +1,18 @@
 """What there is to tell: alarms, which happen, and concerns, which stand."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
-from service.events.messages import Message
+from pydantic import PlainSerializer, PlainValidator
+
+from service.protocol.events import Fault, Json, WardEvent, from_json
+
+# Events in the state file. An empty object stands for none.
+_READ = PlainValidator(lambda fields: from_json(fields) if fields else None)
+_WRITTEN = PlainSerializer(lambda event: event.to_json() if event else {}, Json)
+KeptEvent = Annotated[WardEvent, _READ, _WRITTEN]
+KeptFault = Annotated[Fault, _READ, _WRITTEN]
+Cause = Annotated[Fault | None, _READ, _WRITTEN]
 
 Kind = Literal[
     "watched", "electrodes", "unwatched", "removed", "stopped", "resumed", "fault", "over"
@@ -25,14 +34,14 @@ class Place:
 class Alarm:
     """One raising of an alarm: its onset, or a `seizure_prolonged`. `answer` is the event."""
 
-    event: Message
+    event: KeptEvent
     log_id: str
     raised: float
-    answer: Message | None = None
+    answer: KeptEvent | None = None
 
     @property
     def onset_id(self) -> int:
-        return int(self.event.get("alarm_id") or self.event["id"])
+        return self.event.refers_to or self.event.id
 
 
 @dataclass(frozen=True)
@@ -55,7 +64,7 @@ class Concern:
 
     kind: Kind
     place: Place
-    cause: Message
+    cause: Fault | None
     stream: str | None = None
     raised: float = 0.0
     since: float = 0.0

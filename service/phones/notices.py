@@ -6,10 +6,10 @@ from datetime import datetime
 from urllib.parse import quote, urlencode
 
 from replay.text import printable
-from service.events.messages import Message, local_event, seconds_of, stamp
-from service.events.standing import raised_id, raised_time
 from service.phones.news import FINE, NO_WATCH, Alarm, Concern, Place
 from service.phones.recipient import Parcel, Word
+from service.protocol.events import Fault, Json, local_fault
+from service.protocol.timestamps import seconds_of, stamp
 from service.tokens import alarm_key
 
 _TITLES = {
@@ -36,7 +36,7 @@ class Notice:
     kind: str
     title: str
     body: str
-    events: Sequence[Message]
+    events: Sequence[Json]
     urgent: bool = False
     link: str = ""
     button: str | None = None
@@ -65,7 +65,7 @@ class Wording:
         return f"{name} ({_short(', '.join(notes), _NAME_LENGTH)})" if notes else name
 
     def _notice(
-        self, kind: str, title: str, lines: Sequence[str], events: Iterable[Message], link: str
+        self, kind: str, title: str, lines: Sequence[str], events: Iterable[Json], link: str
     ) -> Notice:
         body = ""
         for count, line in enumerate(map(printable, lines)):
@@ -81,18 +81,18 @@ class Wording:
 
     def _alarm(self, alarm: Alarm, place: Place, times_before: int, second: bool) -> Notice:
         event = alarm.event
-        bed = self._name(event["stream"], place, event.get("person"))
+        bed = self._name(event.stream, place, event.person)
         title, what = "SEIZURE", f"a seizure was detected: {bed}."
-        if event["type"] == "seizure_prolonged" or event.get("prolonged"):
+        if event.raised_id != alarm.onset_id:
             title, what = "PROLONGED SEIZURE", f"the seizure of {bed} has lasted 5 minutes or more."
         if alarm.answer:
             what += " It has been acknowledged."
         elif second or times_before:
             what += " Nobody has acknowledged it."
-        line = f"{_when(seconds_of(raised_time(event)))}: {what}"
+        line = f"{_when(seconds_of(event.raised_time))}: {what}"
         title = f"{'UNANSWERED SEIZURE' if second else title}: {bed}"
-        event = event | {"repeat": times_before} if times_before else event
-        notice = self._notice("seizure", title, [line], [event], _link(place, event["stream"]))
+        fields = event.to_json() | ({"repeat": times_before} if times_before else {})
+        notice = self._notice("seizure", title, [line], [fields], _link(place, event.stream))
         return (
             notice if alarm.answer else replace(notice, urgent=True, button=_button(alarm, place))
         )
@@ -101,10 +101,10 @@ class Wording:
         beds, lines, events = [], [], []
         for alarm, place in alarms:
             assert alarm.answer
-            beds.append(self._name(alarm.event["stream"], place, alarm.event.get("person")))
-            when = _when(seconds_of(alarm.answer["time"]))
+            beds.append(self._name(alarm.event.stream, place, alarm.event.person))
+            when = _when(seconds_of(alarm.answer.time))
             lines.append(f"{when}: someone has acknowledged the alarm of {beds[-1]}.")
-            events.append(alarm.answer)
+            events.append(alarm.answer.to_json())
         title = f"Answered: {', '.join(dict.fromkeys(beds))}"
         link = _link(alarms[0][1], events[0]["stream"] if len(set(beds)) == 1 else None)
         return self._notice("answered", title, list(dict.fromkeys(lines)), events, link)
@@ -137,7 +137,7 @@ class Wording:
 
     def _line(self, concern: Concern, word: Word) -> str:
         cause = concern.cause or word.cause
-        detail = _short(cause.get("detail", ""), _CAUSE_LENGTH)
+        detail = _short(cause.detail if cause else "", _CAUSE_LENGTH)
         if concern.kind == "unwatched":
             since = _when((word.blind_since or concern.since) - self.skew_s)
             back = "" if concern.acute else " It sees for now; a message follows when that holds."
@@ -156,7 +156,7 @@ class Wording:
         return line
 
 
-def _event(concern: Concern, word: Word, now: float) -> Message:
+def _event(concern: Concern, word: Word, now: float) -> Json:
     """Give a change the form of the fault that began or ended it, for programs that read those."""
     sight = "partial" if concern.channels else "none" if concern.acute else "full"
     about = {"kind": concern.kind, "bed": concern.stream}
@@ -166,15 +166,14 @@ def _event(concern: Concern, word: Word, now: float) -> Message:
     elif word.blind_since and concern.kind not in NO_WATCH:
         about |= {"unwatched_from": stamp(word.blind_since), "unwatched_to": stamp(concern.until)}
     if concern.kind not in FINE:
-        return concern.cause | about
-    cause = word.cause or concern.cause
-    stream = cause.get("stream", concern.stream)
-    event = local_event("fault_cleared", cause.get("reason", "not_scoring"), "", now, stream)
-    return event | about | ({"fault_id": cause["id"]} if "id" in cause else {})
+        return (concern.cause.to_json() if concern.cause else {}) | about
+    cause = word.cause or concern.cause or local_fault("not_scoring", "", "", concern.stream)
+    event = local_fault(cause.reason, "", stamp(now), cause.stream).to_json()
+    return event | {"type": "fault_cleared"} | about | ({"fault_id": cause.id} if cause.id else {})
 
 
-def _reason(cause: Message) -> str:
-    return str(cause.get("reason", "fault")).replace("_", " ")
+def _reason(cause: Fault | None) -> str:
+    return cause.reason.replace("_", " ") if cause else "fault"
 
 
 def _short(text: str, length: int) -> str:
@@ -190,7 +189,7 @@ def _link(place: Place, stream: str | None) -> str:
 
 
 def _button(alarm: Alarm, place: Place) -> str:
-    event_id = raised_id(alarm.event)
+    event_id = alarm.event.raised_id
     query = {"seen": event_id, "log_id": alarm.log_id}
     if place.token:
         query["key"] = alarm_key(place.token, alarm.log_id, event_id)
@@ -210,6 +209,6 @@ def trial(kind: str, dashboard: str, quiet_faults: bool, now: float) -> Notice:
     """Make a message that is sent as one of this kind is, and says that it is none."""
     body = f"{_when(now)}: this is a trial. {TRIALS[kind]} will be as loud.\n{dashboard}"
     urgent = kind == "seizure" or (kind == "unwatched" and not quiet_faults)
-    event = local_event("test", "test", "A trial message.", now)
+    event = local_fault("test", "A trial message.", stamp(now)).to_json() | {"type": "test"}
     title = "Ictal test" if kind == "seizure" else f"Ictal test: {kind}"
     return Notice(kind, title, body, [event], urgent, dashboard)

@@ -6,12 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
-from service.events.messages import Message, local_event
 from service.phones.news import NO_WATCH, Alarm, Concern, Failure, Kind, Place
 from service.phones.notices import Notice, Wording
 from service.phones.outlook import Known, Outlook
 from service.phones.recipient import Parcel, Policy, Recipient, Told
 from service.phones.spells import STEADY_S
+from service.protocol.events import local_fault
+from service.protocol.timestamps import stamp
 
 logger = logging.getLogger("ictal")
 _UNANSWERED_KEPT_S = 2 * 86_400  # longer than the longest --escalate-after
@@ -80,14 +81,14 @@ class Notifier:
 
     def complain(self, reason: str, detail: str, now: float) -> None:
         """Note a fault of the listener's own, which stands for as long as it runs."""
-        self._own[reason] = Concern("fault", self._home, local_event("fault", reason, detail, now))
+        self._own[reason] = Concern("fault", self._home, local_fault(reason, detail, stamp(now)))
 
     def stop(self, mistake: str | None, now: float) -> None:
         """Make the listener's end the one thing left to tell. For a `mistake` that is urgent."""
         detail = (
             f"{mistake or 'The listener was stopped.'} No alarms will come until it runs again."
         )
-        cause = local_event("fault", "listener_stopped", detail, now)
+        cause = local_fault("listener_stopped", detail, stamp(now))
         kind: Kind = "unwatched" if mistake else "stopped"
         self._own = {"listener": Concern(kind, self._home, cause, since=now, acute=True)}
         self._stopping = True
@@ -142,7 +143,7 @@ class Notifier:
         """A failing address is told to the others; to those for escalation if no other can hear."""
         if self._stopping:
             return self._own
-        own = {"listener": Concern("resumed", self._home, {}, settled=watching)}
+        own = {"listener": Concern("resumed", self._home, None, settled=watching)}
         recipient, recipients = self._recipients[key], self._recipients.values()
         if recipient.hears_all or all(r.backoff.failing for r in recipients if r.hears_all):
             own |= self._own
@@ -154,12 +155,12 @@ class Notifier:
         self._recipients[key].delivered(delivery.parcel, failure, now)
         self._settle_stop()
         name, before = self._addresses[key].name, self._failures.get(key)
-        standing: Message = before.cause if before and before.kind == "fault" else {}
+        standing = before.cause if before and before.kind == "fault" else None
         if failure and backoff.failing:
             detail = f"{name} takes no messages: {failure.cause}. It is being tried again."
-            if detail != standing.get("detail"):
+            if not standing or detail != standing.detail:
                 logger.warning("%s", detail)
-                cause = local_event("fault", "notify_failed", detail, now)
+                cause = local_fault("notify_failed", detail, stamp(now))
                 self._failures[key] = Concern("fault", self._home, cause)
         elif not failure:
             if standing:

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from service.events.messages import Message
 from service.phones.manners import Backoff, Ration
-from service.phones.news import FINE, NO_WATCH, Alarm, Concern, Failure, Kind
+from service.phones.news import FINE, NO_WATCH, Alarm, Cause, Concern, Failure, Kind
 
 GATHER_S = 2.0  # beds that fail together are a second or two apart, and go in one message
 REPEATS = 4
@@ -33,7 +32,7 @@ class Word:
 
     kind: Kind = "watched"
     sure: bool = True
-    cause: Message = field(default_factory=dict)
+    cause: Cause = None
     blind_since: float | None = None
     raised: float = 0.0
 
@@ -88,7 +87,7 @@ class Recipient:
     def next_alarms(self, alarms: Mapping[str, Alarm], patient: bool, now: float) -> list[Parcel]:
         """Return the alarms to send now. While `patient`, only those that it has never had."""
         busy = {key for parcel in self._under_way for key in parcel.alarms}
-        newest = {(a.log_id, a.event["stream"]): key for key, a in alarms.items() if not a.answer}
+        newest = {(a.log_id, a.event.stream): key for key, a in alarms.items() if not a.answer}
         latest = set() if patient else set(newest.values())
         due = [
             key

@@ -7,13 +7,13 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 
 from service.client.cursor import Position
-from service.events.messages import Message
 from service.phones.addresses import Address
 from service.phones.memory import Memory
 from service.phones.news import Failure, Place
 from service.phones.notices import Notice, Wording
 from service.phones.notifier import Delivery, Notifier
 from service.phones.recipient import Policy
+from service.protocol.events import Json
 
 logger = logging.getLogger("ictal")
 _TICK_S, _TRY_S, _FAREWELL_S, _FLUSH_S = 0.2, 20.0, 8.0, 2.0
@@ -75,7 +75,7 @@ class Runner:
     def can_tell(self) -> bool:
         return self._notifier.can_tell and time.time() + self._now.skew_s - self._ticked < _ASLEEP_S
 
-    def hear(self, service: str, message: Message, position: Position | None) -> None:
+    def hear(self, service: str, message: Json, position: Position | None) -> None:
         with self._lock:
             self._notifier.outlooks[service].hear(message, position, self._now())
             self._unkept |= message["type"] != "heartbeat"

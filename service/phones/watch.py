@@ -2,24 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from service.events.messages import Message, is_enough
+from service.phones.news import KeptFault
 from service.phones.spells import STEADY_S, Spell
-
-_ON_PURPOSE = ("pause", "empty")
-
-
-@dataclass(frozen=True)
-class Glimpse:
-    """What a service says of a bed just now."""
-
-    sight: str = "none"
-    channels: tuple[int, int] | None = None
-    excuse: str | None = None
-    state: str = ""
-
-    @property
-    def enough(self) -> bool:
-        return self.sight == "full" or bool(self.channels and is_enough(*self.channels))
+from service.protocol.messages import View
+from service.state.view import ON_PURPOSE
 
 
 @dataclass
@@ -29,7 +15,7 @@ class Watch:
     first_run: str | None = None
     blind: Spell = field(default_factory=Spell)
     impaired: Spell = field(default_factory=Spell)
-    cause: Message | None = None
+    cause: KeptFault | None = None
     person: str | None = None
     removed: bool = False
     excuse: str | None = None
@@ -38,23 +24,23 @@ class Watch:
     steady_s: float = 0.0
 
     def note(
-        self, start: float, end: float, glimpse: Glimpse, run_id: str | None, limit_s: float
+        self, start: float, end: float, view: View, run_id: str | None, limit_s: float
     ) -> None:
-        """Take a stretch of time in which `glimpse` held. Without a `run_id`, nothing is known."""
-        excuse, enough = glimpse.excuse, glimpse.enough
+        """Take a stretch of time in which `view` held. Without a `run_id`, nothing is known."""
+        excuse, enough = view.excused, view.watched
         if excuse == "start" and run_id != self.first_run:
             excuse = None
-        if excuse in _ON_PURPOSE:
+        if excuse in ON_PURPOSE:
             self.blind.excuse()
             self.impaired.excuse()
         self.overdue = excuse == "pause" or (self.overdue and not enough and excuse != "empty")
         self.excuse, self.acute = excuse, not (enough or excuse)
         # Whoever set a pause expects a watch at its end. A service that is lost may only blink.
         self.blind.note(start, end, self.acute, 0 if self.overdue and run_id else limit_s)
-        lacking = enough and glimpse.sight != "full" and not excuse
+        lacking = enough and view.sight != "full" and not excuse
         self.impaired.note(start, end, lacking, limit_s)
         self.steady_s = min(STEADY_S, self.steady_s + end - start) if enough else 0.0
 
     @property
     def excused(self) -> bool:
-        return self.excuse in _ON_PURPOSE
+        return self.excuse in ON_PURPOSE

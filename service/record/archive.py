@@ -1,17 +1,22 @@
 """Does the record's work on the disk, on threads of its own, so that no alarm waits for it."""
 
+import contextlib
+import json
 import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
+from weakref import WeakValueDictionary
 
-from service.events.hub import Hub
-from service.events.messages import Message
+from service.events.hub import Hub, OwnFaults
+from service.protocol.events import ClipDropped
 from service.record import retention
 from service.record.clips import Cut
 from service.record.folders import Folders
+from service.record.past import Past
 from service.record.retention import Limits, Worth
 from service.record.takes import Take
+from service.state.episodes import Episode
 
 _LOOK_EVERY_S = 0.1
 _HUNG_S, _TIDY_EVERY_S, _DROP_SHOWN_S = 8.0, 60.0, 600.0
@@ -30,7 +35,8 @@ class Archive:
         self._hub = hub
         self._takes: dict[Take, None] = {}
         self._cuts: dict[int, Cut] = {}  # only the latest form of each
-        self._faults: dict[str, Message] = {}
+        self._latest: WeakValueDictionary[Path, Take] = WeakValueDictionary()  # of each stay
+        self._say = OwnFaults(hub).set
         self._failing: dict[Take, str] = {}
         self._lock, self._writing = threading.Lock(), threading.Lock()
         self._closing, self._tidy_soon, self._wake = (threading.Event() for _ in range(3))
@@ -55,6 +61,7 @@ class Archive:
 
     def open(self, bed: str, stay: int) -> Take:
         take = Take(self.folders.stay(bed, stay), self._share, self._wake.set)
+        self._latest[take.folder] = take
         if self.limits.record_hours:
             self._takes[take] = None
         return take
@@ -63,18 +70,17 @@ class Archive:
         """Return how many bytes a take may hold for the disk."""
         return _BACKLOG_BYTES / max(1, len(self._takes)) * bool(self.limits.record_hours)
 
-    def cut(self, cut: Cut) -> None:
-        self._cuts[cut.episode.id] = cut
+    def past(self, bed: str, stay: int) -> Past:
+        take = self._latest.get(folder := self.folders.stay(bed, stay))
+        return Past(folder, take.seconds if take else ())
+
+    def cut(self, episode: Episode, file: Past | None) -> None:
+        """Have a clip written, from its stay's EEG as that is now, or from a `file`."""
+        with self._lock:
+            self._cuts[episode.id] = Cut(episode, file or self.past(episode.stream, episode.stay))
         if len(self._cuts) > _MOST_CUTS:
             self._cuts.pop(min(self._cuts.copy()), None)
             self._say_of_clips("the disk does not keep up")
-
-    def _say(self, reason: str, detail: str | None) -> None:
-        with self._lock:
-            if detail and reason not in self._faults:
-                self._faults[reason] = self._hub.raise_fault(None, reason, detail)
-            elif not detail and (fault := self._faults.pop(reason, None)):
-                self._hub.clear_fault(fault)
 
     def _say_of_clips(self, cause: str | None) -> None:
         detail = f"An episode's EEG could not be saved ({cause}). Check the disk's free space."
@@ -104,6 +110,7 @@ class Archive:
     def _write(self, everything: bool) -> None:
         """The record goes first: clips are cut from it, and a kill must lose little of it."""
         with self._writing:
+            self._attempt(self._forget_erased)
             for take in self._takes.copy():
                 if take.is_due(everything):
                     self._write_take(take)
@@ -131,6 +138,22 @@ class Archive:
         finally:
             self._busy_since = None
         return None
+
+    def _forget_erased(self) -> int:
+        """Drop what is in memory of the stays that `erase` names, so that none of it comes back."""
+        with contextlib.suppress(FileNotFoundError, ValueError):  # none, or not yet whole
+            erased = {
+                self.folders.record / n for n in json.loads(self.folders.erasing.read_bytes())
+            }
+            with self._lock:
+                for take in (*self._takes.copy(), *map(self._latest.get, erased)):
+                    if take and take.folder in erased:
+                        take.forget()
+                for episode in [cut.episode for cut in self._cuts.copy().values()]:
+                    if self.folders.stay(episode.stream, episode.stay) in erased:
+                        self._cuts.pop(episode.id, None)
+            self.folders.erasing.unlink()
+        return 0
 
     def _write_take(self, take: Take) -> None:
         # A piece goes as a whole, so it must be a small part of what the limits allow.
@@ -160,13 +183,13 @@ class Archive:
 
     def tidy(self) -> None:
         """A clock that leaps ahead while the service runs makes nothing older."""
-        clock, state = self._hub.clock, self._hub.state()
-        raised = {event["id"] for event in (*state.alarms, *state.episodes)}
+        clock, state = self._hub.clock, self._hub.state
+        raised = {i for bed in state.beds.values() for i in (*bed.alarms, *bed.seizures)}
 
         def worth_of(episode_id: int | None) -> Worth:
             if episode_id in raised or (episode_id or 0) > state.last_id:
                 return Worth.RAISED
-            episode = self._hub.ledger.episodes.get(episode_id or 0)
+            episode = state.episodes.get(episode_id or 0)
             worths = {"seizure": Worth.CONFIRMED, "not_seizure": Worth.FALSE}
             return worths.get((episode and episode.verdict) or "", Worth.UNREVIEWED)
 
@@ -174,9 +197,8 @@ class Archive:
         tidied = retention.tidy(self.folders, self.limits, now, worth_of)
         low = "The disk is nearly full, so the oldest record is deleted early. Make room on it."
         self._say("disk_low", low if tidied.short else None)
-        for episode in (self._hub.ledger.episodes[episode_id] for episode_id in tidied.dropped):
-            whose = {"stream": episode.stream, "person": episode.person}
-            self._hub.publish({"type": "clip_dropped", "alarm_id": episode.id, **whose})
+        for episode in (state.episodes[episode_id] for episode_id in tidied.dropped):
+            self._hub.publish(ClipDropped(stream=episode.stream, alarm_id=episode.id))
             self._dropped_at = clock.steady()
             detail = "A confirmed seizure's EEG was deleted for room. Export, and raise clip_mb."
             self._say("seizure_dropped", detail)

@@ -11,11 +11,11 @@ from replay.formats.own import Layout, OwnFile, bounds_of
 from replay.formats.timeline import Mark
 from replay.marks.annotations import Seizure
 from replay.recording import Recording
-from service.events.ledger import Episode
-from service.events.messages import seconds_of
+from service.protocol.timestamps import seconds_of
 from service.record.folders import make_private
 from service.record.past import Past, stacked
 from service.record.seconds import Second
+from service.state.episodes import Episode
 
 _MOMENTS = {"alarm": "alarm raised", "mark": "marked by a person"}
 _BEFORE_S, _AFTER_S = 60, 30
@@ -26,8 +26,8 @@ _LONGEST_S = 3600
 def span_of(episode: Episode) -> tuple[float, float]:
     """Return the signal's times that an episode's clip is to cover, as far as they are known."""
     moment_s = episode.signal_time_s
-    from_s = min(moment_s, episode.estimate_s[0], episode.onset_s or 0) - _BEFORE_S
-    to_s = max(moment_s, episode.ended_s or 0, episode.offset_s or 0) + _AFTER_S
+    from_s = min(moment_s, episode.estimate_s[0], episode.onset_s) - _BEFORE_S
+    to_s = max(moment_s, episode.ended_s or 0, episode.onset_s, episode.offset_s or 0) + _AFTER_S
     if episode.kind == "mark":
         is_open = episode.bounds_by != episode.end_by
         from_s = min(from_s, moment_s - _BEFORE_MARK_S)
@@ -73,10 +73,9 @@ class Cut:
 
     def _began_before(self, path: Path, start_s: float) -> bool:
         """Only a review comes so late that the clip's start may have left the record."""
-        episode = self.episode
-        return (
-            episode.reviewed and start_of_clip(OwnFile(path).timeline()[1], episode) < start_s - 0.5
-        )
+        if not self.episode.review_id:
+            return False
+        return start_of_clip(OwnFile(path).timeline()[1], self.episode) < start_s - 0.5
 
 
 def _marks(episode: Episode, seconds: Sequence[Second]) -> list[Mark]:
@@ -113,7 +112,7 @@ def spans_in(
     for episode in episodes:
         if (until_s := episode.offset_s) is None:
             until_s = start_s + recording.duration_s if episode is own else episode.signal_time_s
-        from_s, until_s = (episode.onset_s or 0) - start_s, until_s - start_s
+        from_s, until_s = episode.onset_s - start_s, until_s - start_s
         spans += [
             (max(run.start_s, from_s), min(run.start_s + run.duration_s, until_s))
             for run in recording.runs

@@ -41,6 +41,11 @@ class Folders:
     def clips(self) -> Path:
         return self.db.with_name(f"{self.db.name}.clips")
 
+    @property
+    def erasing(self) -> Path:
+        """A request to a running service, which names stays' folders. It deletes it when done."""
+        return self.db.with_name(f"{self.db.name}.erasing")
+
     def stay(self, bed: str, stay: int) -> Path:
         """The digest keeps "A" from "a" on a disk that takes them for one."""
         name = f"{folder_name(bed)[:40]}-{_digest(bed)}"

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 from detector.arrays import Floats, Integers
 from service.events.hub import Hub
-from service.events.ledger import Episode
 from service.record.archive import Archive
-from service.record.clips import Cut, span_of
+from service.record.clips import span_of
 from service.record.past import Past
 from service.record.seconds import Second, Setting
 from service.record.takes import KEPT_S, Take
+from service.state.reducer import BedState
 
 _CUT_EVERY_S = 60
 _FLOWING_S = 3.0  # since the last second, within which that second is now
@@ -31,10 +31,10 @@ class Record:
         self.setting = Setting(0, (), 0.0)
         self.last: Second | None = None
         self.in_place: Past | None = None  # a recording that is the record itself
-        self._bed, self._archive, self._roster = bed, archive, hub.roster
-        self._clock, self._ledger, self._live = hub.clock, hub.ledger, live
+        self._bed, self._archive, self._hub = bed, archive, hub
+        self._clock, self._live = hub.clock, live
         self._take: Take | None = None
-        self._growing: dict[int, Episode] = {}
+        self._growing: set[int] = set()  # the episodes whose clips await more signal
         self._peaks: deque[tuple[int, float]] = deque(maxlen=_PEAK_STEPS)
         self._heard: tuple[float, float] | None = None  # the steady clock, and the signal's time
         self._ahead_s = hub.clock.wall() - hub.clock.steady()
@@ -42,14 +42,17 @@ class Record:
         self._earliest_s = 0.0 if live else (self.past().span() or (0, 0))[1]
 
     @property
+    def _state(self) -> BedState:
+        return self._hub.state.bed(self._bed)
+
+    @property
     def recent(self) -> list[Second]:
         return take.seconds[-KEPT_S:] if (take := self._take) else []
 
     def past(self, stay: int | None = None) -> Past:
         """Look back over a stay, which is the present one unless it is given."""
-        stay = self._roster.stay(self._bed).id if stay is None else stay
-        folder, take = self._archive.folders.stay(self._bed, stay), self._take
-        return self.in_place or Past(folder, take.seconds if take and take.folder == folder else ())
+        stay = self._state.stay.id if stay is None else stay
+        return self.in_place or self._archive.past(self._bed, stay)
 
     def now_s(self) -> float | None:
         """Return the signal's time now, whether or not any is coming. None before the first."""
@@ -61,8 +64,8 @@ class Record:
     def begin(self, channels: Sequence[str] | None = None) -> None:
         """End the take, with its clips. The next second begins another, on these channels."""
         with self._lock:
-            for episode in self._growing.values():
-                self._cut(episode)
+            for episode_id in self._growing:
+                self._archive.cut(self._hub.state.episodes[episode_id], self.in_place)
             self._growing.clear()
             if self._take:
                 self._take.closed = True
@@ -84,7 +87,7 @@ class Record:
             )
         elif self._live and true_s - origin_s > _ASTRAY_S:
             origin_s = round(true_s)
-        run = self._ledger.runs.get(self._bed, 0)
+        run = self._state.run
         if (origin_s, run, expected) != (old.origin_s, old.run, old.expected):
             self.setting = Setting(run, old.channels, origin_s, expected)
         self._heard = steady, time_s
@@ -95,15 +98,13 @@ class Record:
             int(end_s // _PEAK_STEP_S),
         )
         with self._lock:
-            self._take = self._take or self._archive.open(
-                self._bed, self._roster.stay(self._bed).id
-            )
+            self._take = self._take or self._archive.open(self._bed, self._state.stay.id)
             self._take.add(second)
             self.last = second
             if not math.isnan(score):
                 before = self._peaks.pop()[1] if self._peaks and self._peaks[-1][0] == step else 0
                 self._peaks.append((step, max(before, score)))
-            for episode in [*self._growing.values()]:
+            for episode in [self._hub.state.episodes[i] for i in self._growing]:
                 age_s = round(end_s - episode.signal_time_s)
                 if end_s >= span_of(episode)[1] or age_s % _CUT_EVERY_S == 0:
                     self.follow(episode.id)
@@ -111,17 +112,15 @@ class Record:
     def follow(self, episode_id: int) -> None:
         """Cut an episode's clip at once, and again as its signal comes. Any thread may call it."""
         with self._lock:
-            self._cut(episode := self._ledger.episodes[episode_id])
-            self._growing.pop(episode.id, None)
-            present = (self.setting.run, self._roster.stay(self._bed).id)
+            episodes = self._hub.state.episodes
+            self._archive.cut(episode := episodes[episode_id], self.in_place)
+            self._growing.discard(episode.id)
+            present = (self.setting.run, self._state.stay.id)
             if self._take and self.last and (episode.run, episode.stay) == present:
                 if self.last.end_s < span_of(episode)[1]:
-                    self._growing[episode.id] = episode
-                starts_s = (span_of(other)[0] for other in self._growing.values())
+                    self._growing.add(episode.id)
+                starts_s = (span_of(episodes[other])[0] for other in self._growing)
                 self._take.hold_s = min(starts_s, default=math.inf)
-
-    def _cut(self, episode: Episode) -> None:
-        self._archive.cut(Cut(replace(episode), self.past(episode.stay)))
 
     def peaks(self) -> list[float | None]:
         """Return the highest score of each step of the last 10 minutes; None where it was blind."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from detector.arrays import Floats
 from detector.quality.status import Status
-from service.events.messages import is_enough
 from service.record.trends import LATE, SIZE_UV, TOP_HZ, Rows
+from service.state.view import is_enough
 
 NO_SIGNAL = "no_signal"
 _BELOW_DB, _ABOVE_DB = 6, 22  # the colours' range, around the span's usual level

@@ -83,10 +83,11 @@ class Past:
         for stretch in unbroken(fresh, 60):
             yield rows_of(stretch, *stacked(stretch))
 
-    def span(self) -> tuple[float, float] | None:
+    def span(self, run: int | None = None) -> tuple[float, float] | None:
         """Return the clock at the first and the last moment of which anything is kept."""
-        times = [*(trends.span_of(self._folder) or ())]
-        times += [self._tail[0].clock_s - 1, self._tail[-1].clock_s] if self._tail else []
+        tail = [second for second in self._tail if run in (None, second.setting.run)]
+        times = [*(trends.span_of(self._folder, run) or ())]
+        times += [tail[0].clock_s - 1, tail[-1].clock_s] if tail else []
         return (min(times), max(times)) if times else None
 
 

@@ -51,6 +51,12 @@ class Take:
             self._tried = -math.inf
             self._hurry()
 
+    def forget(self) -> None:
+        """Drop all that is in memory, written or not."""
+        with self._lock:
+            self._seconds.clear()
+            self._unwritten.clear()
+
     def is_due(self, at_once: bool) -> bool:
         waited = at_once or time.monotonic() - self._tried >= _WRITE_EVERY_S
         return waited and bool(self._unwritten or self.closed)

@@ -109,9 +109,10 @@ def read_rows(folder: Path, from_s: float, to_s: float) -> Iterator[Rows]:
                 yield rows
 
 
-def span_of(folder: Path) -> tuple[float, float] | None:
+def span_of(folder: Path, run: int | None = None) -> tuple[float, float] | None:
     """Return the clock at the start of the first row, and at the end of the last."""
-    if not (files := sorted(listed(folder, TRENDS), key=lambda file: file[0].clock_s)):
+    own = (file for file in listed(folder, TRENDS) if run in (None, file[0].run))
+    if not (files := sorted(own, key=lambda file: file[0].clock_s)):
         return None
     return files[0][0].clock_s, float(
         _read(files[-1][1])["clock_s"].max(initial=files[-1][0].clock_s)

@@ -1,20 +1,20 @@
 """Accounts for each second of a stay: watched, or why not."""
 
+import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from service.events.messages import seconds_of
+from service.protocol.events import StreamStarted
+from service.protocol.timestamps import seconds_of
 from service.record.history import PastStay
 from service.record.overview import NO_SIGNAL, Blind, blind_spans
 from service.record.past import Past
+from service.state.faults import OUTAGES
+from service.state.reducer import BedState, in_order
 
 UNKNOWN = "not_known"
-_OUTAGES = (
-    *("no_data", "source_lost", "namesake", "shared_source", "unusable_source"),
-    *("worker_crashed", "worker_stalled"),
-)
 _STARTING_S = 10
 
 
@@ -46,21 +46,28 @@ class Account:
         return max(0.0, self.to_s - self.from_s - self.unwatched_s - self.unknown_s)
 
 
-def _logged(stay: PastStay, begins: Iterable[str], ends: Iterable[str]) -> Iterator[Blind]:
-    """Yield the spans from events of some types or reasons to those of others."""
-    opened: Blind | None = None
-    for event in stay.events:
-        time_s, kind = seconds_of(event["time"]), event["type"]
-        kind = event["reason"] if kind == "fault" else kind
-        kind = f"{event['reason']} over" if kind == "fault_cleared" else kind
-        if opened and (kind in ends or kind in begins):
-            yield Blind(opened.from_s, min(opened.to_s, time_s), opened.reason)
-            opened = None
-        if kind in begins:
-            opened = Blind(
-                time_s, seconds_of(event["until"]) if kind == "paused" else math.inf, kind
-            )
-    yield from [opened] if opened else []
+def _why_silent(bed: BedState) -> str | None:
+    reasons = (fault.reason for fault in in_order(bed.faults))
+    outages = [NO_SIGNAL if reason == "gap" else reason for reason in reasons if reason in OUTAGES]
+    return "stream_ended" if bed.ended else outages[-1] if outages else None
+
+
+def _why_excused(bed: BedState) -> str | None:
+    return "discharged" if bed.stay.empty else "paused" if bed.pause else None
+
+
+def _logged(stay: PastStay, why: Callable[[BedState], str | None]) -> list[Blind]:
+    """Return the spans in which the bed's state gave a reason."""
+    spans: list[Blind] = []
+    times_s = [*(seconds_of(event.time) for event, _ in stay.history), math.inf]
+    for (_, bed), (from_s, to_s) in zip(stay.history, itertools.pairwise(times_s), strict=True):
+        if (reason := why(bed)) == "paused" and bed.pause:  # which runs out without an event too
+            to_s = min(to_s, seconds_of(bed.pause.until))
+        if spans and (spans[-1].reason, spans[-1].to_s) == (reason, from_s):
+            spans[-1].to_s = to_s
+        elif reason:
+            spans.append(Blind(from_s, to_s, reason))
+    return spans
 
 
 def _overlay(spans: list[Blind], causes: Iterable[Blind], over: Iterable[str]) -> list[Blind]:
@@ -84,10 +91,8 @@ def _overlay(spans: list[Blind], causes: Iterable[Blind], over: Iterable[str]) -
 def account(stay: PastStay, past: Past, from_s: float, to_s: float) -> Account:
     """The trends say when the person was not watched, and the log says why no signal came."""
     spans = blind_spans(past.rows(from_s, to_s), from_s, to_s)
-    starts = [
-        e for e in stay.events if e["type"] == "stream_started" and not e.get("signal_time_s")
-    ]
-    starts_s = [seconds_of(event["time"]) for event in starts]
+    starts = (e for e, _ in stay.history if isinstance(e, StreamStarted) and not e.signal_time_s)
+    starts_s = [seconds_of(event.time) for event in starts]
     kept_s = (past.span() or (math.inf, 0))[0]
     for span in (span for span in spans if span.reason == NO_SIGNAL):
         if span.to_s <= kept_s + 1 and span.to_s - span.from_s > _STARTING_S:
@@ -95,9 +100,6 @@ def account(stay: PastStay, past: Past, from_s: float, to_s: float) -> Account:
         elif any(span.from_s + 1 < start_s < span.to_s + _STARTING_S for start_s in starts_s):
             span.reason = "service_not_running"
     silent = (NO_SIGNAL, UNKNOWN, "service_not_running")
-    spans = _overlay(spans, _logged(stay, _OUTAGES, [f"{r} over" for r in _OUTAGES]), silent)
-    spans = _overlay(spans, _logged(stay, ["stream_ended"], ["stream_started", *_OUTAGES]), silent)
-    for begins, ends in (("paused", "resumed"), ("discharged", "occupied")):
-        known = {span.reason for span in spans} - {UNKNOWN}
-        spans = _overlay(spans, _logged(stay, [begins], [ends]), known | {NO_SIGNAL})
-    return Account(from_s, to_s, spans)
+    spans = _overlay(spans, _logged(stay, _why_silent), silent)
+    known = {NO_SIGNAL, *(span.reason for span in spans)} - {UNKNOWN}
+    return Account(from_s, to_s, _overlay(spans, _logged(stay, _why_excused), known))

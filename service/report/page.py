@@ -17,14 +17,15 @@ import jinja2
 from detector.errors import IctalError
 from replay.atomic import replacing
 from replay.formats.timeline import Mark
-from service.events.ledger import Episode
-from service.events.messages import seconds_of
+from service.protocol.events import Discharged, StreamEnded
+from service.protocol.timestamps import seconds_of
 from service.record.folders import Folders
 from service.record.history import PastStay
 from service.record.overview import overview
 from service.record.past import Past
 from service.report.account import account
 from service.report.pictures import draw_episode, draw_trends
+from service.state.episodes import Episode
 
 _COLUMNS, _LISTED_S, _MOST_LISTED = 900, 30, 100
 _REASONS = {
@@ -60,18 +61,16 @@ def sections(folders: Folders, stays: Sequence[PastStay], hours: float | None) -
     """Take the last `hours` in which anything happened, or all. A file is always whole."""
     found, active_s = [], {}
     for stay in stays:
-        past = Past(folders.stay(stay.bed, stay.id))
+        past, until = Past(folders.stay(stay.bed, stay.stay.id)), stay.stay.until
         kept = [*(past.span() or ()), *(episode.clock_s for episode in stay.episodes)]
-        if file := next((event["file"] for event in stay.events if "file" in event), None):
-            marks = [Mark(file["origin_s"] + at_s, *rest) for at_s, *rest in file["marks"]]
+        events = [event for event, _ in stay.history]
+        if events and (file := stay.history[-1][1].file):
+            marks = [Mark(file["origin_s"] + at_s, s, text) for at_s, s, text in file["marks"]]
             found.append(Section(stay, past, min(kept), max(kept), marks))
-        elif kept or any(e["type"] not in ("discharged", "stream_ended") for e in stay.events):
-            lives = [
-                e for e in stay.events if e["type"] not in ("reviewed", "acknowledged", "marked")
-            ]
-            times_s = [seconds_of(event["time"]) for event in lives or stay.events]
-            over = stay.until or (lives and lives[-1]["type"] == "stream_ended")
-            end_s = seconds_of(stay.until) if stay.until else times_s[-1] if over else time.time()
+        elif kept or not all(isinstance(event, Discharged | StreamEnded) for event in events):
+            times_s = [seconds_of(event.time) for event in events] or kept
+            over = until or (events and isinstance(events[-1], StreamEnded))
+            end_s = seconds_of(until) if until else times_s[-1] if over else time.time()
             active_s[len(found)] = max(*kept, *times_s, end_s * bool(over))
             found.append(Section(stay, past, min(*kept, *times_s, end_s), max([end_s, *kept])))
     since_s = max(active_s.values(), default=0) - 3600 * (hours or math.inf)
@@ -98,15 +97,15 @@ def _duration(seconds: float) -> str:
 
 def _facts(section: Section) -> dict[str, Any]:
     stay, span = section.stay, (section.from_s, section.to_s)
-    spent, starts = account(stay, section.past, *span), [e for e in stay.events if "model" in e]
+    spent, events = account(stay, section.past, *span), [event for event, _ in stay.history]
     seen, episodes = overview(section.past.rows(*span), *span, _COLUMNS), section.episodes
     long = [blind for blind in spent.blind if blind.to_s - blind.from_s >= _LISTED_S]
     return {
         "account": spent,
         "long": long[:_MOST_LISTED],
         "unlisted": max(0, len(long) - _MOST_LISTED),
-        "models": sorted({event["model"] for event in starts if event["model"]}),
-        "synthetic": any(event.get("synthetic") for event in starts),
+        "models": sorted({name for event in events if (name := getattr(event, "model", None))}),
+        "synthetic": any(getattr(event, "synthetic", False) for event in events),
         "outcomes": Counter(episode.outcome for episode in episodes),
         "trends": section.past.span() and draw_trends(seen, *span, episodes, section.marks or ()),
     }

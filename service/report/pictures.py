@@ -11,10 +11,10 @@ from detector.arrays import RATE_HZ
 from models.evaluation.plots import to_png
 from replay.formats.own import OwnFile
 from replay.formats.timeline import Mark
-from service.events.ledger import Episode
 from service.record.clips import start_of_clip
 from service.record.overview import Overview
 from service.record.trends import TOP_HZ
+from service.state.episodes import Episode
 
 _BEFORE_S, _PAGE_S = 5, 20
 _TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
@@ -90,7 +90,7 @@ def draw_episode(path: Path, episode: Episode) -> bytes | None:
     clip = OwnFile(path)
     starts_s, marks = clip.timeline()
     start_s = start_of_clip(marks, episode)
-    onset_s = (episode.signal_time_s if episode.onset_s is None else episode.onset_s) - start_s
+    onset_s = episode.onset_s - start_s
     from_s = max(0, onset_s - _BEFORE_S) // 1
     first, last = starts_s.searchsorted([from_s - 0.5, from_s + _PAGE_S - 0.5]).tolist()
     if first == last:
@@ -109,7 +109,7 @@ def draw_episode(path: Path, episode: Episode) -> bytes | None:
     names = [f"▶{name}" if name in episode.channels else name for name in clip.labels]
     axes.set_yticks(range(count), names, size=7, parse_math=False)
     axes.set(xlim=(0, _PAGE_S), ylim=(count - 0.2, -0.8))
-    clock_s = episode.clock_s - episode.signal_time_s + start_s + from_s
+    clock_s = episode.clock_at(start_s + from_s)
     axes.set_xticks(*_ticks(clock_s, clock_s + _PAGE_S), size=8)
     moments = {episode.kind: episode.signal_time_s - start_s, "onset": onset_s}
     for at_s, text in {round(s - from_s, 1): text for text, s in moments.items()}.items():

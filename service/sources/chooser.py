@@ -11,7 +11,7 @@ from detector.errors import IctalError
 from service.sources.claims import Claim, Claims
 from service.sources.discovery import Description, delivers, open_inlet, visible
 from service.sources.namesakes import Namesakes, Outlet
-from service.sources.news import Bound, Trouble
+from service.sources.news import NewBinding, Trouble
 
 logger = logging.getLogger("ictal")
 # liblsl asks by multicast, and its known peers 0.5 s later. A namesake may hear only the second.
@@ -60,7 +60,7 @@ class Chooser:
         own = self._namesakes.own
         return [o.identity | {"own": o == own} for o in self._named() if o.is_signal]
 
-    def bind(self, source_id: str | None, host: str | None) -> tuple[dict[str, object], bool]:
+    def bind(self, source_id: str | None, host: str | None) -> tuple[dict[str, Any], bool]:
         """Take the one other amplifier that fits. Return the binding, and whether it is new."""
         own, named = self._namesakes.own, [o for o in self._named() if o.is_signal]
         fitting = [o for o in named if source_id in (None, o.source_id) and host in (None, o.host)]
@@ -182,11 +182,11 @@ class Chooser:
     def release(self) -> None:
         self._reader.claims.release(self._reader.bed)
 
-    def watch(self, heard: float, now: float) -> Bound | None:
+    def watch(self, heard: float, now: float) -> NewBinding | None:
         """Look for namesakes beside the own outlet, which last sent at `heard`."""
         for other in self._namesakes.watch(self._named(), heard, now):
             logger.warning(
                 "Another LSL stream is named %r (%s). It is never read.", self.name, other
             )
         known, self._told = self._told, self._namesakes.others
-        return None if known is self._told else Bound(self._namesakes.binding)
+        return None if known is self._told else NewBinding(self._namesakes.binding)

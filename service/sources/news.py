@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 from detector.arrays import Floats
 from detector.channels.montage import Montage, Selection
@@ -58,10 +58,10 @@ class Trouble:
 
 
 @dataclass(frozen=True)
-class Bound:
+class NewBinding:
     """The source has learnt which amplifiers are on other heads."""
 
-    binding: Mapping[str, object]
+    binding: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Rest:
     until: float
 
 
-News = Connected | Samples | Gap | Trouble | Bound | Rest | None
+News = Connected | Samples | Gap | Trouble | NewBinding | Rest | None
 """None says only that the source is alive. Except in a Rest, news comes every few seconds."""
 
 

@@ -1,36 +1,23 @@
-"""A stream's standing faults and its state. It has no threads, and is given its clock.
+"""Raises and clears a stream's faults. It has no threads, and is given its clock.
 
-A fault stands for just as long as its cause. Whether the person is watched is `Sight`'s to say.
+A fault stands for just as long as its cause. Whether the person is watched is for its sight to say.
 """
 
 import math
 import threading
-from collections.abc import Callable, Iterable
-from typing import Protocol
+from collections.abc import Iterable
 
-from service.events.messages import Message
-from service.ward.sight import WARM_UP_SLACK_S, Sight
+from msgspec.structs import replace
+
+from service.events.hub import Hub, OwnFaults
+from service.protocol.events import Fault, Json
+from service.state.faults import OUTAGES
+from service.state.view import Sight
+from service.ward.sight import WARM_UP_SLACK_S, SightMeter
 
 STALLED_S = 5.0
 _UNEXPLAINED_S = 45.0
-# These end when samples flow again. The others end by a rule of their own.
-_OUTAGES = (
-    "no_data",
-    "source_lost",
-    "namesake",
-    "shared_source",
-    "unusable_source",
-    "worker_crashed",
-    "gap",
-)
-
-
-class Publisher(Protocol):
-    """The part of the hub that faults need."""
-
-    def publish(self, fields: Message) -> Message: ...
-
-    def clear_fault(self, fault: Message, time_s: float | None = None) -> None: ...
+_UNTIL_SAMPLES = [reason for reason in OUTAGES if reason != "worker_stalled"]  # `check` ends that
 
 
 class Condition:
@@ -39,25 +26,18 @@ class Condition:
     The monitor sets the plain attributes.
     """
 
-    def __init__(
-        self, stream: str, hub: Publisher, clock: Callable[[], float], window_s: float = 30
-    ) -> None:
-        self.sight = Sight(clock, window_s)
+    def __init__(self, stream: str, hub: Hub, window_s: float = 30) -> None:
+        self._stream, self._hub, self._clock = stream, hub, (clock := hub.clock.steady)
+        self.sight = SightMeter(clock, window_s)
         self.mistake: str | None = None  # what the user must mend before it can start
-        self.in_seizure = self.connected = self.ended = False
-        self._stream, self._hub, self._clock = stream, hub, clock
+        self.connected = self.ended = False
         self._patience_s = max(_UNEXPLAINED_S, window_s + WARM_UP_SLACK_S)
-        self.excuse: Callable[[], str | None] = lambda: None  # goes into each fault
-        self._causes: dict[str, Message] = {}
-        self._faults: dict[str, Message] = {}  # the causes that have been published
+        self._causes: dict[str, Fault] = {}
+        self._published = OwnFaults(hub)
         self._muted = False
         self._lock = threading.RLock()
         self._beat = math.inf
         self._explained = (clock(), 0.0)  # when it last saw or said why not, and the signal's time
-
-    @property
-    def faults(self) -> list[Message]:
-        return list(self._faults.copy().values())
 
     @property
     def troubled(self) -> bool:
@@ -65,41 +45,42 @@ class Condition:
 
     @property
     def in_outage(self) -> bool:
-        return any(reason in self._causes for reason in _OUTAGES)
+        return any(reason in self._causes for reason in _UNTIL_SAMPLES)
 
     def mute(self, muted: bool) -> None:
         """An empty bed has no faults. Their causes are kept, for whoever comes next."""
         with self._lock:
             self._muted = muted
-            while muted and self._faults:
-                self._hub.clear_fault(self._faults.popitem()[1])
-            self._publish()
+            for reason, fault in self._causes.items():
+                if muted:
+                    self._published.clear(reason)
+                else:
+                    self._publish(fault)
 
-    def _publish(self) -> None:
-        for reason, fields in () if self._muted else self._causes.items():
-            if reason not in self._faults:
-                excused = {"excused": excuse} if (excuse := self.excuse()) else {}
-                self._faults[reason] = self._hub.publish(fields | excused)
+    def _publish(self, fault: Fault) -> None:
+        paused = self._hub.state.bed(self._stream).pause_at(self._hub.clock.wall())
+        self._published.add(replace(fault, excused="pause") if paused else fault)
 
     def raise_fault(
         self, reason: str, detail: str, time_s: float, channel: str | None = None
     ) -> None:
-        fields = {"type": "fault", "stream": self._stream, "signal_time_s": round(time_s, 3)}
-        fields |= {"reason": reason, "channel": channel, "detail": detail}
+        facts: Json = {"reason": reason, "channel": channel, "detail": detail}
         with self._lock:
-            self._causes.setdefault(reason, fields)
-            self._publish()
+            if reason not in self._causes:
+                fault = Fault(stream=self._stream, signal_time_s=round(time_s, 3), **facts)
+                self._causes[reason] = fault
+                if not self._muted:
+                    self._publish(fault)
 
     def clear_faults(self, reasons: Iterable[str], time_s: float) -> None:
         with self._lock:
             for reason in reasons if self._causes else ():
                 if self._causes.pop(reason, None):
                     self._explained = (self._clock(), time_s)
-                if fault := self._faults.pop(reason, None):
-                    self._hub.clear_fault(fault, round(time_s, 3))
+                    self._published.clear(reason, round(time_s, 3))
 
     def end_outage(self, time_s: float) -> None:
-        self.clear_faults(_OUTAGES, time_s)
+        self.clear_faults(_UNTIL_SAMPLES, time_s)
 
     def connect(
         self, channels: int, time_s: float, slowness: float = 1.0, selection: object = None
@@ -157,15 +138,9 @@ class Condition:
                 )
                 self.raise_fault("not_scoring", detail, time_s)
 
-    @property
-    def state(self) -> str:
-        """One word for the stream. It reads the clock itself, so it needs no thread to be alive."""
-        if self.ended:
-            return "ended"
-        if self.in_seizure:
-            return "seizure"
-        if not (self.connected or self.mistake or self.stalled):
-            return "waiting"
-        if self._faults or self.stalled:
-            return "fault"
-        return "monitoring" if self.sight.seen else "warming_up"
+    def look(self) -> Sight:
+        """Return the sight now. It reads the clock itself, so it needs no thread to be alive."""
+        sight = Sight(self.sight.seen, self.sight.channels, self.sight.excuse)
+        if self.ended or self.stalled:
+            return sight._replace(source="ended" if self.ended else "stalled")
+        return sight if self.connected or self.mistake else sight._replace(source="waiting")

@@ -14,10 +14,10 @@ from detector.channels.montage import Selection
 from detector.channels.units import microvolts_per
 from detector.errors import IctalError, choices
 from detector.model import Model
-from models.files import BUNDLED
 from models.thresholds import refuse_both, with_setting
 from replay.marks.annotations import Labels
 from replay.text import read_text
+from service import values
 from service.record.retention import Limits
 from service.sources.inlet import LslSource
 from service.sources.news import Source
@@ -30,18 +30,11 @@ MAX_STREAMS = 5000
 _DECIMAL_COMMA = re.compile(r"(?m)^([ \t\w-]+=[ \t]*(?:0|\d+(?!,\d{3}\b))),(\d+)")
 
 
-def _decimal(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("a number is needed")
-    return value.replace(",", ".") if isinstance(value, str) else value
-
-
 def _joined(value: Any) -> Any:
     is_list = isinstance(value, list) and all(isinstance(item, str) for item in value)
     return ",".join(value) if is_list else value
 
 
-_Positive = Annotated[float, BeforeValidator(_decimal), Field(gt=0)]
 _Texts = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
@@ -69,20 +62,20 @@ class _Table(BaseModel):
 class StreamSettings(_Table):
     """One ``[[stream]]``."""
 
-    name: str | None = Field(None, min_length=1, max_length=200)
-    edf: Path | None = None
-    speed: _Positive = 1.0
-    lsl: str | None = Field(None, min_length=1)
-    source_id: str | None = None
+    name: values.BedName | None = None
+    edf: values.FilePath | None = None
+    speed: values.Speed = 1.0
+    lsl: values.Line | None = Field(None, min_length=1)
+    source_id: values.Line | None = None
     channel: _Texts = []
     unit: str | None = None
     labels: Annotated[str | None, BeforeValidator(_joined)] = None
     xdf_stream: str | None = None
     seizure_label: _Texts = []
     ignore_label: _Texts = []
-    model: str = "rusboost"
-    threshold: Annotated[_Positive, Field(lt=1)] | None = None
-    false_alarms_per_day: _Positive | None = None
+    model: values.ModelName = "rusboost"
+    threshold: values.Threshold | None = None
+    false_alarms_per_day: values.Positive | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -95,29 +88,28 @@ class StreamSettings(_Table):
 
     @property
     def title(self) -> str:
-        name = self.name or self.lsl or (self.edf.stem if self.edf else "")
-        return name.encode(errors="replace").decode()  # a file's name need not be valid Unicode
+        return self.name or values.bed_name_from(self.lsl or (self.edf.stem if self.edf else ""))
 
 
 class Settings(_Table):
     """A whole configuration file. Each key is also an option of ``ictal serve``."""
 
     version: Literal[1] = 1
-    host: str = "127.0.0.1"
-    port: int = Field(8765, ge=0, le=65535)
-    db: Path = Path("ictal.db")
+    host: values.Host = "127.0.0.1"
+    port: values.Port = 8765
+    db: values.FilePath = Path("ictal.db")
     token: str | None = Field(None, repr=False)
-    tls_cert: Path | None = None
-    tls_key: Path | None = None
+    tls_cert: values.FilePath | None = None
+    tls_key: values.FilePath | None = None
     allow_host: _Texts = []
     allow_origin: _Texts = []
-    models: Path = Path("models")
+    models: values.FilePath = Path("models")
     max_clients: int = Field(256, ge=1)
-    lsl_markers: str | None = Field(None, min_length=1, max_length=200)
-    record_hours: Annotated[float, BeforeValidator(_decimal), Field(ge=0)] = 24.0
-    record_mb: _Positive = 4000.0
-    clip_days: _Positive = 30.0
-    clip_mb: _Positive = 1000.0
+    lsl_markers: values.Line | None = Field(None, min_length=1)
+    record_hours: values.Number = Field(24.0, ge=0)
+    record_mb: values.Positive = 4000.0
+    clip_days: values.Positive = 30.0
+    clip_mb: values.Positive = 1000.0
     stream: list[StreamSettings] = Field(min_length=1, max_length=MAX_STREAMS)
 
     @model_validator(mode="after")
@@ -135,16 +127,15 @@ class Settings(_Table):
 
 
 def validate(table: dict[str, Any], origin: str) -> Settings:
-    """Check settings. The message names the place and never repeats a value: it may be a token."""
+    """Check settings. The message names the place of a mistake."""
     try:
         return Settings.model_validate(table)
     except ValidationError as error:
-        first = error.errors()[0]
-        place = " ".join(str(p + 1) if isinstance(p, int) else p for p in first["loc"])
-        cause = first["msg"].removeprefix("Value error, ").rstrip(".")
-        if first["type"] == "missing":
-            cause = "add a [[stream]] table with edf or lsl"
-        raise IctalError(f"{origin}: {place + ': ' if place else ''}{cause}.") from None
+        missing = error.errors()[0]["type"] == "missing"
+        cause = (
+            "stream: add a [[stream]] table with edf or lsl" if missing else values.cause_of(error)
+        )
+        raise IctalError(f"{origin}: {cause}.") from None
 
 
 def read_config(path: Path) -> Settings:
@@ -163,7 +154,7 @@ def read_config(path: Path) -> Settings:
         return file and path.parent / os.path.expanduser(file)  # noqa: PTH111  (never raises)
 
     def model(name: str) -> str:
-        return name if (BUNDLED / f"{name}.json").is_file() else str(beside(Path(name)))
+        return name if name in Shelf().offered() else str(beside(Path(name)))
 
     streams = [
         s.model_copy(update={"edf": beside(s.edf), "model": model(s.model)})
@@ -207,8 +198,11 @@ class Configuration:
 
     def read_again(self) -> tuple[list[Stream], list[str]]:
         """Return the streams, and the other keys that have changed and wait for a restart."""
-        settings = self._read()
-        streams = build_streams(settings, self.shelf)
+        try:
+            settings = self._read()
+            streams = build_streams(settings, self.shelf)
+        except OSError as error:
+            raise IctalError(f"{error}. Check the path and its permissions.") from None
         self.shelf.folder = settings.models
         fixed = (key for key in Settings.model_fields if key not in ("stream", "models"))
         return streams, [k for k in fixed if getattr(settings, k) != getattr(self.settings, k)]

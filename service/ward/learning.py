@@ -4,15 +4,17 @@ import contextlib
 import multiprocessing
 import threading
 import uuid
-from dataclasses import dataclass, field, replace
+from collections import Counter
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from detector.errors import IctalError
 from detector.model import Model
 from models.files import load_model
 from service.events.hub import Hub
-from service.events.messages import Message
+from service.protocol.events import Json
 from service.record.archive import Archive
+from service.state.reducer import Stay
 from service.ward.lessons import Lesson, work_apart
 
 _SILENT_S, _LOOK_EVERY_S = 900.0, 0.2
@@ -22,7 +24,7 @@ _ONE_AT_A_TIME = threading.Lock()  # for all beds, so that learning takes one co
 @dataclass
 class _Job:
     id: str
-    facts: Message
+    facts: Json
     over: threading.Event = field(default_factory=threading.Event)
 
 
@@ -33,12 +35,16 @@ class Learning:
         self._bed, self._hub, self._archive = bed, hub, archive
         self._job: _Job | None = None
 
+    @property
+    def _stay(self) -> Stay:
+        return self._hub.state.bed(self._bed).stay
+
     def _file(self, stay: int, lesson: str) -> Path:
         return self._archive.folders.stay(self._bed, stay) / f"model-{lesson}.json"
 
-    def state(self) -> Message:
-        stay, job = self._hub.roster.stay(self._bed), self._job
-        outcomes = self._hub.ledger.outcomes[self._bed, stay.id]
+    def state(self) -> Json:
+        stay, job = self._stay, self._job
+        outcomes = Counter(stay.outcomes.values())
         return {
             "seizures": outcomes["true"] + outcomes["missed"],
             "false_alarms": outcomes["false"],
@@ -48,12 +54,11 @@ class Learning:
 
     def begin(self, model: Model, channels: tuple[str, ...]) -> None:
         """Start on the present stay's episodes, in place of any lesson that is not in use."""
-        stay = self._hub.roster.stay(self._bed).id
-        episodes = self._hub.ledger.episodes.copy().values()
-        own = [replace(e) for e in episodes if (e.stream, e.stay) == (self._bed, stay)]
+        stay = self._stay
+        own = self._hub.state.episodes_of(stay)
         self.cancel()
         self._job = job = _Job(uuid.uuid4().hex[:12], {"state": "running", "progress": 0.0})
-        output = self._file(stay, job.id)
+        output = self._file(stay.id, job.id)
         lesson = Lesson(model, channels, own, self._archive.folders, output.parent, output)
         threading.Thread(target=self._run, args=(job, lesson), daemon=True).start()
 
@@ -63,7 +68,7 @@ class Learning:
         self._job = None
 
     def _run(self, job: _Job, lesson: Lesson) -> None:
-        outcome: Message | str = "Learning broke off. Check the machine's memory, and learn again."
+        outcome: Json | str = "Learning broke off. Check the machine's memory, and learn again."
         with _ONE_AT_A_TIME, contextlib.suppress(EOFError, OSError):
             self._archive.flush()  # the clip of an episode that has just been reviewed
             self._sweep()
@@ -75,7 +80,7 @@ class Learning:
         if job.over.is_set():
             self._sweep()
 
-    def _follow(self, job: _Job, lesson: Lesson) -> Message | str | None:
+    def _follow(self, job: _Job, lesson: Lesson) -> Json | str | None:
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe(duplex=False)
         process = context.Process(target=work_apart, args=(lesson, theirs), daemon=True)
@@ -99,10 +104,9 @@ class Learning:
 
     def _sweep(self) -> None:
         """Delete the bed's models that are neither in use nor on offer."""
-        roster, job = self._hub.roster, self._job
-        stay = roster.stay(self._bed)
+        stay, job = self._stay, self._job
         kept = [self._file(stay.id, lesson) for lesson in (stay.lesson, job and job.id) if lesson]
-        for past in roster.stays_of(self._bed):
+        for past in self._hub.state.bed(self._bed).stays:
             with contextlib.suppress(OSError):
                 for path in {*self._file(past, "").parent.glob("model-*.json")} - {*kept}:
                     path.unlink()
@@ -115,7 +119,7 @@ class Learning:
     def taught(self, model: Model, lesson: str) -> Model:
         """Return the bed's model, with its present threshold, as a lesson of this stay left it."""
         try:
-            learnt = load_model(self._file(self._hub.roster.stay(self._bed).id, lesson))
+            learnt = load_model(self._file(self._stay.id, lesson))
         except IctalError:
             raise IctalError("What was learnt of this person is gone. Learn again.") from None
         if learnt.features != model.features:

@@ -18,10 +18,10 @@ from models.files import save_model
 from models.scoring.verdicts import Scored
 from replay.marks.annotations import Seizure
 from replay.recording import Recording
-from service.events.ledger import Episode
-from service.events.messages import Message
+from service.protocol.events import Json
 from service.record.clips import spans_in, start_of_clip
 from service.record.folders import PIECE, Folders, listed, make_private
+from service.state.episodes import Episode
 
 _MOST_OF_A_KIND, _QUIET_S = 40, 3600  # the latest episodes of each verdict; and of the record
 
@@ -84,7 +84,7 @@ class Lesson:
         verdicts = (Scored.of(m, record, montage, seconds).judge(m.rule) for m in (model, learnt))
         return [[alarm.raised_s for alarm in verdict.alarms] for verdict in verdicts]
 
-    def work(self, advance: Callable[[float], None]) -> Message:
+    def work(self, advance: Callable[[float], None]) -> Json:
         """Write the model, and return the preview. `advance` gets shares of the work."""
         from models.training.learning import learn  # the service itself needs no scikit-learn
 

@@ -3,7 +3,7 @@
 import socket
 
 from replay.lsl import MAKER, load_pylsl
-from service.events.messages import Message
+from service.protocol.events import WardEvent
 from service.ward.ward import Ward
 
 _OF_SAMPLES = ("seizure_onset", "seizure_prolonged", "seizure_offset", "fault", "fault_cleared")
@@ -20,11 +20,11 @@ class MarkerOutlet:
         info.desc().append_child_value("manufacturer", MAKER)
         self._outlet = self._pylsl.StreamOutlet(info)
 
-    def __call__(self, event: Message) -> None:
-        beds, time_s = self._ward.beds, event.get("signal_time_s")
-        bed, stamp = beds.get(event["stream"]), self._pylsl.local_clock()
+    def __call__(self, event: WardEvent) -> None:
+        beds, time_s = self._ward.beds, event.signal_time_s
+        bed, stamp = beds.get(event.stream or ""), self._pylsl.local_clock()
         origin_s = bed.monitor.lsl_origin_s if bed else None
-        if event["type"] in _OF_SAMPLES and time_s is not None and origin_s is not None:
+        if event.type in _OF_SAMPLES and time_s is not None and origin_s is not None:
             stamp = origin_s + time_s
-        whose = f" {event['stream']}" if event["stream"] and len(beds) > 1 else ""
-        self._outlet.push_sample([event["type"] + whose], stamp)
+        whose = f" {event.stream}" if event.stream and len(beds) > 1 else ""
+        self._outlet.push_sample([event.type + whose], stamp)

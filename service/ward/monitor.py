@@ -16,10 +16,21 @@ from detector.model import Model
 from detector.pipeline import Detector, Step
 from detector.quality.status import Status
 from service.events.hub import Hub
-from service.events.wording import cap_hint
+from service.protocol.events import Bound, EndReason, Json, StreamEnded
+from service.protocol.wording import cap_hint
 from service.record.live import Record
 from service.record.trends import LATE
-from service.sources.news import FLAWS, Bound, Connected, Gap, News, Rest, Samples, Source, Trouble
+from service.sources.news import (
+    FLAWS,
+    Connected,
+    Gap,
+    NewBinding,
+    News,
+    Rest,
+    Samples,
+    Source,
+    Trouble,
+)
 from service.ward.announcer import Announcer
 from service.ward.condition import Condition
 from service.ward.sight import FRESH_S
@@ -55,8 +66,8 @@ class Monitor:
         self.lsl_origin_s: float | None = None  # LSL's clock at the signal's time 0
         self.lock, self.stop = threading.RLock(), threading.Event()
         self.after_samples: Callable[[], None] = self.check
-        self._clock = hub.clock.steady
-        self.condition = Condition(stream.name, hub, self._clock, stream.model.features.window_s)
+        self._hub, self._clock = hub, hub.clock.steady
+        self.condition = Condition(stream.name, hub, stream.model.features.window_s)
         self.sight = self.condition.sight
         self.announcer = Announcer(stream.name, stream.synthetic, hub, self.condition, record)
         self._detector: Detector | None = None
@@ -95,6 +106,10 @@ class Monitor:
     def time_s(self) -> float:
         return self._detector.path.time_s if self._detector else 0.0
 
+    def moment(self) -> Json:
+        """Return the fields that place an event in this stream, now."""
+        return {"stream": self.stream.name, "signal_time_s": round(self.time_s, 3)}
+
     def check(self) -> None:
         self.condition.check(self.time_s)
 
@@ -109,8 +124,8 @@ class Monitor:
                 self._connect(news)
             elif isinstance(news, Trouble):
                 self._troubled(news)
-            elif isinstance(news, Bound):
-                self.announcer.say("bound", **news.binding)
+            elif isinstance(news, NewBinding):
+                self._hub.publish(Bound(stream=self.stream.name, **news.binding))
             elif isinstance(news, Gap):
                 self._skip(news.duration_s)
 
@@ -206,9 +221,9 @@ class Monitor:
             self.sight.lose()
             self._finish(trouble.reason)
 
-    def end(self, reason: str) -> None:
+    def end(self, reason: EndReason) -> None:
         if not self.condition.ended:
             self._finish(reason)
             self.record.begin()
             self.condition.end()
-            self.announcer.say("stream_ended", reason=reason, signal_time_s=round(self.time_s, 3))
+            self._hub.publish(StreamEnded(**self.moment(), reason=reason))

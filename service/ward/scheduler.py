@@ -51,7 +51,7 @@ def _drive(
     while queue:
         due, index = heapq.heappop(queue)
         if (wait_s := due - time.perf_counter()) > 0:
-            stop.wait(wait_s + _GATHER_S * (len(lives) > _CROWD))
+            stop.wait(min(wait_s + _GATHER_S * (len(lives) > _CROWD), threading.TIMEOUT_MAX))
         give_way()
         if (asked := next(lives[index], None)) is not None:
             # One that has fallen behind goes to the back, so that it cannot starve the others.

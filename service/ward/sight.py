@@ -1,4 +1,4 @@
-"""How much of a person Ictal can see. All that asks whether a bed is watched reads it here.
+"""Measures how much of a person Ictal can see.
 
 It follows what was scored, and knows nothing of faults: those only say why. It reads its clock
 whenever it is asked, so it lapses by itself if nothing feeds it.
@@ -9,7 +9,8 @@ from collections.abc import Callable
 
 from detector.arrays import Integers
 from detector.quality.status import Status
-from service.events.messages import is_enough
+from service.protocol.messages import Excuse
+from service.state.view import is_enough
 
 FRESH_S = 6.0  # longer than the longest chunk that a sender may use
 WARM_UP_SLACK_S = 15.0  # for finding the source, beyond the window that must fill
@@ -17,7 +18,7 @@ _DECIDING_S = 8  # a longer run of doubtful seconds is a fault, so earlier ones 
 _GOOD, _DOUBTFUL, _WARMING_UP = map(int, (Status.GOOD, Status.DOUBTFUL, Status.WARMING_UP))
 
 
-class Sight:
+class SightMeter:
     """One thread feeds it, and any may read it."""
 
     def __init__(self, clock: Callable[[], float], window_s: float) -> None:
@@ -35,7 +36,7 @@ class Sight:
         self._warming = True
         self.allow_warm_up("start")
 
-    def allow_warm_up(self, excuse: str) -> None:
+    def allow_warm_up(self, excuse: Excuse) -> None:
         """Excuse the next filling of the window, but not one that never ends."""
         self._excuse, self._allowance_s = excuse, self._window_s + WARM_UP_SLACK_S
         self._checked = self._clock()
@@ -93,12 +94,7 @@ class Sight:
         return is_enough(self.seen, self.channels)
 
     @property
-    def word(self) -> str:
-        seen = self.seen
-        return "none" if not seen else "full" if seen == self.channels else "partial"
-
-    @property
-    def excuse(self) -> str | None:
+    def excuse(self) -> Excuse | None:
         """Why the bed cannot be expected to see yet."""
         left_s = self._allowance_s - (self._clock() - self._checked) / self.slowness
         return self._excuse if self._warming and left_s > 0 and not self.enough else None

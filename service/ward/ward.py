@@ -1,6 +1,7 @@
 """All beds, with the log, the hub and the watchdog that they share."""
 
 import threading
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from types import TracebackType
@@ -8,10 +9,12 @@ from types import TracebackType
 from service.clock import REAL, Clock
 from service.events.hub import Hub
 from service.events.log import EventLog
-from service.events.messages import Message
+from service.protocol.events import Json, Reloaded
 from service.record.archive import Archive
+from service.record.past import Past
 from service.record.retention import Limits
 from service.sources.claims import Claims
+from service.state.view import ON_PURPOSE
 from service.ward.bed import Bed, ConflictError
 from service.ward.condition import STALLED_S
 from service.ward.config import Configuration
@@ -45,7 +48,7 @@ class Ward:
         self._configuration, self._claims = configuration, Claims()
         self.shelf = configuration.shelf if configuration else Shelf()
         self.hub = Hub(EventLog(db), clock)
-        self.ledger, self.archive = self.hub.ledger, Archive(db, self.hub, limits or Limits())
+        self.archive = Archive(db, self.hub, limits or Limits())
         self._tally = Tally(db.with_name(f"{db.name}.tally"), self.hub.log_id)
         self._counting, self._checked = threading.Lock(), clock.steady()
         self.beds = {stream.name: self._make_bed(stream) for stream in streams}
@@ -70,7 +73,7 @@ class Ward:
         for thread in threads:
             thread.start()
 
-    def reload(self) -> Message:
+    def reload(self) -> Reloaded:
         """Read the configuration again. With a mistake in it, raise that and change nothing."""
         if not (self._configuration and self._configuration.has_file):
             raise ConflictError("There is no file to read again. Start the service with --config.")
@@ -79,11 +82,9 @@ class Ward:
             streams, restart_needed = self._configuration.read_again()
             changes, new = self.arrange(streams)
             self._run(new)
-            return self.hub.publish(
-                {"type": "reloaded", **changes, "restart_needed": restart_needed}
-            )
+            return self.hub.publish(Reloaded(stream=None, **changes, restart_needed=restart_needed))
 
-    def arrange(self, streams: Sequence[Stream]) -> tuple[dict[str, list[str]], list[Bed]]:
+    def arrange(self, streams: Sequence[Stream]) -> tuple[Json, list[Bed]]:
         """Make these the beds, touching none that stays. Return the changes, and those to run."""
         old, wanted = self.beds, {stream.name: stream for stream in streams}
         kept = {
@@ -100,6 +101,12 @@ class Ward:
         }
         return changes, [bed for name, bed in self.beds.items() if name not in kept]
 
+    def past(self, bed: str, stay: int) -> Past:
+        """Look back over a stay, also of a bed that has been removed."""
+        return (
+            self.beds[bed].record.past(stay) if bed in self.beds else self.archive.past(bed, stay)
+        )
+
     def _watch(self) -> None:
         while not self._stop.wait(_CHECK_EVERY_S):
             self.check()
@@ -111,8 +118,8 @@ class Ward:
         self.archive.check()
         for bed in self.beds.values():
             bed.check()
-            watched = bed.sight.enough or bed.excuse in ("pause", "empty")
-            self._count_of(bed).watch(now, passed_s * watched)
+            view = bed.view()
+            self._count_of(bed).watch(now, passed_s * (view.watched or view.excused in ON_PURPOSE))
 
     def _count_of(self, bed: Bed) -> Count:
         """Bring the tally of a bed's present stay up to date, and return it."""
@@ -129,15 +136,15 @@ class Ward:
                 self._count_of(bed)
             self._tally.save()
 
-    def summary_of(self, bed: Bed) -> Message:
+    def summary_of(self, bed: Bed) -> Json:
         """Describe the present stay's night, and what its alarms have turned out to be."""
-        count, stay = self._count_of(bed), (bed.name, bed.stay.id)
-        outcomes, days = self.ledger.outcomes[stay], count.scored_s / 86_400
+        count, stay = self._count_of(bed), bed.stay
+        outcomes, days = Counter(stay.outcomes.values()), count.scored_s / 86_400
         # Alarms from before the time monitored was counted would inflate the rate.
-        false = sum(alarm_id > count.since_id for alarm_id in self.ledger.false_ids[stay].copy())
+        false = sum(i > count.since_id and kind == "false" for i, kind in stay.outcomes.items())
         return {
             "name": bed.name,
-            "person": bed.stay.person,
+            "person": stay.person,
             **{
                 kind: outcomes[kind] for kind in ("true", "false", "missed", "unsure", "unreviewed")
             },
@@ -145,7 +152,7 @@ class Ward:
             "false_alarms_per_day": round(false / days, 2) if days else None,
             "rate_supported": count.scored_s >= _RATE_NEEDS_S,
             "blind_s": round(count.blind_s(self.hub.clock.wall())),
-            "lesson": bed.stay.lesson,
+            "lesson": stay.lesson,
             "trend": bed.record.peaks(),
         }
 

@@ -21,12 +21,15 @@ from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, Redirect
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from service.events.messages import Message
+from detector.errors import IctalError
+from service.protocol.events import WardEvent, dumps
+from service.values import Id, Moment
+from service.ward.bed import ConflictError
 from service.ward.ward import Ward
 from service.web.access import SIGN_IN, Access, Guard, cookie_name, with_bed
-from service.web.feed import Feed
+from service.web.feed import Feed, Subscription
 from service.web.metrics import build_registry
-from service.web.parameters import EventId, OptionalId, Seconds, bed_of, body_of
+from service.web.parameters import answer, bed_of, body_of
 from service.web.record import record_routes
 from service.web.review import review_routes
 from service.web.stays import stay_routes
@@ -48,7 +51,7 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         loop = asyncio.get_running_loop()
 
-        def wake(_: Message) -> None:
+        def wake(_: WardEvent) -> None:
             with contextlib.suppress(RuntimeError):  # the loop has closed
                 loop.call_soon_threadsafe(feed.wake)
 
@@ -60,6 +63,11 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
     # The generated API pages load scripts from the internet.
     app = FastAPI(title="Ictal", lifespan=lifespan, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, access=access)
+
+    @app.exception_handler(IctalError)
+    async def refuse(_: Request, error: IctalError) -> Response:
+        status = 409 if isinstance(error, ConflictError) else 422
+        return Response(dumps({"detail": str(error)}), status, media_type="application/json")
 
     async def same_log(log_id: str | None = None) -> None:
         """An id means another event in another log, and so perhaps another person."""
@@ -94,16 +102,16 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
 
     @api.websocket("/events")
     async def follow(
-        socket: WebSocket, after: OptionalId = None, stream: str | None = None
+        socket: WebSocket, after: Id | None = None, stream: str | None = None, views: bool = False
     ) -> None:
-        await feed.serve(socket, after, stream)
+        await feed.serve(socket, Subscription(after, stream, views))
 
     @api.get("/events")
     def events(
-        after: OptionalId = None,
+        after: Id | None = None,
         stream: str | None = None,
         limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
-        before: OptionalId = None,
+        before: Id | None = None,
     ) -> Response:
         if before is not None and (after, stream) != (None, None):
             raise HTTPException(422, "Give before alone, or with limit.")
@@ -116,40 +124,40 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
 
     @api.get("/streams")
     async def streams() -> Response:
-        return JSONResponse([bed.status() for bed in ward.beds.values()])
+        return answer([bed.status(ward.hub.sent) for bed in ward.beds.values()])
 
     @api.get("/trace")
     def trace(stream: str, after_s: float = 0.0) -> Response:
         return JSONResponse(live_trace(bed_of(ward, stream).record, after_s))
 
     @api.get("/eeg")
-    async def eeg(stream: str, from_s: Seconds = 0, to_s: Seconds = 1e12) -> Response:
+    async def eeg(stream: str, from_s: Moment = 0, to_s: Moment = 1e12) -> Response:
         return JSONResponse(live_page(bed_of(ward, stream).record, from_s, to_s))
 
     @api.get("/alarms")
     async def alarms() -> Response:
-        return JSONResponse(ward.hub.state().alarms)
+        return answer(ward.hub.sent.standing()["alarms"])
 
     @api.post("/alarms/{alarm_id}/acknowledge")
-    async def acknowledge(alarm_id: EventId, seen: OptionalId = None) -> Response:
+    async def acknowledge(alarm_id: Id, seen: Id | None = None) -> Response:
         if event := ward.hub.lower(alarm_id, seen):
             await feed.sent(event.get("id", 0))
         elif (event := await run_in_threadpool(ward.hub.acknowledge, alarm_id, seen)) is None:
             raise HTTPException(404, "That is not the id of a seizure alarm. See /v1/alarms.")
-        return JSONResponse(event)
+        return answer(event)
 
     @api.get("/alarms/{alarm_id}/clip")
-    def clip(alarm_id: EventId) -> Response:
+    def clip(alarm_id: Id) -> Response:
         # Read in one go: the clip of a running episode is replaced as it grows.
         headers = {"Content-Disposition": f'attachment; filename="episode-{alarm_id}.edf"'}
         return Response(clip_of(alarm_id).read_bytes(), 200, headers, "application/octet-stream")
 
     @api.get("/alarms/{alarm_id}/trace")
-    def episode_trace(alarm_id: EventId) -> Response:
+    def episode_trace(alarm_id: Id) -> Response:
         return JSONResponse(clip_trace(clip_of(alarm_id)))
 
     @api.get("/alarms/{alarm_id}/eeg")
-    def episode_eeg(alarm_id: EventId, from_s: Seconds = 0, to_s: Seconds = 1e12) -> Response:
+    def episode_eeg(alarm_id: Id, from_s: Moment = 0, to_s: Moment = 1e12) -> Response:
         return JSONResponse(clip_page(clip_of(alarm_id), from_s, to_s))
 
     return api

@@ -2,20 +2,33 @@
 
 import asyncio
 import contextlib
-import json
 import time
+from dataclasses import dataclass
 
+from starlette.responses import Response
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from service.events.hub import concerns
-from service.events.messages import now
+from service.protocol.events import WardEvent, dumps
+from service.protocol.timestamps import stamp
 from service.ward.ward import Ward
 from service.web import greetings
+from service.web.parameters import answer
 
 HEARTBEAT_S = 1.0
 SEND_TIMEOUT_S = 5.0
 TOO_SLOW, UNKNOWN_STREAM, TRY_LATER = 4008, 4004, 1013
 _CLOSE_TIMEOUT_S = 30.0
+_REST_PER_WORK = 20  # after making views, so that many screens on many beds leave time for alarms
+
+
+@dataclass(frozen=True)
+class Subscription:
+    """What a client asks for."""
+
+    after: int | None
+    stream: str | None
+    views: bool
 
 
 class Feed:
@@ -44,16 +57,21 @@ class Feed:
         while self._ward.hub.last_id < event_id:
             await asyncio.sleep(0.002)
 
-    async def serve(self, socket: WebSocket, after: int | None, stream: str | None) -> None:
+    async def announced(self, outcome: object) -> Response:
+        """Answer a command, once clients can see its event."""
+        await self.sent(outcome.id if isinstance(outcome, WardEvent) else 0)
+        return answer(outcome)
+
+    async def serve(self, socket: WebSocket, asked: Subscription) -> None:
         await socket.accept()
-        if stream is not None and stream not in self._ward.beds:
+        if asked.stream is not None and asked.stream not in self._ward.beds:
             # A misspelt name would otherwise give heartbeats and never an alarm.
             return await socket.close(UNKNOWN_STREAM, "no such stream; see /v1/streams")
         if self.clients >= self._max_clients:
             return await socket.close(TRY_LATER, "too many clients")
         self._wakers.add(waker := asyncio.Event())
         tasks = [
-            asyncio.create_task(self._send_all(socket, waker, after, stream)),
+            asyncio.create_task(self._send_all(socket, waker, asked)),
             asyncio.create_task(_until_closed(socket)),
         ]
         try:
@@ -67,11 +85,9 @@ class Feed:
             for task in tasks:
                 task.cancel()
 
-    async def _send_all(
-        self, socket: WebSocket, waker: asyncio.Event, after: int | None, stream: str | None
-    ) -> None:
+    async def _send_all(self, socket: WebSocket, waker: asyncio.Event, asked: Subscription) -> None:
         try:
-            await self._follow(socket, waker, after, stream)
+            await self._follow(socket, waker, asked)
         except TimeoutError:
             self.dropped += 1
             self._wakers.discard(waker)
@@ -79,15 +95,13 @@ class Feed:
                 async with asyncio.timeout(_CLOSE_TIMEOUT_S):
                     await socket.close(TOO_SLOW, "not reading; reconnect with ?after=ID")
 
-    async def _follow(
-        self, socket: WebSocket, waker: asyncio.Event, after: int | None, stream: str | None
-    ) -> None:
+    async def _follow(self, socket: WebSocket, waker: asyncio.Event, asked: Subscription) -> None:
         hub, loop = self._ward.hub, asyncio.get_running_loop()
-        hello = greetings.hello(self._ward, stream)
+        hello = greetings.hello(self._ward, stream := asked.stream)
         # An id from beyond this log would hide every alarm until the log caught up with it.
-        cursor = hello["last_id"] if after is None else min(after, hello["last_id"])
-        await _send(socket, json.dumps(hello))
-        beat = time.monotonic() + HEARTBEAT_S
+        cursor = hello["last_id"] if asked.after is None else min(asked.after, hello["last_id"])
+        await _send(socket, dumps(hello))
+        beat, shown = time.monotonic() + HEARTBEAT_S, ""
         timer = loop.call_later(HEARTBEAT_S, waker.set)
         try:
             while True:
@@ -107,19 +121,32 @@ class Feed:
                     await _send(socket, self._heartbeat(cursor, stream))
                     beat = time.monotonic() + HEARTBEAT_S
                     timer = loop.call_later(HEARTBEAT_S, waker.set)
+                if asked.views:
+                    shown = await self._show(socket, stream, shown)
                 if cursor >= hub.last_id:
                     await waker.wait()
         finally:
             timer.cancel()
 
+    async def _show(self, socket: WebSocket, stream: str | None, shown: str) -> str:
+        """Send the views if they differ from those last `shown`, and return them."""
+        began_s = time.thread_time()
+        views = dumps(greetings.views(self._ward, stream))
+        rest_s = min(HEARTBEAT_S, _REST_PER_WORK * (time.thread_time() - began_s))
+        if views != shown:
+            await _send(socket, views)
+        await asyncio.sleep(rest_s)
+        return views
+
     def _heartbeat(self, cursor: int, stream: str | None) -> str:
         if stream is not None:
-            beds = json.dumps(greetings.beds(self._ward, stream))
+            beds = dumps(greetings.sights(self._ward, stream))
         else:
             if time.monotonic() - self._beds[0] > HEARTBEAT_S / 2:  # shared by all clients
-                self._beds = time.monotonic(), json.dumps(greetings.beds(self._ward, None))
+                self._beds = time.monotonic(), dumps(greetings.sights(self._ward, None))
             beds = self._beds[1]
-        return f'{{"type": "heartbeat", "time": "{now()}", "last_id": {cursor}, {beds[1:]}'
+        now = stamp(self._ward.hub.clock.wall())
+        return f'{{"type": "heartbeat", "time": "{now}", "last_id": {cursor}, {beds[1:]}'
 
 
 async def _send(socket: WebSocket, text: str) -> None:

@@ -1,39 +1,57 @@
-"""The present as clients are told it: in full at hello, and in brief at each heartbeat."""
+"""The present as clients are told it: in full at hello, in brief at each heartbeat, and as views.
 
-from service.events.messages import Message, stamp
+Each is made from one state, so its parts agree.
+"""
+
+from service.protocol.messages import Hello, Sights, Views
+from service.protocol.timestamps import stamp
+from service.state.faults import MEANINGS
+from service.state.view import banner_of
+from service.ward.bed import Bed
 from service.ward.ward import Ward
 
-PROTOCOL = 1
+
+def _beds(ward: Ward, stream: str | None) -> list[Bed]:
+    return [bed for name, bed in ward.beds.items() if stream in (None, name)]
 
 
-def hello(ward: Ward, stream: str | None) -> Message:
+def hello(ward: Ward, stream: str | None) -> Hello:
     """Describe the streams, the raised alarms, and what else is open."""
-    state = ward.hub.state()
-    parts = {"alarms": state.alarms, "episodes": state.episodes, "faults": state.faults}
+    state = ward.hub.sent
     return {
         "type": "hello",
-        "protocol": PROTOCOL,
+        "protocol": 1,
         "time": stamp(ward.hub.clock.wall()),
         "log_id": ward.hub.log_id,
         "run_id": ward.hub.run_id,
-        "last_id": state.last_id,
-        "streams": [b.status() for name, b in ward.beds.items() if stream in (None, name)],
-        **{
-            name: [event for event in events if stream is None or event["stream"] in (stream, None)]
-            for name, events in parts.items()
-        },
+        "streams": [bed.status(state) for bed in _beds(ward, stream)],
+        **state.standing(stream),
+        "fault_names": {reason: meaning.name for reason, meaning in MEANINGS.items()},
     }
 
 
-def beds(ward: Ward, stream: str | None) -> Message:
-    """Give each bed's state and sight. The other two parts list only the beds that need them."""
-    brief: dict[str, Message] = {"states": {}, "sight": {}, "partial": {}, "excused": {}}
-    for name, bed in ward.beds.items():
-        if stream in (None, name):
-            sight = bed.sight
-            brief["states"][name], brief["sight"][name] = bed.state, sight.word
-            if brief["sight"][name] == "partial":
-                brief["partial"][name] = [sight.seen, sight.channels]
-            if excuse := bed.excuse:
-                brief["excused"][name] = excuse
+def sights(ward: Ward, stream: str | None) -> Sights:
+    """Give each bed's state and sight."""
+    state, brief = ward.hub.sent, Sights(states={}, sight={}, partial={}, excused={})
+    for bed in _beds(ward, stream):
+        view = bed.view(state)
+        brief["states"][bed.name], brief["sight"][bed.name] = view.state, view.sight
+        if view.sight == "partial":
+            brief["partial"][bed.name] = [bed.sight.seen, bed.sight.channels]
+        if view.excused:
+            brief["excused"][bed.name] = view.excused
     return brief
+
+
+def views(ward: Ward, stream: str | None) -> Views:
+    """Give all that a screen shows, so that it need not follow the events itself."""
+    state = ward.hub.sent
+    standing = state.standing(stream)
+    raised = (state.episodes[alarm.id] for alarm in standing["alarms"])
+    return {
+        "type": "views",
+        "beds": {bed.name: bed.view(state) for bed in _beds(ward, stream)},
+        "banner": banner_of(state.bed(None)),
+        "endings": {str(episode.id): episode.ending for episode in raised if episode.ending},
+        **standing,
+    }

@@ -1,16 +1,17 @@
 """Prometheus metrics, read off the monitors at each scrape so that scoring pays nothing."""
 
 from collections.abc import Iterator
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from service.events.messages import Message
+from service.protocol.events import SeizureOnset, WardEvent
+from service.protocol.messages import SightWord, StateWord
 from service.ward.ward import Ward
 from service.web.feed import Feed
 
-_STATES = ("waiting", "warming_up", "monitoring", "seizure", "fault", "ended", "empty")
 _BUCKETS_S = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.5, 1, 5)
 
 
@@ -30,9 +31,9 @@ class _WardCollector(Collector):
         windows = CounterMetricFamily("ictal_windows", "Windows scored", labels=by)
         for name, bed in self._ward.beds.items():
             status, monitor = bed.status(), bed.monitor
-            for candidate in _STATES:
+            for candidate in get_args(StateWord):
                 state.add_metric([name, candidate], candidate == status["state"])
-            for candidate in ("full", "partial", "none"):
+            for candidate in get_args(SightWord):
                 sight.add_metric([name, candidate], candidate == status["sight"])
             excused.add_metric([name], bool(status["excused"]))
             seen.add_metric([name], status["channels_seen"])
@@ -44,10 +45,10 @@ class _WardCollector(Collector):
         events = CounterMetricFamily("ictal_events", "Events since the start", labels=["type"])
         for kind, count in dict(self._ward.hub.counts).items():
             events.add_metric([kind], count)
-        opened = self._ward.hub.state()
+        opened = self._ward.hub.sent.standing()
         yield from (state, sight, seen, excused, score, behind, samples, windows, events)
-        yield GaugeMetricFamily("ictal_alarms", "Alarms not acknowledged", len(opened.alarms))
-        yield GaugeMetricFamily("ictal_faults", "Faults not cleared", len(opened.faults))
+        yield GaugeMetricFamily("ictal_alarms", "Alarms not acknowledged", len(opened["alarms"]))
+        yield GaugeMetricFamily("ictal_faults", "Faults not cleared", len(opened["faults"]))
         yield GaugeMetricFamily("ictal_clients", "Websocket clients", self._feed.clients)
         yield CounterMetricFamily("ictal_clients_dropped", "Too slow", self._feed.dropped)
 
@@ -61,9 +62,9 @@ def build_registry(ward: Ward, feed: Feed) -> CollectorRegistry:
         "ictal_processing_seconds", "Last sample to onset", buckets=_BUCKETS_S, registry=registry
     )
 
-    def observe(event: Message) -> None:
-        if (processing_ms := event.get("latency", {}).get("processing_ms")) is not None:
-            processing.observe(processing_ms / 1e3)
+    def observe(event: WardEvent) -> None:
+        if isinstance(event, SeizureOnset) and event.latency["processing_ms"] is not None:
+            processing.observe(event.latency["processing_ms"] / 1e3)
 
     ward.hub.listeners.append(observe)
     return registry

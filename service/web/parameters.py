@@ -1,27 +1,35 @@
-"""What the routes share in reading a request."""
+"""What the routes share in reading a request and answering it."""
 
-from typing import Annotated, TypeVar
+from typing import TypeVar
 
-from fastapi import HTTPException, Path, Query, Request
+from fastapi import HTTPException, Request
+from fastapi.responses import Response
 from pydantic import BaseModel, ConfigDict, ValidationError
 from starlette.requests import ClientDisconnect
 
+from service import values
+from service.protocol.events import dumps
 from service.ward.bed import Bed
 from service.ward.ward import Ward
 
-MAX_NOTE = 2000
 _MAX_BODY_BYTES = 32_000
-_LARGEST_ID = 2**63 - 1
-OptionalId = Annotated[int | None, Query(ge=0, le=_LARGEST_ID)]
-Seconds = Annotated[float, Query(ge=-1e12, le=1e12)]
-EventId = Annotated[int, Path(ge=0, le=_LARGEST_ID)]
+_CONDITIONS = ("if_stay", "if_review")
 
 
 class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
+class BedCommand(Body):
+    if_stay: values.Id | None = None
+
+
 Form = TypeVar("Form", bound=Body)
+
+
+def answer(content: object) -> Response:
+    """Give JSON, which may hold events and views."""
+    return Response(dumps(content), media_type="application/json")
 
 
 def bed_of(ward: Ward, stream: str) -> Bed:
@@ -31,12 +39,15 @@ def bed_of(ward: Ward, stream: str) -> Bed:
 
 
 async def read_body(request: Request, form: type[Form]) -> Form:
+    """Check a request's JSON. A bare `BedCommand` takes any body that names no condition."""
+    if misplaced := [name for name in _CONDITIONS if name in request.query_params]:
+        raise HTTPException(422, f"Give {misplaced[0]} in the body, where it is heeded.")
+    body = await body_of(request, _MAX_BODY_BYTES)
+    ignored = form is BedCommand and b"if_" not in body  # as programs of earlier releases expect
     try:
-        return form.model_validate_json(await body_of(request, _MAX_BODY_BYTES) or b"{}")
+        return form.model_validate_json(b"{}" if ignored or not body else body)
     except ValidationError as error:
-        first = error.errors()[0]
-        place = f"{first['loc'][0]!s:.40}: " if first["loc"] else ""
-        raise HTTPException(422, place + first["msg"].removeprefix("Value error, ")) from None
+        raise HTTPException(422, values.cause_of(error)) from None
 
 
 async def body_of(request: Request, limit_bytes: int) -> bytes:

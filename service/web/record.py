@@ -14,13 +14,14 @@ from fastapi.responses import HTMLResponse, JSONResponse, Response
 
 from detector.arrays import Floats
 from detector.errors import IctalError
-from service.events.messages import Message
+from service.protocol.events import Json
 from service.record.overview import blind_spans, overview
 from service.record.past import Past
+from service.values import Hours, Id, Moment
 from service.ward.bed import Bed
 from service.ward.ward import Ward
 from service.web.feed import Feed
-from service.web.parameters import OptionalId, Seconds, bed_of
+from service.web.parameters import bed_of
 from service.web.traces import LONGEST_PAGE_S, record_page
 
 _AROUND_S = 75  # of scores, on either side of a page
@@ -28,7 +29,6 @@ _MOST_NOTES = 2000
 _REPORT_POLICY = (
     "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
 )
-_Hours = Annotated[float | None, Query(gt=0, le=1e5)]
 
 
 def _rounded(values: Floats) -> object:
@@ -40,29 +40,26 @@ class _Look:
 
     def __init__(self, ward: Ward, bed: Bed, stay: int | None) -> None:
         self._ward, self._bed = ward, bed
-        self.stay = bed.stay.id if stay is None else stay
-        if self.stay not in ward.hub.roster.stays_of(bed.name):
+        self._state = ward.hub.state
+        self._own = self._state.bed(bed.name)
+        self.stay = self._own.stay if stay is None else self._own.stay_of(stay)
+        if stay not in (None, self.stay.id):
             raise HTTPException(404, "The bed has had no such stay. /v1/trends lists them.")
-        self.past: Past = bed.record.past(self.stay)
+        self.past: Past = bed.record.past(self.stay.id)
         now = ward.hub.clock.wall()
         self.first_s, self.last_s = self.past.span() or (now, now)
-        if self.stay == bed.stay.id and not bed.condition.ended and not bed.sight.seen:
+        if not self.stay.until and not bed.condition.ended and not bed.sight.seen:
             self.last_s = max(self.last_s, now // 1)
 
-    def notes(self, from_s: float, to_s: float) -> Message:
+    def notes(self, from_s: float, to_s: float) -> Json:
         """Return the span's episodes, and a file's own marks."""
         episodes = []
-        for e in self._ward.ledger.episodes.copy().values():
-            if (e.stream, e.stay) == (self._bed.name, self.stay) and e.outcome != "withdrawn":
-                onset_s, offset_s = (
-                    None if time_s is None else e.clock_s + time_s - e.signal_time_s
-                    for time_s in (e.onset_s, e.offset_s)
-                )
-                if min(onset_s or e.clock_s, e.clock_s) <= to_s and from_s <= max(
-                    offset_s or 0, e.clock_s
-                ):
-                    times = {"at_s": e.clock_s, "from_s": onset_s, "to_s": offset_s}
-                    episodes.append({"id": e.id, "kind": e.kind, "verdict": e.verdict, **times})
+        for e in self._state.episodes_of(self.stay):
+            onset_s, offset_s = e.clock_at(e.onset_s), e.offset_s and e.clock_at(e.offset_s)
+            inside = min(onset_s, e.clock_s) <= to_s and from_s <= max(offset_s or 0, e.clock_s)
+            if inside and e.outcome != "withdrawn":
+                times = {"at_s": e.clock_s, "from_s": onset_s, "to_s": offset_s}
+                episodes.append({"id": e.id, "kind": e.kind, "verdict": e.verdict, **times})
         marks = [
             m for m in self.past.marks if m.onset_s <= to_s and from_s <= m.onset_s + m.duration_s
         ]
@@ -73,14 +70,12 @@ class _Look:
             "marks": [vars(mark) for mark in marks],
         }
 
-    def stays(self) -> list[Message]:
-        roster, name = self._ward.hub.roster, self._bed.name
-        kept = (
-            i for i in roster.stays_of(name) if self._ward.archive.folders.stay(name, i).is_dir()
-        )
-        stays = {i: roster.stays.get((name, i)) for i in (*kept, self._bed.stay.id)}
+    def stays(self) -> list[Json]:
+        folder_of = self._ward.archive.folders.stay
         return [
-            {"id": i, "person": s and s.person, "since": s and s.since} for i, s in stays.items()
+            {"id": stay.id, "person": stay.person, "since": stay.since if stay.id else None}
+            for stay in self._own.stays.values()
+            if not stay.until or folder_of(self._bed.name, stay.id).is_dir()
         ]
 
 
@@ -88,7 +83,7 @@ def record_routes(ward: Ward, _: Feed) -> APIRouter:
     api, reporting = APIRouter(), asyncio.Lock()
 
     @api.get("/record")
-    def page(stream: str, from_s: Seconds, to_s: Seconds, stay: OptionalId = None) -> Response:
+    def page(stream: str, from_s: Moment, to_s: Moment, stay: Id | None = None) -> Response:
         look = _Look(ward, bed_of(ward, stream), stay)
         from_s = min(to_s, max(from_s, to_s - LONGEST_PAGE_S))
         around = max(look.first_s, from_s - _AROUND_S), min(look.last_s, to_s + _AROUND_S)
@@ -109,9 +104,9 @@ def record_routes(ward: Ward, _: Feed) -> APIRouter:
     @api.get("/trends")
     def trends(
         stream: str,
-        stay: OptionalId = None,
-        hours: _Hours = None,
-        around_s: Seconds = 1e12,
+        stay: Id | None = None,
+        hours: Hours | None = None,
+        around_s: Moment = 1e12,
         columns: Annotated[int, Query(ge=1, le=2000)] = 600,
     ) -> Response:
         look, span_s = _Look(ward, bed_of(ward, stream), stay), 3600 * (hours or 1e5)
@@ -129,7 +124,7 @@ def record_routes(ward: Ward, _: Feed) -> APIRouter:
 
     @api.get("/report")
     async def report(
-        stream: str | None = None, stay: OptionalId = None, hours: _Hours = None
+        stream: str | None = None, stay: Id | None = None, hours: Hours | None = None
     ) -> Response:
         """A process of its own draws it, so that no alarm waits for the interpreter."""
         asked = {"stream": stream and bed_of(ward, stream).name, "stay": stay, "hours": hours}

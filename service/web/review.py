@@ -1,28 +1,26 @@
 """The routes by which people judge alarms, and see each bed's record."""
 
-import math
-from dataclasses import asdict
+import heapq
 from typing import Annotated, Self
 
 from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.concurrency import run_in_threadpool
-from fastapi.responses import JSONResponse, Response
+from fastapi.responses import Response
 from pydantic import Field, model_validator
 
-from detector.errors import IctalError
-from service.events.ledger import Verdict
-from service.ward.marks import Span, mark_now, mark_past
+from service import values
+from service.protocol.events import Json, Reviewed, Verdict
+from service.state.episodes import Episode
+from service.ward.reviews import Span, check_bounds, mark_now, mark_past, publish_review
 from service.ward.ward import Ward
 from service.web.feed import Feed
-from service.web.parameters import MAX_NOTE, Body, EventId, bed_of, read_body
-
-_Seconds = Annotated[float, Field(ge=0, le=1e11)]
+from service.web.parameters import BedCommand, Body, answer, bed_of, read_body
 
 
-class _Body(Body):
-    note: str | None = Field(None, max_length=MAX_NOTE)
-    onset_s: _Seconds | None = None
-    offset_s: _Seconds | None = None
+class _Remark(Body):
+    note: values.Note | None = None
+    onset_s: values.Moment | None = Field(None, ge=0)
+    offset_s: values.Moment | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -31,14 +29,15 @@ class _Body(Body):
         return self
 
 
-class _Review(_Body):
+class _Review(_Remark):
     verdict: Verdict
+    if_review: values.Id | None = None
 
 
-class _Mark(_Body):
+class _Mark(_Remark, BedCommand):
     stream: str
     by_clock: bool = False
-    stay: int | None = Field(None, ge=0, lt=2**63)
+    stay: values.Id | None = None
 
     @model_validator(mode="after")
     def _begun(self) -> Self:
@@ -48,39 +47,35 @@ class _Mark(_Body):
 
 
 def review_routes(ward: Ward, feed: Feed) -> APIRouter:
-    api = APIRouter()
+    api, hub = APIRouter(), ward.hub
+
+    def episode_of(alarm_id: int) -> Episode:
+        if (found := hub.state.episodes.get(alarm_id)) is None:
+            raise HTTPException(404, "That is not the id of an onset or a mark. See /v1/episodes.")
+        return found
 
     @api.post("/alarms/{alarm_id}/review")
-    async def review(alarm_id: EventId, request: Request) -> Response:
-        given = await read_body(request, _Review)
-        if (episode := ward.ledger.episodes.get(alarm_id)) is None:
-            raise HTTPException(404, "That is not the id of an onset or a mark. See /v1/episodes.")
-        if given.onset_s is None and (given.offset_s or math.inf) <= (episode.onset_s or 0):
-            raise HTTPException(
-                422, "That offset_s is before the episode's onset. Give onset_s too."
-            )
-        fields = {"type": "reviewed", "stream": episode.stream, "alarm_id": alarm_id, "note": ""}
-        fields["person"] = episode.person
-        event = ward.hub.publish(fields | given.model_dump(exclude_none=True))
-        if (given.onset_s, given.offset_s) != (None, None) and episode.stream in ward.beds:
+    async def review(alarm_id: values.Id, request: Request) -> Response:
+        given, episode = await read_body(request, _Review), episode_of(alarm_id)
+        fields: Json = given.model_dump(exclude={"if_review"}) | {"note": given.note or ""}
+        review = Reviewed(stream=episode.stream, alarm_id=alarm_id, **fields)
+        if bounded := (given.onset_s, given.offset_s) != (None, None):
+            past = ward.past(episode.stream, episode.stay)
+            await run_in_threadpool(check_bounds, episode, review, past)
+        review = publish_review(hub, review, given.if_review)
+        if bounded and episode.stream in ward.beds:
             ward.beds[episode.stream].record.follow(alarm_id)  # the bounds may lie beyond its clip
-        await feed.sent(event["id"])
-        return JSONResponse(event)
+        return await feed.announced(review)
 
     @api.post("/marks")
     async def mark(request: Request) -> Response:
         given = await read_body(request, _Mark)
         bed, note = bed_of(ward, given.stream), given.note or ""
-        try:
-            if given.onset_s is None:
-                event = mark_now(bed, ward.hub, note)
-            else:
-                span = Span(given.onset_s, given.offset_s, given.by_clock, given.stay)
-                event = await run_in_threadpool(mark_past, bed, ward.hub, note, span)
-        except IctalError as error:
-            raise HTTPException(422, str(error)) from None
-        await feed.sent(event["id"])
-        return JSONResponse(event)
+        if given.onset_s is None:
+            return await feed.announced(mark_now(bed, hub, note, given.if_stay))
+        span = Span(given.onset_s, given.offset_s, given.by_clock, given.stay)
+        mark = await run_in_threadpool(mark_past, bed, hub, note, span, given.if_stay)
+        return await feed.announced(mark)
 
     @api.get("/episodes")
     async def episodes(
@@ -89,19 +84,17 @@ def review_routes(ward: Ward, feed: Feed) -> APIRouter:
         limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
     ) -> Response:
         """A mark that was made without a time awaits review only with `marks`."""
-        found = list(ward.ledger.episodes.copy().values())
+        found = list(hub.state.episodes.values())
         if unreviewed:
-            found = [e for e in found if not e.reviewed and (marks or e.bounds_by != "assumption")]
-        return JSONResponse([asdict(episode) for episode in found[: -limit - 1 : -1]])
+            found = [e for e in found if not e.review_id and (marks or e.bounds_by != "assumption")]
+        return answer([e.to_json() for e in heapq.nlargest(limit, found, key=lambda e: e.id)])
 
     @api.get("/episodes/{alarm_id}")
-    async def episode(alarm_id: EventId) -> Response:
-        if (found := ward.ledger.episodes.get(alarm_id)) is None:
-            raise HTTPException(404, "That is not the id of an onset or a mark. See /v1/episodes.")
-        return JSONResponse(asdict(found))
+    async def episode(alarm_id: values.Id) -> Response:
+        return answer(episode_of(alarm_id).to_json())
 
     @api.get("/ward")
     async def beds() -> Response:
-        return JSONResponse([ward.summary_of(bed) for bed in ward.beds.values()])
+        return answer([ward.summary_of(bed) for bed in ward.beds.values()])
 
     return api

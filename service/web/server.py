@@ -15,7 +15,7 @@ import uvicorn
 
 from detector.errors import IctalError
 from detector.pipeline import Detector
-from service.events.messages import Message
+from service.protocol.events import WardEvent
 from service.ward.config import Configuration, Settings
 from service.ward.markers import MarkerOutlet
 from service.ward.monitor import Stream
@@ -78,14 +78,14 @@ class _Server(uvicorn.Server):
 def _reload(ward: Ward) -> None:
     try:
         ward.reload()
-    except (IctalError, OSError) as error:
+    except IctalError as error:
         logger.error("The configuration was not reloaded, and the running one stays. %s", error)
 
 
 def serve(
     configuration: Configuration,
     streams: Sequence[Stream],
-    on_event: Callable[[Message], None],
+    on_event: Callable[[WardEvent], None],
     done: Callable[[Ward], bool] = lambda ward: False,
 ) -> None:
     """Serve until a signal comes or `done` says so. `on_event` must not block."""

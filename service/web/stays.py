@@ -2,51 +2,36 @@
 
 import asyncio
 from collections.abc import Callable
-from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Request
-from fastapi.responses import JSONResponse, Response
-from pydantic import AfterValidator, Field
+from fastapi import APIRouter, Request
+from fastapi.responses import Response
 
-from detector.errors import IctalError
-from service.events.messages import Message
+from service import values
 from service.sources.inlet import LslSource
-from service.ward.bed import ConflictError
 from service.ward.ward import Ward
 from service.web.feed import Feed
-from service.web.parameters import MAX_NOTE, Body, bed_of, read_body
-
-MAX_MINUTES = 240
+from service.web.parameters import BedCommand, answer, bed_of, read_body
 
 
-def _label(text: str) -> str:
-    if not text.strip():
-        raise ValueError("give a name or a label")
-    return text.strip()
+class _Admission(BedCommand):
+    person: values.Label
+    model: values.Label | None = None
 
 
-_Label = Annotated[str, Field(max_length=200), AfterValidator(_label)]
+class _Pause(BedCommand):
+    minutes: values.PauseMinutes
+    note: values.Note | None = None
+    by: values.Label | None = None
 
 
-class _Admission(Body):
-    person: _Label
-    model: _Label | None = None
+class _Use(BedCommand):
+    lesson: values.Line | None
+    by: values.Label | None = None
 
 
-class _Pause(Body):
-    minutes: float = Field(gt=0, le=MAX_MINUTES)
-    note: str | None = Field(None, max_length=MAX_NOTE)
-    by: _Label | None = None
-
-
-class _Use(Body):
-    lesson: str | None = Field(max_length=100)
-    by: _Label | None = None
-
-
-class _Binding(Body):
-    source_id: str | None = Field(None, max_length=500)
-    host: str | None = Field(None, max_length=500)
+class _Binding(BedCommand):
+    source_id: values.Line | None = None
+    host: values.Line | None = None
 
 
 def _whoever(by: str | None, request: Request) -> str:
@@ -56,62 +41,59 @@ def _whoever(by: str | None, request: Request) -> str:
 def stay_routes(ward: Ward, feed: Feed) -> APIRouter:
     api = APIRouter()
 
-    async def done(action: Callable[[], Message]) -> Response:
-        """An action may wait for a chunk to be scored, or for a model's file."""
-        try:
-            event = await asyncio.to_thread(action)
-        except IctalError as error:
-            raise HTTPException(
-                409 if isinstance(error, ConflictError) else 422, str(error)
-            ) from None
-        await feed.sent(event.get("id", 0))
-        return JSONResponse(event)
+    async def done(command: Callable[[], object]) -> Response:
+        """A command may wait for a chunk to be scored, or for a model's file."""
+        return await feed.announced(await asyncio.to_thread(command))
 
     @api.post("/streams/{name:path}/admit")
     async def admit(name: str, request: Request) -> Response:
         bed, given = bed_of(ward, name), await read_body(request, _Admission)
-        return await done(lambda: bed.admit(given.person, given.model))
+        return await done(lambda: bed.admit(given.person, given.model, given.if_stay))
 
     @api.post("/streams/{name:path}/discharge")
-    async def discharge(name: str) -> Response:
-        return await done(bed_of(ward, name).discharge)
+    async def discharge(name: str, request: Request) -> Response:
+        bed, given = bed_of(ward, name), await read_body(request, BedCommand)
+        return await done(lambda: bed.discharge(given.if_stay))
 
     @api.post("/streams/{name:path}/pause")
     async def pause(name: str, request: Request) -> Response:
         bed, given = bed_of(ward, name), await read_body(request, _Pause)
-        by = _whoever(given.by, request)
-        return await done(lambda: bed.begin_pause(given.minutes, given.note or "", by))
+        note, by = given.note or "", _whoever(given.by, request)
+        return await done(lambda: bed.begin_pause(given.minutes, note, by, given.if_stay))
 
     @api.post("/streams/{name:path}/resume")
-    async def resume(name: str) -> Response:
-        return await done(bed_of(ward, name).resume)
+    async def resume(name: str, request: Request) -> Response:
+        bed, given = bed_of(ward, name), await read_body(request, BedCommand)
+        return await done(lambda: bed.resume(given.if_stay))
 
     @api.post("/streams/{name:path}/bind")
     async def bind(name: str, request: Request) -> Response:
         bed, given = bed_of(ward, name), await read_body(request, _Binding)
-        return await done(lambda: bed.bind(given.source_id, given.host))
+        return await done(lambda: bed.bind(given.source_id, given.host, given.if_stay))
 
     @api.post("/streams/{name:path}/learn")
-    async def learn(name: str) -> Response:
-        return await done(bed_of(ward, name).learn)
+    async def learn(name: str, request: Request) -> Response:
+        bed, given = bed_of(ward, name), await read_body(request, BedCommand)
+        return await done(lambda: bed.learn(given.if_stay))
 
     @api.get("/streams/{name:path}/learn")
     def learning(name: str) -> Response:
-        return JSONResponse(bed_of(ward, name).learning.state())
+        return answer(bed_of(ward, name).learning.state())
 
     @api.post("/streams/{name:path}/use")
     async def use(name: str, request: Request) -> Response:
         bed, given = bed_of(ward, name), await read_body(request, _Use)
-        return await done(lambda: bed.use_lesson(given.lesson, _whoever(given.by, request)))
+        by = _whoever(given.by, request)
+        return await done(lambda: bed.use_lesson(given.lesson, by, given.if_stay))
 
     @api.get("/streams/{name:path}/amplifiers")
     def amplifiers(name: str) -> Response:
         source = bed_of(ward, name).stream.source
-        return JSONResponse(source.chooser.candidates() if isinstance(source, LslSource) else [])
+        return answer(source.chooser.candidates() if isinstance(source, LslSource) else [])
 
     @api.get("/models")
     def models() -> Response:
-        return JSONResponse(list(ward.shelf.offered()))
+        return answer(list(ward.shelf.offered()))
 
     @api.post("/reload")
     async def reload() -> Response:

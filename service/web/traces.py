@@ -11,7 +11,7 @@ import numpy as np
 
 from detector.arrays import RATE_HZ, Floats
 from replay.formats.own import OwnFile
-from service.events.messages import Message
+from service.protocol.events import Json
 from service.record.live import Record
 from service.record.seconds import Second
 
@@ -32,7 +32,7 @@ def _thinned(signal: Floats, factor: int) -> list[list[int]]:
     return list(np.rint(kept).astype(np.int64).tolist())
 
 
-def live_trace(record: Record, after_s: float) -> Message:
+def live_trace(record: Record, after_s: float) -> Json:
     """Return the seconds that end after `after_s`."""
     seconds = [second for second in record.recent if second.end_s > after_s]
     return {
@@ -48,7 +48,7 @@ def live_trace(record: Record, after_s: float) -> Message:
     }
 
 
-def clip_trace(path: Path) -> Message:
+def clip_trace(path: Path) -> Json:
     """Return a clip in the form of `live_trace`, with its marks."""
     clip = OwnFile(path)
     (starts_s, marks), signal = clip.timeline(), clip.signal_uv(0, clip.count)
@@ -65,11 +65,11 @@ def clip_trace(path: Path) -> Message:
     }
 
 
-def _page_second(end_s: float, signal_uv: Floats) -> Message:
+def _page_second(end_s: float, signal_uv: Floats) -> Json:
     return {"end_s": end_s, "uv": np.round(signal_uv, 1).tolist()}
 
 
-def live_page(record: Record, from_s: float, to_s: float) -> Message:
+def live_page(record: Record, from_s: float, to_s: float) -> Json:
     """Return the last of the seconds that end after `from_s` and by `to_s`, and every score."""
     recent = record.recent
     shown = [second for second in recent if from_s < second.end_s <= to_s][-LONGEST_PAGE_S:]
@@ -81,7 +81,7 @@ def live_page(record: Record, from_s: float, to_s: float) -> Message:
     }
 
 
-def record_page(seconds: Sequence[Second]) -> Message:
+def record_page(seconds: Sequence[Second]) -> Json:
     """Give seconds by the clock. If the channels change among them, those of the middle."""
     channels = seconds[len(seconds) // 2].setting.channels if seconds else ()
     shown = (second for second in seconds if second.setting.channels == channels)
@@ -91,7 +91,7 @@ def record_page(seconds: Sequence[Second]) -> Message:
     }
 
 
-def clip_page(path: Path, from_s: float, to_s: float) -> Message:
+def clip_page(path: Path, from_s: float, to_s: float) -> Json:
     """Do as `live_page` in a clip's own time, and add its marks."""
     clip = OwnFile(path)
     starts_s, marks = clip.timeline()

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 
 from service.client.cursor import Cursor
 from service.clock import Clock
-from service.events.messages import seconds_of
 from service.events.watermark import page_path
 from service.phones import memory
 from service.phones.news import Place
 from service.phones.notices import Wording
 from service.phones.notifier import Kept, Notifier
 from service.phones.recipient import Policy
+from service.protocol.timestamps import seconds_of
 from service.record.retention import Limits
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
@@ -26,6 +26,7 @@ from tests.simulation.heads import MODEL, Head
 from tests.simulation.phones import Phone
 from tests.simulation.promise import Judge, Truth
 from tests.simulation.script import OF_A_BED, OF_A_STAY, OF_AN_ADDRESS
+from tests.support.events import as_json, standing
 
 START = 1_800_000_000.0
 _SETTLED_S, _LONGEST_LEAP_S = 110, 1200
@@ -55,13 +56,13 @@ class Listener:
             self._hello = None
             return self._outlook.lose("No word.", now)
         if self._hello is None:
-            self._hello = hello = greetings.hello(ward, None)
+            self._hello = hello = as_json(greetings.hello(ward, None))
             self._outlook.hear(hello, self._cursor.after_greeting(hello), now)
             list(self._cursor.greeted(hello))
         for entry in ward.hub.read(self._cursor.after, None, 10_000):
             self._cursor.took(self._hello, event := json.loads(entry.body))
             self._outlook.hear(event, self._cursor.position, now)
-        self._outlook.hear({"type": "heartbeat", **greetings.beds(ward, None)}, None, now)
+        self._outlook.hear({"type": "heartbeat", **greetings.sights(ward, None)}, None, now)
 
 
 class Night:
@@ -164,7 +165,7 @@ class Night:
             self._answer()
 
     def _answer(self):
-        for alarm in self.ward.hub.state().alarms:
+        for alarm in standing(self.ward.hub)["alarms"]:
             self._onsets[alarm["id"]] = alarm
             if self.now - seconds_of(alarm["time"]) >= self.script.answer_after_s:
                 self.ward.hub.acknowledge(alarm["id"])

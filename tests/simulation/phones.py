@@ -2,8 +2,8 @@
 
 import math
 
-from service.events.messages import seconds_of
 from service.phones.news import NO_WATCH, Failure
+from service.protocol.timestamps import seconds_of
 
 _WRONG_TOKENS, _FORGIVEN_EVERY_S = 30, 60  # as ntfy's
 # How long a listener may take to notice that a server takes messages again.

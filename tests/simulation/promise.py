@@ -8,7 +8,7 @@ told was unwatched.
 import math
 from collections import deque
 
-from service.events.messages import seconds_of
+from service.protocol.timestamps import seconds_of
 from tests.simulation.heads import PAIRS
 
 WINDOW_S, LIMIT_S, MEMORY_S, WARM_UP_S = 30, 30, 280, 50

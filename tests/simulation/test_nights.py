@@ -5,6 +5,7 @@ import pytest
 from service.client.cursor import Cursor
 from service.phones import manners, outlook, recipient, spells, watch
 from service.phones.notifier import Notifier
+from service.state import reducer, view
 from service.ward import bed, sight
 from tests.simulation.night import SERVICE, Night
 from tests.simulation.script import Incident, Script, random_script
@@ -75,13 +76,13 @@ RULES = {
     "sight lapses by itself": (
         lambda patch: [
             patch.setattr(sight, "FRESH_S", 1e9),
-            patch.setattr(sight.Sight, "lose", lambda _: 0),
+            patch.setattr(sight.SightMeter, "lose", lambda _: 0),
         ],
         _night(Incident("link down", 60, 100), length_s=180),
         "not warned",
     ),
     "it takes half of the channels": (
-        _set(watch, "is_enough", lambda seen, _: seen > 0),
+        _set(view, "is_enough", lambda seen, _: seen > 0),
         _night(Incident("hum", 60, 100, channels=3), length_s=180),
         "not warned",
     ),
@@ -144,7 +145,7 @@ RULES = {
         "alarm held up",
     ),
     "a pause runs out": (
-        _set(bed.Bed, "pause", property(lambda own: own._hub.roster.pauses.get(own.name))),
+        _set(reducer.BedState, "pause_at", lambda own, _: own.pause),
         _night(Incident("paused", 60, 60), Incident("link down", 64, 200), length_s=240),
         "not warned",
     ),

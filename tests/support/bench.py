@@ -1,5 +1,6 @@
 """A live stream's whole way to its events, on a fake clock and with no thread."""
 
+import threading
 from types import SimpleNamespace
 
 import numpy as np
@@ -7,9 +8,12 @@ import numpy as np
 from detector import choose_montage
 from models import load_model
 from service.clock import Clock
+from service.events.hub import Hub
 from service.record.seconds import Setting
 from service.sources.arrivals import Arrivals
 from service.sources.news import Connected
+from service.state.reducer import State, reduce
+from service.state.view import view
 from service.ward.monitor import Monitor, Stream
 
 _POLL_S = 0.25
@@ -26,14 +30,18 @@ class Bench:
 
     def __init__(self):
         self.now, self.events, self.states, self.sights = 0.0, [], [], []
-        self.clock = Clock(lambda: self.now)
+        self.clock, self.lock, self.state = Clock(lambda: self.now), threading.RLock(), State()
 
-    def publish(self, fields, arrived=None):
-        self.events.append({"id": len(self.events) + 1, "at": self.now, **fields})
-        return self.events[-1]
+    clear_fault = Hub.clear_fault
 
-    def clear_fault(self, fault, time_s=None):
-        self.publish({"type": "fault_cleared", "reason": fault["reason"]})
+    def publish(self, event, arrived=None):
+        event = event.with_fields(id=len(self.events) + 1, time="2026-01-01T00:00:00.000Z")
+        self.state = reduce(self.state, event)
+        self.events.append(event.to_json() | {"at": self.now})
+        return event
+
+    def view(self, condition):
+        return view(self.state.bed("bed"), condition.look(), 0)
 
     def of_type(self, kind):
         return [event for event in self.events if event["type"] == kind]
@@ -51,8 +59,9 @@ class Bench:
             )
             yield None
             self.monitor.check()
-            self.states.append((self.now, self.monitor.condition.state))
-            self.sights.append((self.now, self.monitor.sight.word))
+            shown = self.view(self.monitor.condition)
+            self.states.append((self.now, shown.state))
+            self.sights.append((self.now, shown.sight))
 
     def play(self, link, model="rusboost", clock_offset_s=0.0):
         self._link, self._offset_s = link, clock_offset_s

@@ -15,6 +15,7 @@ from replay.marks.annotations import Seizure
 from replay.playing.synthetic import write_synthetic
 from service.events.hub import Hub
 from service.events.log import EventLog
+from tests.support.events import publish
 from tests.support.outlets import unique_name
 from tests.support.processes import Process, Service, drain, receive, until
 
@@ -81,7 +82,7 @@ def stalled_client(folder, streams=2):
     config = busy_ward(folder, streams, 100)
     with closing(Hub(EventLog(folder / "log.db"))) as hub:  # more than any buffer holds
         for _ in range(1000):
-            hub.publish({"type": "stream_ended", "stream": "earlier", "padding": "x" * 2000})
+            publish(hub, {"type": "stream_ended", "stream": "earlier", "padding": "x" * 2000})
     with Service(folder / "log.db", "--config", config) as service:
         narrow = socket.socket()
         narrow.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 2048)

@@ -11,6 +11,10 @@ from service.cli import options
 
 BedName = Annotated[str, Argument(metavar="BED", help="The stream's name.")]
 
+IfStay = Annotated[
+    int | None, Option(metavar="ID", help="Do nothing unless this is still the bed's stay.")
+]
+
 
 @dataclass(frozen=True)
 class Remote:
@@ -25,11 +29,12 @@ class Remote:
 
     def post(self, route: str, **body: Any) -> None:
         from service.client.alarm_client import Follower
-        from service.events.wording import describe
+        from service.protocol.events import from_json
+        from service.protocol.wording import describe
 
         given = {key: value for key, value in body.items() if value is not None}
         event = Follower(self.url, token=self.token, ca_file=self.ca_file).post(route, given)
-        print(json.dumps(event) if self.as_json else describe(event))
+        print(json.dumps(event) if self.as_json else describe(from_json(event)))
 
     def act(self, bed: str, action: str, **body: Any) -> None:
         self.post(f"streams/{quote(bed, safe='', errors='replace')}/{action}", **body)
@@ -42,16 +47,17 @@ def admit(
         str | None,
         Option(metavar="NAME", help="A bundled model, or one in the service's models folder."),
     ] = None,
+    if_stay: IfStay = None,
     *,
     remote: Remote,
 ) -> None:
     """Begin a person's stay in a bed, with a baseline and counts of their own."""
-    remote.act(bed, "admit", person=person, model=model)
+    remote.act(bed, "admit", person=person, model=model, if_stay=if_stay)
 
 
-def discharge(bed: BedName, *, remote: Remote) -> None:
+def discharge(bed: BedName, if_stay: IfStay = None, *, remote: Remote) -> None:
     """End the stay in a bed. An empty bed raises no fault."""
-    remote.act(bed, "discharge")
+    remote.act(bed, "discharge", if_stay=if_stay)
 
 
 def pause(
@@ -61,6 +67,7 @@ def pause(
     by: Annotated[
         str | None, Option(metavar="NAME", help="Who sets it.  [default: your login]")
     ] = None,
+    if_stay: IfStay = None,
     *,
     remote: Remote,
 ) -> None:
@@ -70,12 +77,12 @@ def pause(
 
     with contextlib.suppress(KeyError, OSError):  # a container's user may have no name
         by = by or getpass.getuser()
-    remote.act(bed, "pause", minutes=minutes, note=note, by=by)
+    remote.act(bed, "pause", minutes=minutes, note=note, by=by, if_stay=if_stay)
 
 
-def resume(bed: BedName, *, remote: Remote) -> None:
+def resume(bed: BedName, if_stay: IfStay = None, *, remote: Remote) -> None:
     """End a bed's pause now."""
-    remote.act(bed, "resume")
+    remote.act(bed, "resume", if_stay=if_stay)
 
 
 def bind(
@@ -84,11 +91,12 @@ def bind(
         str | None, Option(metavar="ID", help="Chooses among LSL streams of one name.")
     ] = None,
     host: Annotated[str | None, Option(metavar="HOST", help="The same, by its machine.")] = None,
+    if_stay: IfStay = None,
     *,
     remote: Remote,
 ) -> None:
     """Bind a bed to a replacement amplifier."""
-    remote.act(bed, "bind", source_id=source_id, host=host)
+    remote.act(bed, "bind", source_id=source_id, host=host, if_stay=if_stay)
 
 
 def reload(*, remote: Remote) -> None:

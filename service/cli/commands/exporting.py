@@ -24,12 +24,14 @@ def export(
     from detector.errors import IctalError
     from models.jobs.progress import progress
     from service import export as exporting
+    from service.values import Label, checked
 
     pairs = [text.rpartition("=") for text in subject or ()]
     if not all(stream and name for stream, _, name in pairs):
         raise IctalError("--subject needs a stream and a person, as in --subject bed-1=anna.")
+    people = {stream: checked(Label, name, "--subject") for stream, _, name in pairs}
     with progress("Exporting", 1) as advance:
-        counts = exporting.export(db, folder, {stream: name for stream, _, name in pairs}, advance)
+        counts = exporting.export(db, folder, people, advance)
     if counts["gone"]:
         logger.warning(
             "%d reviewed episode(s) have no EEG: none was coming then, or their clips are gone.",

@@ -3,12 +3,16 @@
 import logging
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
 from service.cli import options
 from service.cli.terminal import check_output, print_lines
+
+if TYPE_CHECKING:
+    from service.record.folders import Folders
+    from service.record.history import PastStay
 
 logger = logging.getLogger("ictal")
 
@@ -21,6 +25,14 @@ class Whose:
     person: Annotated[str | None, Option(metavar="NAME", help="This person's stays.")] = None
     stream: Annotated[str | None, Option(metavar="BED", help="This bed's stays.")] = None
     stay: Annotated[int | None, Option(metavar="ID", help="One stay, by its number.")] = None
+
+    def choose(self) -> tuple["Folders", list["PastStay"]]:
+        from service.record.history import choose, read_stays
+        from service.values import Label, checked
+
+        person = checked(Label, self.person, "--person")
+        folders, stays = read_stays(self.db)
+        return folders, choose(stays, person, self.stream, self.stay)
 
 
 def report(
@@ -37,16 +49,13 @@ def report(
     whose: Whose,
 ) -> None:
     """Sum up a night or a stay in one HTML file."""
-    from detector.errors import IctalError
     from models.jobs.progress import progress
-    from service.record.history import choose, read_stays
     from service.report.page import sections, write_report
+    from service.values import Hours, checked
 
-    if hours is not None and not hours > 0:
-        raise IctalError(f"--hours {hours:g} would report nothing. Give a number above 0.")
+    checked(Hours, hours, "--hours")
     check_output(output, [whose.db])
-    folders, stays = read_stays(whose.db)
-    chosen = choose(stays, whose.person, whose.stream, whose.stay)
+    folders, chosen = whose.choose()
     whole = whose.person is not None or whose.stay is not None
     parts = sections(folders, chosen, hours or (None if whole else 24))
     with progress("Drawing", sum(1 + len(part.episodes) for part in parts)) as advance:
@@ -57,17 +66,17 @@ def report(
 def erase(*, whose: Whose) -> None:
     """Delete the EEG of a stay, or of all of a person's: record, trends and clips."""
     from detector.errors import IctalError
-    from service.record import history
+    from service.record import erasing
 
-    folders, stays = history.read_stays(whose.db)
-    chosen = history.choose(stays, whose.person, whose.stream, whose.stay)
+    folders, chosen = whose.choose()
     if whose.person is None and (len(chosen) > 1 or (whose.stream, whose.stay) == (None, None)):
         listed = "; ".join(map(str, chosen[-20:]))
         raise IctalError(f"Say whose EEG with --person, or --stream and --stay. There is {listed}.")
-    lines = [f"{stay}: {history.erase(folders, stay) / 1e6:.1f} MB" for stay in chosen]
+    sizes = erasing.erase(folders, chosen)
+    lines = [f"{stay}: {size / 1e6:.1f} MB" for stay, size in zip(chosen, sizes, strict=True)]
     lines.append("The log keeps the names, alarms and notes. Exports and reports are not touched.")
     print_lines("Erased", lines)
-    for stay in (stay for stay in chosen if not stay.until):
+    for stay in (stay for stay in chosen if not stay.stay.until):
         logger.warning("%s is not discharged, so a running service goes on recording.", stay.bed)
 
 

@@ -8,11 +8,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from service.cli import options
+
+if TYPE_CHECKING:
+    from service.protocol.events import WardEvent
 
 logger = logging.getLogger("ictal")
 Speed = Annotated[float | None, Option(metavar="X", help="A multiple of real time.")]
@@ -20,19 +23,19 @@ Port = Annotated[int | None, Option(metavar="N", help="0 takes a free one.  [def
 
 
 @contextlib.contextmanager
-def _printer() -> Iterator[Callable[[dict[str, Any]], None]]:
+def _printer() -> Iterator[Callable[["WardEvent"], None]]:
     """Print events from a thread of their own, and let no output hold anything up."""
     from service.cli.output import never_blocking
-    from service.events.wording import describe
+    from service.protocol.wording import describe
 
-    events: queue.Queue[dict[str, Any] | None] = queue.Queue(10_000)
+    events: queue.Queue[WardEvent | None] = queue.Queue(10_000)
 
     def run() -> None:
         with contextlib.suppress(OSError):
             while event := events.get():
                 print(describe(event), flush=True)
 
-    def offer(event: dict[str, Any] | None) -> None:
+    def offer(event: "WardEvent | None") -> None:
         with contextlib.suppress(queue.Full):
             events.put_nowait(event)
 

@@ -79,10 +79,10 @@ def test_sight_and_the_trends_show_an_artefact_while_it_lasts(rest, tmp_path):
     names, samples = rest[0], artefacts.lay("electrode", 0, *rest, 128, 40, 30).repeat(2, axis=0)
     with Floor(tmp_path / "log.db", names, "scalp") as floor:
         floor.feed(samples[: 60 * 256])
-        assert floor.bed.sight.word == "partial" and floor.bed.status()["score"]
-        assert [fault["reason"] for fault in floor.bed.condition.faults] == ["artefact"]
+        assert floor.bed.view().sight == "partial" and floor.bed.status()["score"]
+        assert [fault.reason for fault in floor.bed.state.faults.values()] == ["artefact"]
         floor.feed(samples[60 * 256 : 88 * 256])
-        assert floor.bed.sight.word == "full" and not floor.bed.condition.faults
+        assert floor.bed.view().sight == "full" and not floor.bed.state.faults
         span = (floor.now - 88, floor.now)
         seen = overview(floor.bed.record.past().rows(*span), *span, 88)
     assert seen.artefact[55:70].all() and not seen.artefact[:40].any()

@@ -10,6 +10,7 @@ import pytest
 from detector import IctalError
 from service.events.hub import Hub
 from service.events.log import EventLog
+from tests.support.events import publish, standing
 from tests.support.processes import Process, receive, refusal, until
 from tests.support.trials import busy_ward, kill_rounds, stalled_client
 
@@ -54,14 +55,14 @@ def test_prolonged_raises_an_acknowledged_alarm_again_across_restarts(tmp_path):
             step(hub)
             hub.flush()
         with closing(Hub(EventLog(tmp_path / "log.db"))) as restarted:
-            assert restarted.state() == hub.state()
-        return [(alarm["id"], alarm.get("prolonged")) for alarm in hub.state().alarms]
+            assert standing(restarted) == standing(hub)
+        return [(alarm["id"], alarm.get("prolonged")) for alarm in standing(hub)["alarms"]]
 
-    assert raised_after(lambda hub: hub.publish(ONSET)) == [(1, None)]
+    assert raised_after(lambda hub: publish(hub, ONSET)) == [(1, None)]
     assert raised_after(lambda hub: hub.acknowledge(1)) == []
     prolonged = {"type": "seizure_prolonged", "stream": "a", "alarm_id": 1}
-    assert raised_after(lambda hub: hub.publish(prolonged)) == [(1, True)]
-    assert raised_after(lambda hub: hub.publish(prolonged | {"type": "seizure_offset"})) == [
+    assert raised_after(lambda hub: publish(hub, prolonged)) == [(1, True)]
+    assert raised_after(lambda hub: publish(hub, prolonged | {"type": "seizure_offset"})) == [
         (1, True)
     ]
     assert raised_after(lambda hub: hub.acknowledge(3)) == []

@@ -14,6 +14,7 @@ from service.events.hub import Hub
 from service.events.log import EventLog
 from service.events.watermark import page_path
 from tests.support.disks import Disk, can_fake_disks
+from tests.support.events import publish
 from tests.support.outlets import unique_name
 from tests.support.processes import receive, until
 from tests.support.trials import busy_ward
@@ -60,7 +61,7 @@ def test_alarms_go_out_and_are_answered_while_the_disk_fails(mode, disk, serve, 
 def test_monitoring_begins_on_a_disk_that_takes_nothing(mode, existing, disk, serve, tmp_path):
     if existing:
         with closing(Hub(EventLog(tmp_path / "log.db"))) as hub:
-            hub.publish({"type": "stream_ended", "stream": "earlier"})
+            publish(hub, {"type": "stream_ended", "stream": "earlier"})
     disk.set(mode)
     with (
         serve("--config", busy_ward(tmp_path, 1, 200), env=disk.env) as service,
@@ -82,7 +83,7 @@ def test_monitoring_begins_on_a_disk_that_takes_nothing(mode, existing, disk, se
 def test_history_that_hangs_delays_no_alarm_and_no_answer(disk, serve, tmp_path):
     with closing(Hub(EventLog(tmp_path / "log.db"))) as hub:
         for _ in range(9000):
-            hub.publish({"type": "stream_ended", "stream": "earlier", "padding": "x" * 500})
+            publish(hub, {"type": "stream_ended", "stream": "earlier", "padding": "x" * 500})
 
     def ask(route):
         with contextlib.suppress(httpx.HTTPError):
@@ -142,17 +143,17 @@ def test_the_ids_of_lost_events_are_not_given_again(power_cut, synthetic, disk, 
 def test_a_clean_stop_and_a_new_boot_leave_no_hole_in_the_ids(tmp_path):
     for expected in (1, 2):
         with closing(Hub(log := EventLog(tmp_path / "log.db"))) as hub:
-            assert hub.publish({"type": "stream_ended"})["id"] == expected
+            assert publish(hub, {"type": "stream_ended"})["id"] == expected
         page_path(log).unlink()
 
 
 def test_an_answer_covers_only_what_its_sender_had_seen(serve, tmp_path):
     episode = {"stream": "a", "estimated_onset_s": 0, "score": 1, "channel": "x", "model": "m"}
     with closing(Hub(EventLog(tmp_path / "log.db"))) as hub:
-        hub.publish({"type": "seizure_onset", **episode})
+        publish(hub, {"type": "seizure_onset", **episode})
         hub.flush()
         hub.acknowledge(1, seen=1)
-        hub.publish({"type": "seizure_prolonged", "alarm_id": 1, **episode})
+        publish(hub, {"type": "seizure_prolonged", "alarm_id": 1, **episode})
     with serve("--lsl", unique_name()) as service:
         client = AlarmClient(service.url, after=0)
         with closing(iter(client)) as events:

@@ -11,7 +11,9 @@ from service.events import hub as hubs
 from service.events import outbox
 from service.events.hub import Hub
 from service.events.log import EventLog
-from service.events.standing import Standing
+from service.protocol.events import Fault, from_json
+from service.state.reducer import from_hello, reduce
+from tests.support.events import as_json, publish, standing
 from tests.support.processes import until
 
 EPISODE = {"stream": "a", "estimated_onset_s": 1.0, "score": 0.8, "channel": "x", "model": "m"}
@@ -27,12 +29,12 @@ def log(tmp_path):
 def hub(log):
     with closing(Hub(log)) as hub:
         hub.heard = []
-        hub.listeners.append(hub.heard.append)
+        hub.listeners.append(lambda event: hub.heard.append(event.to_json()))
         yield hub
 
 
 def sent(hub, fields):
-    event = hub.publish(fields)
+    event = publish(hub, fields)
     hub.flush()
     return event
 
@@ -44,7 +46,7 @@ def ids(entries):
 def test_an_event_is_stored_before_anyone_hears_it(hub, log):
     stored = []
     hub.listeners.append(lambda event: stored.extend(log.latest(1)))
-    event = hub.publish(ONSET | {"latency": {}}, hub.clock.steady() - 2)
+    event = publish(hub, ONSET | {"latency": {}}, hub.clock.steady() - 2)
     hub.flush()
     assert hub.heard == [event] == [json.loads(entry.body) for entry in stored]
     assert 2000 <= event["latency"]["processing_ms"] < 60_000
@@ -58,16 +60,16 @@ def test_an_answer_lowers_only_the_alarm_that_it_has_seen(hub):
     sent(hub, {"type": "seizure_prolonged", "stream": "a", "alarm_id": 1})
     answer = {"type": "acknowledged", "stream": "a", "alarm_id": 1}
     assert hub.acknowledge(1, seen=2) == answer | {"already": True, "raised_again": 3}
-    assert hub.state().alarms[0]["prolonged_time"] == hub.heard[2]["time"]
+    assert standing(hub)["alarms"][0]["prolonged_time"] == hub.heard[2]["time"]
     assert answer.items() <= hub.acknowledge(3, seen=2).items() and hub.last_id == 4
-    assert [alarm["id"] for alarm in hub.state().alarms] == [2]
+    assert [alarm["id"] for alarm in standing(hub)["alarms"]] == [2]
     assert hub.acknowledge(1) == hub.acknowledge(3) == answer | {"already": True}
     assert [hub.acknowledge(number) for number in (0, 4, 5)] == [None] * 3
 
 
 def test_a_restart_closes_what_was_open_and_leaves_the_alarm(hub, tmp_path):
     onset = sent(hub, ONSET)
-    hub.clear_fault(hub.raise_fault("a", "gap", "over"), 4.0)
+    hub.clear_fault(hub.publish(Fault(stream="a", reason="gap", detail="over")), 4.0)
     sent(hub, {"type": "fault", "stream": "a", "reason": "flat", "channel": "x"})
     assert (hub.heard[1]["detail"], hub.heard[2]["signal_time_s"]) == ("over", 4)
     hub.close()
@@ -75,7 +77,7 @@ def test_a_restart_closes_what_was_open_and_leaves_the_alarm(hub, tmp_path):
         again.settle_previous_run()
         again.flush()
         offset, cleared = (json.loads(entry.body) for entry in again.read(4, None))
-        assert again.state() == hubs.State(6, [onset], [], [])
+        assert standing(again) == {"last_id": 6, "alarms": [onset], "episodes": [], "faults": []}
     cut = {"type": "seizure_offset", "interrupted": True, "reason": "restart", "alarm_id": 1}
     assert (
         EPISODE | cut | {"signal_time_s": None, "estimated_offset_s": None}
@@ -111,19 +113,20 @@ def test_events_go_out_flagged_while_the_disk_is_ill_and_are_stored_later(
     monkeypatch.setattr(log, "append", ill)
     for _ in range(2):
         sent(hub, ONSET)
-    (fault,) = hub.state().faults
+    (fault,) = standing(hub)["faults"]
     assert fault["reason"] == "log_unwritable" and fault["stream"] is None
     assert {"fails": "disk is full", "hangs": "does not answer"}[failure] in fault["detail"]
     assert [event["stored"] for event in hub.heard] == [False] * 3 and not log.latest(9)
     well.set()
-    until(lambda: not hub.state().faults)
+    until(lambda: not standing(hub)["faults"])
     assert ids(log.latest(9)) == [1, 2, 3, 4] and "stored" not in sent(hub, ONSET)
     assert "stored" not in hub.heard[-1]
 
 
 def test_a_hello_and_the_events_after_it_give_what_stands():
-    onset, fault = ONSET | {"id": 1}, {"type": "fault", "id": 2}
-    standing = Standing.greeted({"alarms": [onset], "episodes": [onset], "faults": [fault]})
+    onset, fault = ONSET | {"id": 1}, {"type": "fault", "id": 2, "stream": "a"}
+    hello = {"alarms": [onset], "episodes": [onset], "faults": [fault]}
+    state = from_hello(hello | {"streams": [], "last_id": 2})
     for event in (
         {"type": "fault", "id": 3},
         {"type": "fault_cleared", "fault_id": 2},
@@ -132,8 +135,9 @@ def test_a_hello_and_the_events_after_it_give_what_stands():
         {"type": "acknowledged", "alarm_id": 99},
         {"type": "seizure_offset", "alarm_id": 1},
     ):
-        standing.track(event)
-    assert (standing.alarms, standing.episodes, list(standing.faults)) == ({1: onset}, {}, [3])
+        state = reduce(state, from_json(event | {"stream": "a"}))
+    now = as_json(state.standing())
+    assert (now["alarms"], now["episodes"], [f["id"] for f in now["faults"]]) == ([onset], [], [3])
 
 
 @pytest.mark.parametrize("name", ["log.db", "log.db-wal"])
@@ -146,6 +150,8 @@ def test_a_log_that_is_deleted_is_a_fault_even_while_nothing_happens(
         log.path.with_name(name).unlink()
         if replaced:
             log.path.with_name(name).touch()
-        assert f"{name} was deleted or replaced" in until(lambda: hub.state().faults)[0]["detail"]
+        assert (
+            f"{name} was deleted or replaced" in until(lambda: standing(hub)["faults"])[0]["detail"]
+        )
         sent(hub, ONSET)
-        assert hub.state().alarms[0]["stored"] is False
+        assert standing(hub)["alarms"][0]["stored"] is False

@@ -6,12 +6,12 @@ from types import SimpleNamespace
 import pytest
 
 from service.client.cursor import Position
-from service.events.messages import stamp
 from service.phones import memory
 from service.phones.news import Failure, Place
 from service.phones.notices import Wording
 from service.phones.notifier import Kept, Notifier
 from service.phones.recipient import Policy
+from service.protocol.timestamps import stamp
 
 START = 1_800_000_000
 

@@ -1,5 +1,6 @@
 """Clips are cuts of the record, a mark labels the moment that it names, and one rule tidies."""
 
+import functools
 import os
 import time
 
@@ -12,7 +13,8 @@ from replay.playing.synthetic import synthesize
 from replay.recording import Recording
 from service.export import export
 from service.record.retention import Limits
-from service.ward.marks import Span, mark_now, mark_past
+from service.ward.reviews import Span, mark_now, mark_past
+from tests.support.events import publish
 from tests.support.floor import START, Floor
 from tests.support.signals import seizure_signal
 
@@ -41,12 +43,12 @@ def test_a_mark_without_signal_labels_no_eeg_and_a_long_gap_stays_a_gap(floor, t
     during = mark_now(floor.bed, floor.ward.hub, "")
     floor.skip(20)
     floor.feed(synthesize(100, seed=2))
-    assert (before["signal_time_s"], during["signal_time_s"]) == (200, 7460)
-    assert exported(floor, tmp_path) == {("bed", before["id"]): [Seizure(150, 180)]}
+    assert (before.signal_time_s, during.signal_time_s) == (200, 7460)
+    assert exported(floor, tmp_path) == {("bed", before.id): [Seizure(150, 180)]}
     clips = floor.ward.archive.folders.clip
-    runs = Recording(clips(before["id"])).runs
+    runs = Recording(clips(before.id)).runs
     assert [(run.start_s, run.duration_s) for run in runs] == [(0, 180), (230, 10)]
-    assert clips(during["id"]).stat().st_size < 50_000 and not clips(early["id"]).exists()
+    assert clips(during.id).stat().st_size < 50_000 and not clips(early.id).exists()
 
 
 def test_a_mark_in_the_past_is_of_whoever_was_in_the_bed_and_cuts_their_eeg(floor, tmp_path):
@@ -58,10 +60,10 @@ def test_a_mark_in_the_past_is_of_whoever_was_in_the_bed_and_cuts_their_eeg(floo
     spans = (Span(300, 320, False), Span(START + 870, None, True))
     first, last = (mark_past(floor.bed, floor.ward.hub, "", span) for span in spans)
     assert exported(floor, tmp_path) == {
-        ("Anna", first["id"]): [Seizure(180, 200)],
-        ("Anna", last["id"]): [Seizure(180, 210)],
+        ("Anna", first.id): [Seizure(180, 200)],
+        ("Anna", last.id): [Seizure(180, 210)],
     }
-    clip = Recording(floor.ward.archive.folders.clip(last["id"]))
+    clip = Recording(floor.ward.archive.folders.clip(last.id))
     samples = np.concatenate([block.samples[:, 0] for block in clip.blocks([0])])
     np.testing.assert_allclose(samples, annas[690 * 256 :], atol=0.05)
     for span, cause in (
@@ -82,11 +84,11 @@ def test_an_alarm_has_its_whole_clip_without_a_record(tmp_path):
 
 def test_a_new_subject_moves_the_only_copy_with_its_labels(floor, tmp_path):
     floor.feed(seizure_signal())
-    mark = mark_now(floor.bed, floor.ward.hub, "")["id"]
+    mark = mark_now(floor.bed, floor.ward.hub, "").id
     labels = exported(floor, tmp_path)["bed", mark]
     floor.ward.archive.folders.clip(mark).unlink()
     assert exported(floor, tmp_path, bed="anna") == {("anna", mark): labels} and labels
-    later = mark_now(floor.bed, floor.ward.hub, "")["id"]
+    later = mark_now(floor.bed, floor.ward.hub, "").id
     assert exported(floor, tmp_path).keys() == {("anna", mark), ("anna", later)}
 
 
@@ -98,7 +100,7 @@ class Shelf:
         self._archive.folders.clips.mkdir()
 
     def put(self, name, verdict, days=0.0, kb=300, raised=False):
-        say, same = self._hub.publish, {"stream": "bed"}
+        say, same = functools.partial(publish, self._hub), {"stream": "bed"}
         same["alarm_id"] = self._ids[name] = say({"type": "seizure_onset", **same})["id"]
         for kind in ("seizure_offset", *["acknowledged"] * (not raised)):
             say({"type": kind, **same})
@@ -152,7 +154,7 @@ def test_a_review_lengthens_a_clip_but_never_at_the_cost_of_its_start(floor):
 
     def length_s(offset_s):
         review = {"type": "reviewed", "stream": "bed", "alarm_id": onset["id"], "note": ""}
-        floor.ward.hub.publish(review | {"verdict": "seizure", "offset_s": offset_s})
+        publish(floor.ward.hub, review | {"verdict": "seizure", "offset_s": offset_s})
         floor.bed.record.follow(onset["id"])
         archive.flush()
         return Recording(archive.folders.clip(onset["id"])).recorded_s

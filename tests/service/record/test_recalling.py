@@ -14,6 +14,7 @@ from replay.marks.tables import load_table
 from replay.playing.synthetic import synthesize, write_synthetic
 from replay.recording import Recording
 from service.sources.news import Trouble
+from tests.support.events import publish
 from tests.support.floor import Floor
 from tests.support.processes import Service, ictal, refusal, succeed, until
 from tests.support.signals import edf, seizure_signal
@@ -30,7 +31,7 @@ def night(tmp_path):
         (onset,) = floor.events("seizure_onset")
         floor.ward.hub.acknowledge(onset["id"])
         review = {"type": "reviewed", "stream": "bed", "alarm_id": onset["id"]}
-        floor.ward.hub.publish(review | {"verdict": "seizure", "note": "<img src=x> & jerks"})
+        publish(floor.ward.hub, review | {"verdict": "seizure", "note": "<img src=x> & jerks"})
         floor.tell(Trouble("no_data", "No samples."))
         floor.skip(600)
         floor.feed(synthesize(100))

@@ -17,6 +17,7 @@ from service.ward.ward import Ward
 from service.web.access import Access
 from service.web.app import create_app
 from service.web.server import _bind
+from tests.support.events import standing
 from tests.support.processes import until
 
 
@@ -45,7 +46,7 @@ def ward(tmp_path):
     with Ward([Stream("a", Scripted(), load_model())], tmp_path / "log.db") as ward:
         ward.source, ward.seen = ward.beds["a"].stream.source, []
         ward.hub.listeners.append(
-            lambda event: ward.seen.append((event["type"], event.get("reason")))
+            lambda event: ward.seen.append((event.type, getattr(event, "reason", None)))
         )
         yield ward
 
@@ -57,15 +58,15 @@ def test_a_crash_interrupts_the_episode_and_the_worker_starts_again(ward):
     ward.source.send(synthesize(5))
     until(lambda: ("fault_cleared", "worker_crashed") in ward.seen)
     assert ward.seen[2:4] == [("fault", "worker_crashed"), ("seizure_offset", "worker_crashed")]
-    assert ward.beds["a"].state == "warming_up"
+    assert ward.beds["a"].view().state == "warming_up"
 
 
 def test_a_backlog_is_a_fault_until_it_is_caught_up(ward):
     ward.start()
     ward.source.send(synthesize(40), behind_s=10)
-    until(lambda: ward.beds["a"].state == "fault")
+    until(lambda: ward.beds["a"].view().state == "fault")
     ward.source.send(synthesize(1))
-    until(lambda: len(ward.seen) == 3 and ward.beds["a"].state == "monitoring")
+    until(lambda: len(ward.seen) == 3 and ward.beds["a"].view().state == "monitoring")
     assert ward.seen[1:] == [("fault", "backlog"), ("fault_cleared", "backlog")]
 
 
@@ -73,9 +74,9 @@ def test_a_long_seizure_is_prolonged_even_if_acknowledged(ward):
     ward.start()
     signal = synthesize(420, [Seizure(35, 1000)])
     ward.source.send(signal[: 100 * 256])
-    ward.hub.acknowledge(until(lambda: ward.hub.state().alarms)[0]["id"])
+    ward.hub.acknowledge(until(lambda: standing(ward.hub)["alarms"])[0]["id"])
     ward.source.send(signal[100 * 256 :])
-    assert until(lambda: ward.hub.state().alarms)[0]["prolonged"]
+    assert until(lambda: standing(ward.hub)["alarms"])[0]["prolonged"]
 
 
 def test_a_stalled_worker_fails_the_health_check_and_blocks_no_request(ward, monkeypatch):

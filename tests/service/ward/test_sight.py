@@ -11,7 +11,7 @@ GOOD, DOUBTFUL, WARMING_UP, FLAT = list(Status)[:4]
 @pytest.fixture
 def bench():
     bench = Bench()
-    bench.condition = Condition("bed", bench, lambda: bench.now)
+    bench.condition = Condition("bed", bench)
     bench.condition.connect(4, 0)
     return bench
 
@@ -23,6 +23,7 @@ def after(bench, seconds, *statuses):
         if statuses:
             sight.note(np.array([statuses]))
         bench.condition.check(0)
+    sight.word = bench.condition.look().word
     return sight
 
 

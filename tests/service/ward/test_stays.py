@@ -7,6 +7,7 @@ from replay.playing.synthetic import synthesize
 from service.ward.bed import ConflictError
 from tests.simulation.night import Night
 from tests.simulation.script import Incident, Script
+from tests.support.events import standing
 from tests.support.floor import Floor
 from tests.support.signals import BANANA, field_of_seizure, head_signal, seizure_signal
 
@@ -65,7 +66,7 @@ def test_an_admission_ends_the_last_persons_episode_and_counts(floor):
         False,
     )
     assert 0 < summary["monitored_s"] < 60 and status["model"] == "adaptive"
-    assert floor.ward.hub.state().alarms[0]["id"] == onset["id"]  # nobody has answered it
+    assert standing(floor.ward.hub)["alarms"][0]["id"] == onset["id"]  # nobody has answered it
     floor.bed.discharge()
     assert floor.bed.status()["model"] == "rusboost"
 
@@ -73,27 +74,34 @@ def test_an_admission_ends_the_last_persons_episode_and_counts(floor):
 def test_an_empty_bed_is_no_fault_and_eeg_that_returns_to_it_is_watched(floor):
     floor.bed.discharge()
     floor.feed(FLAT)
-    assert (floor.bed.state, floor.bed.excuse, floor.events("fault")) == ("empty", "empty", [])
+    assert (floor.bed.view().state, floor.bed.view().excused, floor.events("fault")) == (
+        "empty",
+        "empty",
+        [],
+    )
     with pytest.raises(ConflictError, match="nothing to pause"):
         floor.bed.begin_pause(5, "", "Jo")
     floor.feed(seizure_signal())
-    assert len(floor.events("occupied", "seizure_onset")) == 2 and floor.bed.state == "monitoring"
+    assert (
+        len(floor.events("occupied", "seizure_onset")) == 2
+        and floor.bed.view().state == "monitoring"
+    )
     floor.feed(FLAT)
-    assert floor.events("fault") and floor.bed.excuse is None
+    assert floor.events("fault") and floor.bed.view().excused is None
 
 
 def test_a_discharge_of_someone_who_stays_under_the_cap_does_not_last(floor):
     floor.bed.discharge()
     for minute in range(11):
-        assert floor.bed.state == "empty", minute
+        assert floor.bed.view().state == "empty", minute
         floor.feed(QUIET)
-    assert floor.bed.state == "monitoring"
+    assert floor.bed.view().state == "monitoring"
 
 
 def test_a_pause_holds_back_no_alarm_and_ends_once_signal_has_gone_and_come_back(floor):
     floor.bed.begin_pause(30, "Shower", "Jo")
     floor.feed(seizure_signal())
-    assert floor.events("seizure_onset") and floor.bed.excuse == "pause"
+    assert floor.events("seizure_onset") and floor.bed.view().excused == "pause"
     floor.feed(FLAT)
     assert floor.events("fault")[0]["excused"] == "pause" and not floor.events("resumed")
     floor.feed(QUIET)
@@ -105,9 +113,9 @@ def test_a_pause_runs_out_and_a_clock_set_back_does_not_prolong_it(floor, clock_
     floor.bed.begin_pause(2, "", "Jo")
     floor.feed(FLAT)
     floor.now += clock_set_by_s
-    assert floor.bed.pause is None  # before any thread has looked
+    assert floor.bed.status()["pause"] is None  # before any thread has looked
     floor.feed(FLAT[:1024])
-    assert floor.events("resumed")[0]["reason"] == "time" and floor.bed.excuse is None
+    assert floor.events("resumed")[0]["reason"] == "time" and floor.bed.view().excused is None
 
 
 def test_a_pause_silences_every_phone_until_its_end_which_is_urgent_if_still_blind(tmp_path):

@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 from replay.formats.writing import write_edf
 from service.ward.bed import ConflictError
+from tests.support.events import publish
 from tests.support.floor import Floor
 from tests.support.people import controls_of, pairs_of, seizures_of, with_habit
 from tests.support.processes import succeed, until
@@ -24,7 +25,7 @@ def night(data):
 def review(floor, *verdicts):
     for alarm, verdict in zip(floor.events("seizure_onset"), verdicts, strict=True):
         fields = {"type": "reviewed", "stream": "bed", "alarm_id": alarm["id"], "note": ""}
-        floor.ward.hub.publish(fields | {"verdict": verdict})
+        publish(floor.ward.hub, fields | {"verdict": verdict})
 
 
 def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(night, tmp_path):
@@ -44,7 +45,7 @@ def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(nig
         stopped, sooner = bed.learning.state()["changes"]
         assert stopped["general_s"] and stopped["personal_s"] is None
         assert sooner["personal_s"] <= sooner["general_s"] and bed.status()["model"] == "scalp"
-        assert bed.use_lesson(lesson, "Jo")["model"] == "scalp-personal"
+        assert bed.use_lesson(lesson, "Jo").model == "scalp-personal"
         floor.feed(again[40 * 256 : 44 * 256])
         assert bed.status()["score"]  # it did not warm up again
         floor.feed(again[44 * 256 : 110 * 256], 20)
@@ -56,7 +57,7 @@ def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(nig
     with Floor(db, names[:8], "scalp") as floor:
         assert "which this cap lacks" in floor.bed.status()["model_note"]
     with Floor(db, names, "adaptive") as floor:
-        assert [fault["reason"] for fault in floor.bed.condition.faults] == ["model_missing"]
+        assert [fault.reason for fault in floor.bed.state.faults.values()] == ["model_missing"]
     with Floor(db, names, "scalp") as floor:
         assert floor.bed.status()["model"] == "scalp-personal" and [*tmp_path.rglob("model-*")]
         floor.bed.admit("Ben")

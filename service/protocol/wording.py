@@ -1,0 +1,93 @@
+"""One line of text for each event, and for a model that leaves most of a cap unused."""
+
+from collections.abc import Sequence
+
+from msgspec.structs import asdict
+
+from detector.channels.montage import Montage, pairs_on_offer
+from detector.model import Model
+from replay.text import printable
+from service.protocol import events
+
+_ENDINGS = {
+    "stream_ended": "the recording is over",
+    "service_stopped": "the service was stopped",
+    "removed": "the bed was removed, or its settings changed",
+}
+_SIDES: dict[object, str] = {
+    "left": " (left)",
+    "right": " (right)",
+    "both": " (both sides)",
+    "midline": " (midline)",
+}
+_WORDS = {
+    "seizure_offset": "seizure ended",
+    "fault_cleared": "fault cleared: {reason}",
+    "acknowledged": "alarm {alarm_id} acknowledged",
+    "marked": "a person marked a seizure",
+    "reviewed": "episode {alarm_id} reviewed: {verdict}",
+    "clip_dropped": "confirmed seizure {alarm_id} lost its EEG, for room",
+    "discharged": "discharged: the bed is empty",
+    "occupied": "EEG is coming on the empty bed, so it is watched: admit the person",
+    "model_changed": "scored by {model} from now on",
+    "paused": "paused until {until} by {by}",
+    "resumed": "pause over ({reason})",
+    "bound": "bound to host {host}, source_id {source_id!r}",
+    "stream_started": "stream started: {detail}",
+}
+_FULL_CAP = 8  # pairs
+
+
+def _onset(event: events.SeizureOnset) -> str:
+    leading = ", ".join(map(str, event.leading_channels or [event.channel]))
+    text = f"SEIZURE ONSET on {leading}{_SIDES.get(event.side, '')}, score {event.score}"
+    if event.latency and (delay_s := event.latency.get("onset_delay_s")) is not None:
+        text += f", {delay_s:g} s after the marked onset"
+    if event.latency and (processing_ms := event.latency.get("processing_ms")) is not None:
+        text += f", processed in {processing_ms:.1f} ms"
+    return text
+
+
+def _reloaded(event: events.Reloaded) -> str:
+    changes = {"added": event.added, "removed": event.removed, "changed": event.changed}
+    parts = [f"{how} {', '.join(beds)}" for how, beds in changes.items() if beds]
+    waiting = f"; a restart is needed for {', '.join(event.restart_needed)}"
+    return f"reloaded: {'; '.join(parts) or 'no bed changed'}{waiting * bool(event.restart_needed)}"
+
+
+def _what(event: events.WardEvent) -> str:
+    match event:
+        case events.SeizureOnset():
+            return _onset(event)
+        case events.SeizureProlonged():
+            lasted_s = (event.signal_time_s or 0) - (event.estimated_onset_s or 0)
+            return f"SEIZURE PROLONGED: {max(5, lasted_s // 60):.0f} minutes and still going"
+        case events.SeizureOffset(reason="superseded"):
+            return "episode replaced by a new alarm on other channels"
+        case events.SeizureOffset(interrupted=True):
+            return f"seizure INTERRUPTED ({event.reason}): it may still be going on"
+        case events.Fault():
+            place = f" on {event.channel}" if event.channel else ""
+            return f"FAULT {event.reason}{place}: {event.detail}"
+        case events.StreamEnded():
+            return f"stream ended: {_ENDINGS.get(event.reason, event.reason)}"
+        case events.Reloaded():
+            return _reloaded(event)
+    return _WORDS[event.type].format_map(asdict(event)) if event.type in _WORDS else event.type
+
+
+def describe(event: events.WardEvent, service: str = "") -> str:
+    """Word an event so that it is safe to print on a terminal."""
+    time_s = None if event.signal_time_s is None else f"{event.signal_time_s:.0f} s"
+    parts = (event.time, service, event.stream, event.person, time_s, _what(event))
+    return printable("  ".join(filter(None, parts)))
+
+
+def cap_hint(model: Model, montage: Montage, labels: Sequence[str]) -> str | None:
+    """Point to `scalp` where another model is run on a full cap."""
+    if model.rule.pooled_channels or (pairs := pairs_on_offer(labels)) < _FULL_CAP:
+        return None
+    return (
+        f"{model.name} scores {len(montage.channels)} channel(s) here, one at a time. "
+        f"--model scalp would use all {pairs} pairs of this cap together."
+    )

@@ -1,0 +1,130 @@
+"""What people say of seizures: a mark, now or at any moment of a stay, and a review."""
+
+import math
+from dataclasses import dataclass
+
+from detector.errors import IctalError
+from service.events.hub import Hub
+from service.protocol.events import Marked, Reviewed
+from service.protocol.timestamps import seconds_of, stamp
+from service.record.clips import span_of
+from service.record.folders import Stamp
+from service.record.past import Past
+from service.state.episodes import Episode
+from service.state.reducer import Stay
+from service.ward.bed import Bed, ConflictError
+
+_BEFORE_NOW_S, _AFTER_NOW_S = 30.0, 10.0  # a seizure's bounds, until a review sets them
+_ASSUMED_LENGTH_S = 40.0
+_SLACK_S = 2.0
+_AFTER_THE_END = "That is after the end of the record. Give an earlier time."
+
+
+def mark_now(bed: Bed, hub: Hub, note: str, if_stay: int | None = None) -> Marked:
+    """Mark the present moment. Without signal, the mark falls into the gap. It touches no disk."""
+    if bed.record.in_place:
+        raise IctalError("A file has no present moment. Give onset_s.")
+    setting, now_s = bed.record.setting, bed.record.now_s()
+    time_s = round(now_s or 0.0, 3)
+    mark = Marked(
+        stream=bed.name,
+        note=note,
+        signal_time_s=time_s,
+        estimated_onset_s=max(0.0, time_s - _BEFORE_NOW_S),
+        estimated_offset_s=time_s + _AFTER_NOW_S,
+        run=setting.run,
+        record_time=stamp(hub.clock.wall() if now_s is None else setting.origin_s + time_s),
+    )
+    return _publish(bed, hub, mark, if_stay)
+
+
+@dataclass(frozen=True)
+class Span:
+    """In the present run's signal time, or `by_clock`. `stay` says whose, if that is known."""
+
+    onset_s: float
+    offset_s: float | None
+    by_clock: bool
+    stay: int | None = None
+
+    def time_of(self, known: Stamp) -> float:
+        return known.clock_s if self.by_clock else known.signal_s
+
+
+def mark_past(bed: Bed, hub: Hub, note: str, span: Span, if_stay: int | None = None) -> Marked:
+    """Mark an earlier moment. It is of the stay that covers it, whether or not there was EEG."""
+    bed.require_stay(if_stay)
+    stay, known = _find(bed, hub.clock.wall(), span)
+    shift_s = known.signal_s - span.time_of(known)
+    onset_s = round(span.onset_s + shift_s, 3)
+    offset_s = None if span.offset_s is None else round(span.offset_s + shift_s, 3)
+    mark = Marked(
+        stream=bed.name,
+        note=note,
+        signal_time_s=onset_s,
+        estimated_onset_s=onset_s,
+        estimated_offset_s=onset_s + _ASSUMED_LENGTH_S if offset_s is None else offset_s,
+        onset_s=onset_s,
+        offset_s=offset_s,
+        run=known.run,
+        stay=stay.id,
+        record_time=stamp(known.clock_s + onset_s - known.signal_s),
+    )
+    return _publish(bed, hub, mark, if_stay)
+
+
+def _find(bed: Bed, now: float, span: Span) -> tuple[Stay, Stamp]:
+    """Return the stay of the onset, and a moment near it that is known by both times."""
+    record, setting, now_s = bed.record, bed.record.setting, bed.record.now_s()
+    latest_s = max(now * span.by_clock, (now_s or 0) + setting.origin_s * span.by_clock)
+    if record.in_place:
+        latest_s = (record.in_place.span() or (0, 0))[1] - setting.origin_s * (not span.by_clock)
+    if max(span.onset_s, span.offset_s or 0) > latest_s + _SLACK_S:
+        raise IctalError(_AFTER_THE_END)
+    clock_s = span.onset_s + setting.origin_s * (not span.by_clock)
+    unheard = now_s is None
+    present = Stamp(setting.run, 0.0, clock_s if unheard else setting.origin_s)
+    for stay in reversed(bed.state.stays.values()):
+        if span.stay not in (None, stay.id):
+            continue
+        origins = [
+            o for o in record.past(stay.id).origins() if span.by_clock or o.run == setting.run
+        ]
+        if earlier := [o for o in origins if span.time_of(o) <= span.onset_s + 1e-3]:
+            return stay, earlier[-1]
+        # A replay's record can be ahead of the machine's clock or behind it, so both must agree.
+        begun = span.by_clock or stay.run != setting.run or stay.signal_time_s <= span.onset_s
+        if begun and stay.since and seconds_of(stay.since) <= clock_s <= now + _SLACK_S:
+            return stay, origins[0] if origins else present
+    raise IctalError("The record does not go back so far. Give a later time, or none for now.")
+
+
+def _publish(bed: Bed, hub: Hub, mark: Marked, if_stay: int | None) -> Marked:
+    with hub.lock:
+        bed.require_stay(if_stay)
+        mark = hub.publish(mark)
+    bed.record.follow(mark.id)
+    return mark
+
+
+def check_bounds(episode: Episode, review: Reviewed, past: Past) -> None:
+    """Refuse bounds that would leave a seizure outside its own EEG. This reads the disk."""
+    if review.onset_s is None and (review.offset_s or math.inf) <= episode.onset_s:
+        raise IctalError("That offset_s is before the episode's onset. Give onset_s too.")
+    judged, (from_s, to_s) = episode.bounded(review.onset_s, review.offset_s), span_of(episode)
+    first_s, last_s = (t - episode.clock_at(0) for t in past.span(episode.run) or (0, 0))
+    if first_s <= episode.signal_time_s <= last_s + _SLACK_S:  # its EEG is still in the record
+        from_s, to_s = first_s, last_s
+    if (review.onset_s or 0) >= to_s or (review.offset_s or 0) > max(to_s, span_of(episode)[1]):
+        raise IctalError(_AFTER_THE_END)
+    clip_from_s, clip_to_s = span_of(judged)
+    if judged.onset_s >= clip_to_s or (review.offset_s or math.inf) <= max(from_s, clip_from_s):
+        raise IctalError("That is too far from this episode. Mark a seizure there instead.")
+
+
+def publish_review(hub: Hub, review: Reviewed, if_review: int | None = None) -> Reviewed:
+    """Store a review, unless someone has reviewed the episode since `if_review`."""
+    with hub.lock:
+        if if_review not in (None, hub.state.episodes[review.alarm_id].review_id):
+            raise ConflictError("Someone has reviewed this episode since. Read it again first.")
+        return hub.publish(review)

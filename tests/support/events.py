@@ -1,0 +1,19 @@
+"""Events by their JSON, with only the fields that a test cares about."""
+
+import json
+
+from service.protocol.events import dumps, from_json
+
+
+def publish(hub, fields, arrived=None):
+    return hub.publish(from_json(fields), arrived).to_json()
+
+
+def as_json(message):
+    """Return what a client would read."""
+    return json.loads(dumps(message))
+
+
+def standing(hub):
+    """Return the alarms, episodes and faults that clients have been told of."""
+    return as_json(hub.sent.standing())
