@@ -1,10 +1,10 @@
-// Keeps the alarms and faults that stand, and shows and sounds them.
+// Shows and sounds what the service says stands. It works none of that out from the events.
 
 import { showBanners } from "./ward/banners.js";
-import { allStreams, refreshRecords, showBeat, showFaults, showRaised, showState, showStreams, showUnknown, streamOf } from "./ward/beds.js";
+import { allStreams, refreshRecords, showBeds, streamOf } from "./ward/beds.js";
 import { addEvent, resetHistory } from "./ward/history.js";
 import { closePanel } from "./ward/stays.js";
-import { detailOf, ending, faultName, leadingOf, placeOf, remedy, sightOf, whose } from "./ward/words.js";
+import { ending, leadingOf, placeOf, useFaultNames, whose } from "./ward/words.js";
 import { follow, request, stayAwake, useLog } from "./connection.js";
 import { find, setText } from "./dom.js";
 import { forgetReviews, refreshUnreviewed, review, showActions } from "./review.js";
@@ -15,13 +15,18 @@ const SILENCE_MS = 120_000;
 const REFRESH_MS = 2000;
 const sound = createSound(find("#sound"));
 const silenced = new Map(); // a trouble, and when it sounds again
-const endings = new Map(); // a raised alarm, and why its episode is over
 const failed = new Set();
-let [alarms, episodes, faults] = [new Map(), new Map(), new Map()];
+const NOTHING = { alarms: [], episodes: [], faults: [], beds: {}, endings: {}, banner: null };
+let views = NOTHING;
+let streams = [];
 let hello = null;
 let lost = false;
 let signedOut = false;
 let refreshed = -Infinity;
+let linked = null; // the bed of the address, until the first views have come
+
+const isRunning = (alarm) => views.episodes.some(({ id }) => id === alarm.id);
+const raising = (alarm) => alarm.prolonged_id ?? alarm.id;
 
 function choose(name) {
   showLive(name);
@@ -30,13 +35,13 @@ function choose(name) {
 
 // A running episode is watched live. One that is over is in its clip.
 function showAlarm(alarm) {
-  if (episodes.has(alarm.id) && streamOf(alarm.stream)) showLive(alarm.stream);
+  if (isRunning(alarm) && streamOf(alarm.stream)) showLive(alarm.stream);
   else review(alarm.id, false).catch(() => {});
 }
 
 function alarmBanner(alarm) {
-  const seen = alarm.prolonged_id ?? alarm.id;
-  const over = endings.has(alarm.id) ? ` · ${ending(endings.get(alarm.id))}` : "";
+  const seen = raising(alarm);
+  const over = views.endings[alarm.id] ? ` · ${ending(views.endings[alarm.id])}` : "";
   return {
     key: `alarm ${hello.log_id} ${alarm.id}`,
     kind: "seizure",
@@ -57,23 +62,18 @@ function faultBanner(key, ids, title, text) {
   return { key, kind: "fault", meaning: String(ids), title, text: text + (quiet && ids.length ? " (silenced)" : ""), farewell: "✓ Fault over", action: "Silence 2 min", act, quiet };
 }
 
-// A bed's banner stands from its first fault until it sees again, so it does not flicker with them.
-function bedBanner(stream, own) {
+// Without a stream, it is the service's own.
+function bedBanner(stream, { faults, blind, remedy, detail }) {
   const name = whose({ person: stream?.person, stream: stream?.name });
-  const blind = stream && sightOf(stream)[0] === "blind";
-  if (["pause", "empty"].includes(stream?.excused) || !(own.length || blind)) return [];
   // A bed that loses more of its sight is a new trouble, which sounds though the old was silenced.
-  const ids = own.map(({ reason }) => `${stream?.name} ${reason} ${blind}`);
-  const title = own.length ? `▲ Fault: ${name}, ${own.map(faultName).join(", ")}` : `▲ Not watched: ${name}`;
-  const banner = faultBanner(`fault ${stream?.name}`, ids, title, own.length ? remedy(own.at(-1)) : "Warming up again.");
-  return [{ ...banner, detail: own.map(detailOf).join("\n"), view: stream && (() => choose(stream.name)) }];
+  const ids = faults.map((fault) => `${stream?.name} ${fault} ${blind}`);
+  const title = faults.length ? `▲ Fault: ${name}, ${faults.join(", ")}` : `▲ Not watched: ${name}`;
+  return { ...faultBanner(`fault ${stream?.name}`, ids, title, remedy), detail, view: stream && (() => choose(stream.name)) };
 }
 
 function faultBanners() {
-  const byStream = new Map();
-  for (const fault of faults.values()) byStream.set(fault.stream, [...(byStream.get(fault.stream) ?? []), fault]);
-  showFaults(byStream);
-  const banners = [null, ...allStreams()].flatMap((stream) => bedBanner(stream, byStream.get(stream?.name ?? null) ?? []));
+  const warned = [[null, views.banner], ...allStreams().map((stream) => [stream, stream.banner])];
+  const banners = warned.filter(([, banner]) => banner).map((pair) => bedBanner(...pair));
   if (!lost) return banners;
   // The faults that stood before may be over, and must not push this one out of sight.
   const banner = faultBanner("lost", ["lost"], "▲ CONNECTION LOST", "This page cannot show new seizures. Trying to reconnect.");
@@ -81,43 +81,52 @@ function faultBanners() {
 }
 
 function render() {
-  const troubles = faultBanners();
-  showBanners([...[...alarms.values()].map(alarmBanner), ...troubles]);
-  showRaised(new Set([...alarms.values()].map(({ stream }) => stream)));
-  sound(alarms.size ? "seizure" : troubles.some(({ quiet }) => !quiet) ? "fault" : null);
-  document.title = alarms.size ? "● SEIZURE · Ictal" : troubles.length ? "▲ Fault · Ictal" : "Ictal";
-  const count = alarms.size ? ` · ● ${alarms.size} alarm${alarms.size > 1 ? "s" : ""}` : "";
+  const [{ alarms }, troubles] = [views, faultBanners()];
+  showBanners([...alarms.map(alarmBanner), ...troubles]);
+  sound(alarms.length ? "seizure" : troubles.some(({ quiet }) => !quiet) ? "fault" : null);
+  document.title = alarms.length ? "● SEIZURE · Ictal" : troubles.length ? "▲ Fault · Ictal" : "Ictal";
+  const count = alarms.length ? ` · ● ${alarms.length} alarm${alarms.length > 1 ? "s" : ""}` : "";
   setText(find("#connection"), (lost ? "▲ Not connected" : hello ? "✓ Connected" : "Connecting…") + count);
-  find("header").classList.toggle("alarmed", alarms.size > 0);
+  find("header").classList.toggle("alarmed", alarms.length > 0);
 }
 
-// Another bed's alarm takes the view, unless a running, unanswered seizure has it.
-function raise(alarm) {
-  alarms.set(alarm.id, alarm);
-  if (!document.activeElement.matches("input")) scrollTo(0, 0); // on a phone the alarms are at the top
+// The live page belongs to a stay, and begins anew with the next.
+function drawBeds() {
+  const watched = !current()?.episode && streamOf(current()?.stream);
+  const faultsOf = (name) => views.faults.filter(({ stream }) => stream === name);
+  showBeds(streams.map((stream) => ({ ...stream, faults: faultsOf(stream.name) })), new Map(Object.entries(views.beds)), lost, choose);
+  if (watched && watched.stay !== streamOf(watched.name)?.stay) showLive((streamOf(watched.name) ?? streams[0]).name);
+}
+
+// Another bed's alarm takes the view, unless a running, unanswered seizure has it. When that is
+// answered, the next one does.
+function attend(before) {
   const { stream, episode, following } = current() ?? {};
-  const watched = !episode && following && [...alarms.values()].some((a) => a.stream === stream && episodes.has(a.id));
-  if (!watched) showLive(alarm.stream);
+  const [known, running] = [new Set(before.alarms.map(raising)), views.alarms.filter(isRunning)];
+  const fresh = views.alarms.filter((alarm) => !known.has(raising(alarm)) && (!linked || alarm.stream === linked));
+  const ofThisBed = (alarm) => !episode && following && alarm.stream === stream;
+  if (fresh.length && !document.activeElement.matches("input")) scrollTo(0, 0); // on a phone the alarms are at the top
+  if (running.some(ofThisBed)) return;
+  if (fresh.length) showAlarm(fresh.find(isRunning) ?? fresh.at(-1));
+  else if (running.length && before.alarms.filter(ofThisBed).length > views.alarms.filter(ofThisBed).length) showAlarm(running[0]);
 }
 
 // Of several answers, only the last asked for is the present.
 let streamsAsked = 0;
 async function refreshStreams() {
   const turn = ++streamsAsked;
-  const streams = await request("/v1/streams").catch(() => null);
+  const answer = await request("/v1/streams").catch(() => null);
   if (lost || turn !== streamsAsked) return;
-  if (!streams) return setTimeout(refreshStreams, REFRESH_MS);
-  const watched = !current()?.episode && streamOf(current()?.stream);
-  showStreams(streams, choose);
-  refreshed = -Infinity;
-  if (watched && watched.stay !== streamOf(watched.name)?.stay) showLive((streamOf(watched.name) ?? streams[0]).name);
+  if (!answer) return setTimeout(refreshStreams, REFRESH_MS);
+  [streams, refreshed] = [answer, -Infinity];
+  drawBeds();
 }
 
 // Another log gives the same ids to other events, and perhaps to other people.
 function forgetLog(logId) {
   useLog(logId);
-  [alarms, refreshed] = [new Map(), -Infinity];
-  [endings, failed].forEach((known) => known.clear());
+  [views, refreshed] = [NOTHING, -Infinity];
+  failed.clear();
   forgetReviews();
   closePanel();
 }
@@ -129,33 +138,23 @@ const HANDLERS = {
     if (replaced) forgetLog(message.log_id);
     streamsAsked++;
     const restarted = message.run_id !== hello?.run_id;
-    const known = alarms;
-    hello = message;
-    [alarms, episodes, faults] = [hello.alarms, hello.episodes, hello.faults].map((l) => new Map(l.map((e) => [e.id, e])));
+    [hello, streams, views] = [message, message.streams, { ...views, beds: {} }];
+    useFaultNames(hello.fault_names);
     silenced.delete("lost");
-    showStreams(hello.streams, choose);
-    document.body.classList.toggle("files", hello.streams.every(({ in_place }) => in_place));
+    const first = !current();
+    drawBeds();
+    document.body.classList.toggle("files", streams.every(({ in_place }) => in_place));
     resetHistory(hello.last_id);
-    for (const { id } of hello.alarms.filter(({ id }) => !episodes.has(id))) {
-      request(`/v1/episodes/${id}`).then((episode) => episode.ending && endings.set(id, episode.ending), () => {});
-    }
-    const asked = !current() && streamOf(new URLSearchParams(location.search).get("bed"))?.name;
-    if (replaced || (restarted && !current()?.episode)) showLive(asked || (streamOf(current()?.stream) ? current().stream : hello.streams[0].name));
-    const fresh = hello.alarms.filter(({ id }) => !known.has(id)).filter(({ stream }) => !asked || stream === asked);
-    if (fresh.length) showAlarm(fresh.find(({ id }) => episodes.has(id)) ?? fresh.at(-1));
+    linked = first && streamOf(new URLSearchParams(location.search).get("bed"))?.name;
+    if (replaced || (restarted && !current()?.episode)) showLive(linked || (streamOf(current()?.stream) ? current().stream : streams[0].name));
   },
-  heartbeat: showBeat,
-  seizure_onset: (event) => (episodes.set(event.id, event), raise(event), showState(event.stream, { state: "seizure" })),
-  seizure_prolonged: ({ id, alarm_id }) => raise({ ...episodes.get(alarm_id), prolonged: true, prolonged_id: id }),
-  seizure_offset: ({ alarm_id: id, reason }) => (episodes.delete(id), alarms.has(id) && endings.set(id, reason)),
-  acknowledged({ alarm_id: id, stream }) {
-    alarms.delete(id);
-    endings.delete(id);
-    const next = [...alarms.values()].find((alarm) => episodes.has(alarm.id));
-    if (next && current()?.stream === stream && current().following) showAlarm(next);
+  views(message) {
+    const before = views;
+    views = message;
+    drawBeds();
+    attend(before);
+    linked = null;
   },
-  fault: (event) => faults.set(event.id, event),
-  fault_cleared: ({ fault_id: id }) => faults.delete(id),
   reviewed: () => (refreshed = -Infinity),
   marked: () => (refreshed = -Infinity),
 };
@@ -171,21 +170,23 @@ function refresh() {
 configure({
   onShow: showActions,
   episodeOf(stream) {
-    const onset = [...episodes.values()].find((event) => event.stream === stream);
+    const onset = views.episodes.find((event) => event.stream === stream);
     return onset && { signal_time_s: onset.signal_time_s, onset_s: onset.estimated_onset_s, channels: leadingOf(onset) };
   },
 });
 stayAwake(find("#awake"));
 follow({
   onMessage(message) {
+    const wasLost = lost;
     lost = signedOut = false;
     HANDLERS[message.type]?.(message);
+    if (wasLost) drawBeds();
     render();
     if (message.id) addEvent(message);
   },
   onLost() {
     lost = true;
-    showUnknown();
+    drawBeds();
     render();
   },
   onTick() {

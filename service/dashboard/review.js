@@ -1,18 +1,21 @@
 // Verdicts on alarms, marks of missed seizures, and the list of what awaits review.
 
 import { inLog, request } from "./connection.js";
-import { element, find, setText, timeOf } from "./dom.js";
+import { element, find, setText, timeOf, words } from "./dom.js";
 import { guard, meaningChanged } from "./guard.js";
 import { PAGE_S } from "./page.js";
 import { whereOf } from "./record/loading.js";
 import { stale } from "./record/trends.js";
 import { current, focusViewer, openingWith, reload, showEpisode } from "./viewer.js";
+import { streamOf } from "./ward/beds.js";
 import { timeOfEpisode, whose } from "./ward/words.js";
 
 const LISTED = 100;
 const [note, saved, markButton] = [find("#note"), find("#saved"), find("#mark")];
 const verdicts = [...document.querySelectorAll("[data-verdict]")];
-const drafts = new Map(); // an alarm on another bed must not cost a half-written note
+// An alarm on another bed must not cost a half-written note. Each has the review that it was begun on.
+const drafts = new Map();
+let saving = Promise.resolve();
 
 export function review(id, focus = true) {
   const before = current();
@@ -37,21 +40,37 @@ export function showActions({ episode, stream, stay }) {
   [markButton, ...verdicts].forEach(meaningChanged);
   setText(markButton, "Mark a missed seizure");
   if (!episode) return;
-  note.value = drafts.get(episode.id) ?? episode.note;
+  note.value = drafts.get(episode.id)?.note ?? episode.note;
   find("#download").href = inLog(`/v1/alarms/${episode.id}/clip`);
   setText(saved, "");
   showVerdict(episode);
 }
 
-async function judge(verdict) {
-  const { episode } = current();
-  const bounds = { ...(episode.bounds_by === "reviewer" && { onset_s: episode.onset_s }), ...(episode.end_by === "reviewer" && { offset_s: episode.offset_s }) };
-  const outcome = await request(`/v1/alarms/${episode.id}/review`, "POST", { verdict, note: note.value, ...bounds }).catch(() => null);
-  if (outcome) drafts.delete(Object.assign(episode, { verdict, reviewed: true }).id);
+// Another reader was first. Their review is shown, and the next verdict replaces it knowingly.
+async function showOthers(episode) {
+  Object.assign(episode, await request(`/v1/episodes/${episode.id}`), { moved: {} });
+  if (drafts.has(episode.id)) drafts.get(episode.id).seen = episode.review_id;
+  return `▲ Not saved. Someone has just reviewed it as ${words(episode.verdict)}${episode.note && `: “${episode.note}”`}. A verdict now replaces theirs.`;
+}
+
+async function judge(episode, verdict) {
+  const draft = drafts.get(episode.id);
+  const body = { verdict, note: draft?.note ?? episode.note, ...episode.moved, if_review: draft?.seen ?? episode.review_id };
+  const kept = (event) => {
+    Object.assign(episode, { verdict, note: event.note, reviewed: true, review_id: event.id });
+    if (drafts.get(episode.id)?.note === event.note) drafts.delete(episode.id);
+    else if (drafts.has(episode.id)) drafts.get(episode.id).seen = event.id;
+    return "✓ Saved";
+  };
+  const refused = (error) => (error.status === 409 ? showOthers(episode) : Promise.reject(error));
+  const said = await request(`/v1/alarms/${episode.id}/review`, "POST", body)
+    .then(kept, refused)
+    .catch((error) => `▲ Not saved: ${error.detail ?? "try again"}`);
   if (current().episode !== episode) return;
+  if (!drafts.has(episode.id)) note.value = episode.note;
   showVerdict(episode);
   stale();
-  setText(saved, outcome ? "✓ Saved" : "▲ Not saved: try again");
+  setText(saved, said);
 }
 
 // "Here" is the cursor, or else the middle of the page.
@@ -64,20 +83,27 @@ function setBound(which) {
   const time = Math.max(0, Math.round(10 * (here(current()) + shift)) / 10);
   if (which === "offset_s" && time <= episode.onset_s) return setText(saved, "▲ That is before the onset: set the onset first");
   Object.assign(episode, { [which]: time, [which === "onset_s" ? "bounds_by" : "end_by"]: "reviewer" });
-  if (episode.offset_s <= episode.onset_s) Object.assign(episode, { offset_s: null, end_by: "assumption" });
+  episode.moved = { ...episode.moved, [which]: time };
+  if (episode.offset_s <= episode.onset_s) Object.assign(episode, { offset_s: (episode.moved.offset_s = null), end_by: "assumption" });
   current().cursor = null;
   setText(saved, "Choose a verdict to save this");
 }
 
-for (const button of verdicts) guard(button, () => judge(button.dataset.verdict));
+// One save waits for the one before, whose review it must name.
+const save = (episode, verdict) => (saving = saving.then(() => judge(episode, verdict)));
+for (const button of verdicts) guard(button, () => save(current().episode, button.dataset.verdict));
 find("#set-onset").onclick = () => setBound("onset_s");
 find("#set-offset").onclick = () => setBound("offset_s");
-note.oninput = () => drafts.set(current().episode.id, note.value);
+note.oninput = () => {
+  const { id, review_id: seen } = current().episode;
+  drafts.set(id, { seen, ...drafts.get(id), note: note.value });
+};
 guard(markButton, async () => {
   if (!current()) return;
   const view = current();
   meaningChanged(markButton);
-  const body = view.following ? { stream: view.stream } : { ...whereOf(view), onset_s: here(view), by_clock: true };
+  const [{ stream }, present] = [view, streamOf(view.stream)?.stay];
+  const body = view.following ? { stream, if_stay: present } : { stream, stay: view.stay ?? present, onset_s: here(view), by_clock: true };
   const said = await request("/v1/marks", "POST", body).then(
     (event) => `✓ Marked at ${new Date(event.record_time).toLocaleTimeString()}: mark again`,
     (error) => `▲ Not marked: ${error.detail ?? "try again"}`,

@@ -3,93 +3,56 @@
 import { request } from "../connection.js";
 import { duration, find, line, penOf, setText } from "../dom.js";
 import { act, closeUnless, openPanel } from "./stays.js";
-import { faultName, remedy, sightOf } from "./words.js";
 
 const LONG_BLIND_S = 300;
+const UNKNOWN = { state: "unknown", urgency: "blind", headline: "▲ Unknown", remedy: "" };
 const beds = new Map();
 
+// A stream has the facts of /v1/streams, under the latest view.
 export const streamOf = (name) => beds.get(name)?.stream;
 export const allStreams = () => [...beds.values()].map(({ stream }) => stream);
 export const stateOf = (name) => streamOf(name)?.state;
-export const describeState = (name) => (beds.has(name) ? sightOf(streamOf(name))[1] : "");
+export const describeState = (name) => streamOf(name)?.headline ?? "";
 
 function addCard(name, onChoose) {
-  const bed = { node: find("#card").content.firstElementChild.cloneNode(true), faults: [] };
+  const bed = { node: find("#card").content.firstElementChild.cloneNode(true) };
   const [pause, stay, learn, about] = bed.node.querySelectorAll(".actions button");
   bed.node.querySelector("h2 button").onclick = () => onChoose(name);
-  pause.onclick = () => (bed.stream.pause ? act(bed.stream, "resume") : openPanel(bed.stream, "pause"));
+  pause.onclick = () => (bed.stream.excused === "pause" ? act(bed.stream, "resume") : openPanel(bed.stream, "pause"));
   stay.onclick = () => openPanel(bed.stream, bed.stream.person ? "discharge" : "admit");
   learn.onclick = () => openPanel(bed.stream, "learning");
-  about.onclick = () => openPanel(bed.stream, "about", bed.faults);
+  about.onclick = () => openPanel(bed.stream, "about");
   beds.set(name, bed);
 }
 
-export function showStreams(streams, onChoose) {
-  const names = new Set(streams.map(({ name }) => name));
+function drawCard({ node, stream }) {
+  const [title, [pause, stay]] = [node.querySelector("h2 button"), node.querySelectorAll(".actions button")];
+  setText(title, (title.title = stream.person ?? stream.name));
+  setText(node.querySelector(".tag"), [stream.person && stream.name, stream.synthetic && "Synthetic"].filter(Boolean).join(" · "));
+  setText(node.querySelector(".state"), stream.headline);
+  setText(node.querySelector(".why"), stream.remedy);
+  setText(pause, stream.excused === "pause" ? "Resume" : "Pause");
+  setText(stay, stream.person ? "Discharge" : "Admit");
+  pause.disabled = stream.excused === "empty";
+  Object.assign(node.dataset, { state: stream.state, sight: stream.sight, look: stream.urgency });
+  node.classList.toggle("raised", stream.unanswered);
+}
+
+// Only a page that has `lost` the service says anything of a bed by itself.
+export function showBeds(streams, views, lost, onChoose) {
+  const [names, list] = [new Set(streams.map(({ name }) => name)), find("#streams")];
   for (const [name, bed] of beds) if (!names.has(name)) (bed.node.remove(), beds.delete(name));
-  streams.forEach((stream, place) => {
-    if (!beds.has(stream.name)) addCard(stream.name, onChoose);
-    const [{ node }, list] = [Object.assign(beds.get(stream.name), { stream }), find("#streams")];
-    if (list.children[place] !== node) list.insertBefore(node, list.children[place] ?? null);
-    const title = stream.person ?? stream.name;
-    Object.assign(node.querySelector("h2 button"), { textContent: title, title });
-    setText(node.querySelector(".tag"), [stream.person && stream.name, stream.synthetic && "Synthetic"].filter(Boolean).join(" · "));
-    const [pause, stay] = node.querySelectorAll(".actions button");
-    setText(pause, stream.pause ? "Resume" : "Pause");
-    pause.disabled = stream.state === "empty";
-    setText(stay, stream.person ? "Discharge" : "Admit");
-    showState(stream.name);
+  streams.forEach((facts, place) => {
+    if (!beds.has(facts.name)) addCard(facts.name, onChoose);
+    const bed = beds.get(facts.name);
+    bed.stream = { ...facts, ...(views.get(facts.name) ?? facts.view), ...(lost && UNKNOWN) };
+    if (list.children[place] !== bed.node) list.insertBefore(bed.node, list.children[place] ?? null);
+    drawCard(bed);
   });
-  closeUnless(streams);
+  closeUnless(allStreams());
 }
 
-function why({ stream, faults }) {
-  if (stream.state === "unknown") return "";
-  if (stream.pause) return `By ${stream.pause.by}${stream.pause.note ? `: ${stream.pause.note}` : ""}`;
-  if (stream.state === "empty") return stream.sight === "none" ? "" : "It is scored. Admit the person.";
-  const fault = faults.at(-1);
-  if (fault) return `${faultName(fault).replace(/^./, (letter) => letter.toUpperCase())}. ${remedy(fault)}`;
-  if (stream.sight !== "full" && !stream.excused && stream.state !== "ended") return "Warming up again";
-  return stream.shared_with.length ? `Same electrodes as ${stream.shared_with.join(", ")}` : "";
-}
-
-export function showState(name, news = {}) {
-  const bed = beds.get(name);
-  if (!bed) return;
-  const { node, stream } = bed;
-  const [look, text] = sightOf(Object.assign(stream, news));
-  Object.assign(node.dataset, { state: stream.state, sight: stream.sight, look });
-  const unanswered = node.classList.contains("raised") && stream.state !== "seizure";
-  setText(node.querySelector(".state"), unanswered ? `● ALARM, ${text.slice(2).toLowerCase()}` : text);
-  setText(node.querySelector(".why"), why(bed));
-}
-
-export function showBeat({ states, sight, partial, excused }) {
-  for (const [name, state] of Object.entries(states)) {
-    const [channels_seen, channels_expected] = partial[name] ?? [];
-    showState(name, { state, sight: sight[name], excused: excused[name], channels_seen, channels_expected });
-  }
-}
-
-export function showFaults(byStream) {
-  for (const [name, bed] of beds) {
-    const faults = byStream.get(name) ?? [];
-    if (!bed.faults.length && !faults.length) continue;
-    bed.faults = faults;
-    showState(name);
-  }
-}
-
-export const showUnknown = () => beds.forEach((_, name) => showState(name, { state: "unknown" }));
 export const showChosen = (chosen) => beds.forEach(({ node }, name) => node.classList.toggle("shown", name === chosen));
-
-export function showRaised(names) {
-  for (const [name, { node }] of beds) {
-    if (node.classList.contains("raised") === names.has(name)) continue;
-    node.classList.toggle("raised");
-    showState(name);
-  }
-}
 
 function drawTrend(canvas, trend, threshold) {
   const [pen, { clientWidth: width, clientHeight: height }] = [penOf(canvas), canvas];

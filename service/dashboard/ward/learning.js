@@ -45,14 +45,14 @@ function draw(next) {
 
 async function look(bed) {
   clearTimeout(timer);
-  const next = await request(bed.route("learn")).catch(() => null);
+  const next = await request(bed.route).catch(() => null);
   if (bed !== shown) return;
   if (next) draw(next);
   clearTimeout(timer);
   timer = setTimeout(look, LOOK_EVERY_MS, bed);
 }
 
-// `bed` has the `route` of an action, and `fail` for a refusal. Null hides the section.
+// `bed` has the `route` of its learning, `send` for a command, and `fail` for a refusal. Null hides the section.
 export function showLearning(bed) {
   [shown, section.hidden] = [bed, !bed];
   clearTimeout(timer);
@@ -63,7 +63,7 @@ export function showLearning(bed) {
 
 function send(action, body) {
   const bed = shown;
-  request(bed.route(action), "POST", body).then(() => bed === shown && look(bed), bed.fail);
+  bed.send(action, body).then(() => bed === shown && look(bed), bed.fail);
 }
 
 const by = () => localStorage.getItem("carer") || undefined;

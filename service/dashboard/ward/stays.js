@@ -8,6 +8,7 @@ import { detailOf, whose } from "./words.js";
 
 const [panel, problem] = [find("#bed-panel"), find("#bed-problem")];
 const forms = [...panel.querySelectorAll("form")];
+const sending = new Set(); // a double click is one command
 let shown = null;
 let opener = null;
 
@@ -15,13 +16,21 @@ const route = (name, action) => `/v1/streams/${encodeURIComponent(name)}/${actio
 const given = (form) => Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== ""));
 const fail = (error) => setText(problem, `▲ Not done. ${error.detail ?? "The service did not answer."}`);
 
+// A command names the stay that was on the screen, so it cannot reach the next person.
+const send = (stream, action, body) => request(route(stream.name, action), "POST", { ...body, if_stay: stream.stay });
+
 export async function act(stream, action, body = {}) {
+  const command = `${stream.name} ${action}`;
+  if (sending.has(command)) return;
+  sending.add(command);
   try {
-    await request(route(stream.name, action), "POST", body);
-    closePanel();
+    await send(stream, action, body);
+    if (shown === stream) closePanel();
   } catch (error) {
-    if (shown?.name !== stream.name) openPanel(stream, null);
+    if (shown !== stream) openPanel(stream, null);
     fail(error);
+  } finally {
+    sending.delete(command);
   }
 }
 
@@ -33,8 +42,10 @@ export function closePanel() {
   opener?.focus({ preventScroll: true });
 }
 
-// A panel that was opened for one person must not act on the next.
-export const closeUnless = (streams) => streams.some(({ name, stay }) => name === shown?.name && stay === shown.stay) || closePanel();
+// A form that was opened for one person must not stay open for the next. A refusal may.
+export function closeUnless(streams) {
+  if (!problem.textContent && !streams.some(({ name, stay }) => name === shown?.name && stay === shown.stay)) closePanel();
+}
 
 async function offer(stream) {
   const [models, amplifiers] = await Promise.all([request("/v1/models"), request(route(stream.name, "amplifiers"))]);
@@ -49,17 +60,17 @@ async function offer(stream) {
 }
 
 // `only` names the one form to show, or "learning"; "about" shows the details, and null only a problem.
-export function openPanel(stream, only, faults = []) {
+export function openPanel(stream, only) {
   [shown, opener] = [stream, document.activeElement];
   setText(find("#bed-title"), whose({ person: stream.person, stream: stream.name }));
   setText(problem, "");
   for (const form of forms) (form.reset(), (form.hidden = form.id !== only && !(only === "about" && form.id === (stream.person ? "admit" : "discharge") && stream.state !== "empty")));
   find("#pause [name=by]").value = localStorage.getItem("carer") ?? "";
   find("#about").hidden = only !== "about";
-  showLearning(only === "learning" ? { route: (action) => route(stream.name, action), fail } : null);
+  showLearning(only === "learning" ? { route: route(stream.name, "learn"), send: (action, body) => send(stream, action, body), fail } : null);
   find("#binding").hidden = stream.source !== "lsl";
   const facts = [
-    ...faults.map(detailOf),
+    ...stream.faults.map(detailOf),
     stream.pause && `Paused by ${stream.pause.by} until ${new Date(stream.pause.until).toLocaleString()}. ${stream.pause.note}`,
     stream.person && `Admitted ${new Date(stream.stay_since).toLocaleString()}.`,
     stream.shared_with.length && `The same electrodes are read by ${stream.shared_with.join(", ")}.`,
