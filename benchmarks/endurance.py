@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ def _night(seed: int) -> Any:
 
 
 def _nights() -> None:
-    """Simulate the whole chain, with the promise to phones checked at every step."""
+    """Simulate the whole chain, with the promise to phones and whose is what checked at every step."""
     nights = Workers().map("Nights", _night, [(seed,) for seed in range(_NIGHTS)])
     for seed, night in enumerate(nights):
         for breach in night.breaches:
@@ -34,6 +35,11 @@ def _nights() -> None:
         f"{sum(len(night.breaches) for night in nights)} breaches; the longest untold blindness "
         f"was {max(night.longest_untold_s for night in nights):.0f} s; an address had "
         f"{np.median(counts):.0f} messages a night at the median, and {max(counts)} at most"
+    )
+    done = sum((Counter(night.done) for night in nights), Counter[str]())
+    print(
+        "  The carers gave {reviews} verdicts and {marks} marks, and had {refused} stale or "
+        "repeated commands refused. {files} files of EEG were checked.".format_map(done)
     )
 
 

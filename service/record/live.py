@@ -116,11 +116,12 @@ class Record:
             self._archive.cut(episode := episodes[episode_id], self.in_place)
             self._growing.discard(episode.id)
             present = (self.setting.run, self._state.stay.id)
-            if self._take and self.last and (episode.run, episode.stay) == present:
-                if self.last.end_s < span_of(episode)[1]:
+            if (episode.run, episode.stay) == present:
+                if not self.last or self.last.end_s < span_of(episode)[1]:
                     self._growing.add(episode.id)
-                starts_s = (span_of(episodes[other])[0] for other in self._growing)
-                self._take.hold_s = min(starts_s, default=math.inf)
+                if self._take:
+                    starts_s = (span_of(episodes[other])[0] for other in self._growing)
+                    self._take.hold_s = min(starts_s, default=math.inf)
 
     def peaks(self) -> list[float | None]:
         """Return the highest score of each step of the last 10 minutes; None where it was blind."""

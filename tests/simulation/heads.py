@@ -16,14 +16,25 @@ from tests.support.traits import hum
 PAIRS = ["F7-T7", "T7-P7", "F8-T8", "T8-P8"]
 MONTAGE = choose_montage(PAIRS, 256, PAIRS)
 MODEL = load_model()
+_WATERMARK_UV = 0.2 * (-1) ** np.arange(256)  # at 128 Hz, where no feature looks
 
 
 @functools.cache
 def _loop(seizing):
     seizures = [Seizure(0, 60)] * seizing
-    return np.column_stack([synthesize(60, seizures, seed) for seed in range(4)]).reshape(
-        60, 256, 4
-    )
+    signal = np.column_stack([synthesize(60, seizures, seed) for seed in range(4)])
+    signal = signal.reshape(60, 256, 4)
+    signal[..., -1] -= np.outer(_watermarks(signal[..., -1]), _WATERMARK_UV)
+    return signal
+
+
+def _watermarks(seconds):
+    return seconds @ _WATERMARK_UV / (_WATERMARK_UV @ _WATERMARK_UV)
+
+
+def wearers_of(signal_uv):
+    """Return whose EEG some seconds hold, which are by second, channel and sample."""
+    return set(np.rint(np.abs(_watermarks(signal_uv[:, -1]))).tolist()) - {0}
 
 
 class Head:
@@ -34,6 +45,7 @@ class Head:
     def __init__(self, clock):
         self._clock, self._seconds, self._ends = clock, [], []
         self._chunk, self._seizing_s = None, 0
+        self.wearer = 1
         self.sound = len(PAIRS)  # how many channels carried EEG to the service just now
 
     def advance(self, step_s, incidents, time_s):
@@ -42,6 +54,7 @@ class Head:
         for back_s in reversed(range(step_s)):
             self._seizing_s = self._seizing_s + 1 if "seizure" in kinds else 0
             second = _loop("seizure" in kinds)[(self._seizing_s or len(self._seconds)) % 60].copy()
+            second[:, -1] += self.wearer * _WATERMARK_UV
             for wrong in (i for i in incidents if i.kind in WRONG_SIGNALS):
                 fillers = {"flat": np.full(256, 5.0), "hum": hum(256, 256, 50, 300)}
                 second[:, : wrong.channels] = fillers.get(wrong.kind, _loop(False)[0, :, 0])[

@@ -18,10 +18,10 @@ from service.phones.notices import Wording
 from service.phones.notifier import Kept, Notifier
 from service.phones.recipient import Policy
 from service.protocol.timestamps import seconds_of
-from service.record.retention import Limits
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
 from service.web import greetings
+from tests.simulation.carers import Carers
 from tests.simulation.heads import MODEL, Head
 from tests.simulation.phones import Phone
 from tests.simulation.promise import Judge, Truth
@@ -39,6 +39,7 @@ class Outcome:
     longest_untold_s: float
     messages: list  # of each address
     seizures: int
+    done: dict  # how often the carers did each thing
 
 
 class Listener:
@@ -73,7 +74,7 @@ class Night:
         self.heads = {f"bed-{i}": Head(self._clock.steady) for i in range(script.beds)}
         self.truths = {name: Truth(self.now) for name in self.heads}
         self.phones = [Phone(name, script.quota) for name in ("first", "second")]
-        self.judge = Judge(self.phones)
+        self.judge, self.carers = Judge(self.phones), Carers(self.heads, script.seed, self.now)
         self.ward = self._listener = self._state = self._known_from = self._page = None
         self._lives, self._onsets, self._cared = {}, {}, set()
         self._spare = Head(self._clock.steady)  # of a bed that comes and goes, and is not judged
@@ -91,6 +92,8 @@ class Night:
                 leap_s = min(calm_s, _LONGEST_LEAP_S) * (self.now - changed > _SETTLED_S)
                 self.now += max(self.script.step_s, leap_s)
                 self._steady += self.script.step_s
+            self._run_service(False)
+            self._start([])  # each night ends with a restart
         finally:
             logging.disable(logging.NOTSET)
             self._run_service(False)
@@ -98,11 +101,13 @@ class Night:
                 self._page.unlink(missing_ok=True)
         detected = {name: head.detected_s() for name, head in self.heads.items()}
         self.judge.finish(self.truths, detected)
+        self.carers.finish(self._db)
         return Outcome(
-            [(time - START, *what) for time, *what in self.judge.breaches],
+            [(time - START, *what) for time, *what in self.judge.breaches + self.carers.breaches],
             self.judge.longest_untold_s,
             [phone.messages for phone in self.phones],
             sum(map(len, detected.values())),
+            self.carers.done,
         )
 
     def _step(self, holding):
@@ -131,29 +136,30 @@ class Night:
             bed, begins = self.ward.beds[f"bed-{incident.target}"], incident in holding
             truth = self.truths[bed.name]
             if (incident.kind, begins) in (("admitted", True), ("away", False)):
-                bed.admit(f"person {self.now}")
+                self.carers.change_stay(self.ward, bed, f"person {self.now}", self.now)
                 truth.begin_stay(self.now)
             elif begins and not bed.stay.empty and incident.kind == "away":
-                bed.discharge()
+                self.carers.change_stay(self.ward, bed, None, self.now)
                 truth.begin_stay(self.now)
                 truth.excuse(math.inf)
             elif begins and not bed.stay.empty:
                 bed.begin_pause(incident.length_s / 60, "", "a carer")
                 truth.excuse(self.now + incident.length_s)
         self._cared = holding
+        self.carers.act(self.ward)
         self.ward.hub.flush()
 
     def _run_service(self, running, spare=False):
         heads = self.heads | ({"spare": self._spare} if spare else {})
         streams = [Stream(name, head, MODEL) for name, head in heads.items()]
         if self.ward and not running:  # no stream is ended, as under kill -9
+            self.ward.hub.flush()
+            self.carers.before_kill(self.ward)
             self.ward.archive.close()
             self.ward.hub.close()
             self.ward, self._lives = None, {}
         elif running and not self.ward:
-            self.ward = Ward(streams, self._db, Limits(record_hours=0), self._clock)
-            self.ward.hub.settle_previous_run()
-            self._page = page_path(self.ward.hub._log)
+            self._start(streams)
         if self.ward:
             self.ward.arrange(streams)
             for bed in self.ward.beds.values():
@@ -162,7 +168,15 @@ class Night:
                 next(self._lives[bed])
             self.ward.check()
             self.ward.hub.flush()
+            self.carers.look(self.ward, self.now)
             self._answer()
+
+    def _start(self, streams):
+        self.ward = Ward(streams, self._db, clock=self._clock)
+        self.ward.hub.listeners.append(self.carers.check_event)
+        self.carers.after_start(self.ward)
+        self.ward.hub.settle_previous_run()
+        self._page = page_path(self.ward.hub._log)
 
     def _answer(self):
         for alarm in standing(self.ward.hub)["alarms"]:

@@ -46,6 +46,7 @@ class Script:
     quota: int = 250
     answer_after_s: float = 45.0
     length_s: float = NIGHT_S
+    seed: int = 0  # of what the carers do
 
 
 def random_script(seed):
@@ -65,7 +66,8 @@ def random_script(seed):
             Incident("seizure", at_s + chance.uniform(0, 220), 50, chance.randrange(beds))
         )
     step_s = chance.choice([2, 4, 4, 4])
-    return Script(incidents, beds, step_s, answer_after_s=chance.choice([5, 45, 200, NIGHT_S]))
+    answer_after_s = chance.choice([5, 45, 200, NIGHT_S])
+    return Script(incidents, beds, step_s, answer_after_s=answer_after_s, seed=seed)
 
 
 def _incident(chance, at_s, beds):

@@ -3,10 +3,12 @@
 import pytest
 
 from service.client.cursor import Cursor
+from service.events.log import EventLog
 from service.phones import manners, outlook, recipient, spells, watch
 from service.phones.notifier import Notifier
+from service.record import live
 from service.state import reducer, view
-from service.ward import bed, sight
+from service.ward import bed, reviews, sight
 from tests.simulation.night import SERVICE, Night
 from tests.simulation.script import Incident, Script, random_script
 
@@ -15,6 +17,7 @@ from tests.simulation.script import Incident, Script, random_script
 def test_a_night_of_mixed_trouble_breaks_no_promise(seed, tmp_path):
     outcome = Night(random_script(seed), tmp_path).play()
     assert outcome.breaches == [] and outcome.seizures and outcome.longest_untold_s < 45
+    assert all(outcome.done.values())
 
 
 def _wrapped(owner, name, wrapper):
@@ -55,6 +58,19 @@ def _no_past(usual, own, *arguments):
 def _night(*incidents, length_s=700, **options):
     return Script(list(incidents), length_s=length_s, **options)
 
+
+def _forgets_reviews(usual, log):
+    return (event for event in usual(log) if event.type != "reviewed")
+
+
+# One person seizes and is followed by another, whose cap is put on late, before anyone answers.
+HANDOVER = _night(
+    Incident("seizure", 40, 50),
+    Incident("admitted", 100, 4),
+    Incident("link down", 100, 90),
+    length_s=260,
+    answer_after_s=100,
+)
 
 # Each rule, a way to take it out, a night that needs it, and what then goes wrong.
 RULES = {
@@ -174,13 +190,53 @@ RULES = {
         _night(Incident("token revoked", 40, 80), Incident("seizure", 50, 50), length_s=160),
         "blocked for wrong tokens",
     ),
+    "a command names its stay": (
+        _set(bed.Bed, "require_stay", lambda *_: None),
+        HANDOVER,
+        "stale command",
+    ),
+    "a review names the one before": (
+        _wrapped(reviews, "publish_review", lambda usual, hub, review, _: usual(hub, review)),
+        HANDOVER,
+        "stale review",
+    ),
+    "what follows an alarm is its person's": (
+        _set(reducer.State, "person_of", lambda s, e: e.person or s.bed(e.stream).stay.person),
+        HANDOVER,
+        "event misnamed",
+    ),
+    "an alarm belongs to a stay": (
+        _set(reducer.BedState, "unanswered", property(lambda own: bool(own.alarms))),
+        HANDOVER,
+        "card",
+    ),
+    "a moment without EEG is its stay's": (
+        _set(reviews, "seconds_of", lambda _: float("inf")),
+        HANDOVER,
+        "episode misfiled",
+    ),
+    "each stay has a record of its own": (
+        _wrapped(live.Record, "begin", lambda usual, own, *names: own.last or usual(own, *names)),
+        HANDOVER,
+        "EEG misfiled",
+    ),
+    "a restart reads the whole log": (
+        _wrapped(EventLog, "events", _forgets_reviews),
+        HANDOVER,
+        "changed by a restart",
+    ),
 }
+
+
+_KEPT = []  # the nights that are known to keep the promise, since some rules share one
 
 
 @pytest.mark.parametrize("rule", RULES)
 def test_the_promise_needs_each_rule(rule, tmp_path, monkeypatch):
     take_out, script, breach = RULES[rule]
-    assert Night(script, tmp_path / "with").play().breaches == []
+    if script not in _KEPT:
+        assert Night(script, tmp_path / "with").play().breaches == []
+        _KEPT.append(script)
     take_out(monkeypatch)
     assert breach in [what for _, what, *_ in Night(script, tmp_path / "without").play().breaches]
 
