@@ -11,7 +11,7 @@ Siena Scalp EEG Database (Detti 2020, CC BY 4.0); EEG During Mental Arithmetic T
 Sleep-EDF (Kemp et al. 2000, ODC-By 1.0); MDD Patients and Healthy Controls EEG Data (Mumtaz 2016, \
 CC BY 4.0). Seizure marks are those of the data sets' authors.
 QUICK := released or test_recording or test_formats or test_files or help or version or detect_writes or \
-every_amplifier or after_and_stream or writes_a_report or python_example
+every_amplifier or after_and_stream or takes_nan or writes_a_report or python_example
 
 .PHONY: demo test lowest lint schema models figures benchmark
 

@@ -50,6 +50,7 @@ export function showActions({ episode, stream, stay }) {
 async function showOthers(episode) {
   Object.assign(episode, await request(`/v1/episodes/${episode.id}`), { moved: {} });
   if (drafts.has(episode.id)) drafts.get(episode.id).seen = episode.review_id;
+  verdicts.forEach(meaningChanged);
   return `▲ Not saved. Someone has just reviewed it as ${words(episode.verdict)}${episode.note && `: “${episode.note}”`}. A verdict now replaces theirs.`;
 }
 

@@ -20,8 +20,8 @@ Id = Annotated[int, Meta(ge=1)]
 Time = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
 
 
-def _plain(numpy_number: Any) -> Any:
-    return numpy_number.item()
+def _in_order(fields: Json) -> Json:
+    return {key: fields[key] for key in ("id", "type", "stream", "time") if key in fields} | fields
 
 
 class WardEvent(Struct, frozen=True, kw_only=True, omit_defaults=True):
@@ -55,13 +55,13 @@ class WardEvent(Struct, frozen=True, kw_only=True, omit_defaults=True):
 
     def to_json(self) -> Json:
         """Return its fields as clients get them."""
-        text = self.read_from
-        fields: Json = json.loads(text) if text else msgspec.to_builtins(self, enc_hook=_plain)
-        return {name: fields[name] for name in ("id", "type") if name in fields} | fields
+        if self.read_from:
+            return cast(Json, json.loads(self.read_from))
+        return _in_order(msgspec.to_builtins(self, enc_hook=lambda numpy_float: numpy_float.item()))
 
     def with_fields(self, **fields: object) -> Self:
         """Return a copy that has these fields too."""
-        return cast(Self, from_json(self.to_json() | fields))
+        return cast(Self, from_json(_in_order(self.to_json() | fields)))
 
 
 class BedEvent(WardEvent, frozen=True, kw_only=True):

@@ -29,6 +29,7 @@ def _ask_service(folders: Folders, names: Sequence[str]) -> None:
             json.dump(names, file)
         while request.exists() and is_in_use(folders.db):
             if time.monotonic() > deadline:
+                request.unlink(missing_ok=True)
                 raise IctalError(
                     "The running service does not answer, and could write the EEG again, so "
                     "nothing was erased. Stop or restart it, and erase again."
