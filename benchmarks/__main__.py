@@ -13,6 +13,7 @@ NAMES = (
     "speed",
     "head",
     "commands",
+    "start",
     "latency",
     "ward",
     "amplifiers",

@@ -24,7 +24,7 @@ def _night(seed: int) -> Any:
 
 
 def _nights() -> None:
-    """Simulate the whole chain, with the promise to phones and whose is what checked at every step."""
+    """Simulate the whole chain, checking the promise to phones, and what is whose."""
     nights = Workers().map("Nights", _night, [(seed,) for seed in range(_NIGHTS)])
     for seed, night in enumerate(nights):
         for breach in night.breaches:
