@@ -10,7 +10,6 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from typer import BadParameter
 from typer.core import TyperArgument, TyperCommand, TyperGroup
 
 _SECRET_OPTIONS = ("--token", "--notify", "--escalate", "--heartbeat")
@@ -71,9 +70,6 @@ def spread_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def gathered(**values: Any) -> None:
-        for name, value in values.items():
-            if value != value:  # NaN is outside no range, so Typer's own limits let it through
-                raise BadParameter("a number is needed", param_hint=name.replace("_", "-"))
         for name, group in groups.items():
             values[name] = group(**{field: values.pop(field) for field in fields[name]})
         command(**values)

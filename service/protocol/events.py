@@ -4,6 +4,7 @@ A field that has its default is not written. An event that was read keeps the te
 from, so what this release does not know of it is passed on.
 """
 
+import functools
 import json
 from typing import Annotated, Any, Literal, Self, TypedDict, cast, get_args
 
@@ -304,6 +305,11 @@ _CLASSES = {kind.__struct_config__.tag: kind for kind in get_args(KnownEvent)}
 _decode = msgspec.json.Decoder(KnownEvent).decode
 
 
+@functools.cache
+def _required(kind: type[WardEvent]) -> list[str]:
+    return [field.name for field in msgspec.structs.fields(kind) if field.required]
+
+
 def loads(text: str) -> WardEvent:
     """Read an event of any release.
 
@@ -314,8 +320,8 @@ def loads(text: str) -> WardEvent:
         event: WardEvent = _decode(text)
     except (msgspec.DecodeError, UnicodeError):
         kind = _CLASSES.get((given := json.loads(text))["type"], WardEvent)
-        names = (f.name for f in msgspec.structs.fields(kind) if f.required or f.name in given)
-        event = kind(**{name: given.get(name) for name in names})
+        known = {name: given[name] for name in kind.__struct_fields__ if name in given}
+        event = kind(**dict.fromkeys(_required(kind)) | known)
     return msgspec.structs.replace(event, read_from=text)
 
 
