@@ -1,5 +1,6 @@
 """Model files: versioned JSON, and untrusted until every part has been checked."""
 
+import functools
 import json
 import math
 import os
@@ -205,11 +206,16 @@ def load_model(name_or_path: str | os.PathLike[str] = "rusboost") -> Model:
     path = Path(name_or_path)
     bundled = {file.stem: file for file in sorted(BUNDLED.glob("*.json"))}
     if isinstance(name_or_path, str) and name_or_path in bundled:
-        path = bundled[name_or_path]
-    elif not path.exists():
+        return _read_bundled(bundled[name_or_path])
+    if not path.exists():
         raise IctalError(
             f"The model {path} is neither a file nor a bundled model. {choices(path.name, bundled)}"
         )
+    return _read(path)
+
+
+def _read(path: Path) -> Model:
+    bundled = ", ".join(sorted(file.stem for file in BUNDLED.glob("*.json")))
     text = read_text(path, "model file", LIMIT_MB)
     try:
         return _build(json.loads(text, parse_float=_finite, parse_constant=_finite))
@@ -222,8 +228,11 @@ def load_model(name_or_path: str | os.PathLike[str] = "rusboost") -> Model:
         cause = "it is not JSON"
     raise IctalError(
         f"{path} is not a usable model file ({cause}). "
-        f"Write one with 'ictal train', or use a bundled model: {', '.join(bundled)}."
+        f"Write one with 'ictal train', or use a bundled model: {bundled}."
     )
+
+
+_read_bundled = functools.cache(_read)  # they never change
 
 
 def _finite(text: str) -> float:

@@ -33,7 +33,9 @@ def fuzzy_entropy(values: Floats, dimension: int = 2, power: int = 2, share: flo
     def similarity(length: int) -> float:
         vectors = sliding_window_view(values, length)[: len(values) - dimension]
         distances = pdist(vectors - vectors.mean(axis=1, keepdims=True), "chebyshev")
-        return float(np.exp(-(distances**power) / tolerance).mean()) + 1e-300
+        # Millions of terms: exp is several times as fast in 32 bits, and slow where it underflows.
+        exponents = np.minimum(distances.astype(np.float32) ** power / np.float32(tolerance), 80)
+        return float(np.exp(-exponents).mean(dtype=np.float64))
 
     return float(np.log(similarity(dimension) / similarity(dimension + 1)))
 
