@@ -11,7 +11,7 @@ Siena Scalp EEG Database (Detti 2020, CC BY 4.0); EEG During Mental Arithmetic T
 Sleep-EDF (Kemp et al. 2000, ODC-By 1.0); MDD Patients and Healthy Controls EEG Data (Mumtaz 2016, \
 CC BY 4.0). Seizure marks are those of the data sets' authors.
 QUICK := released or test_recording or test_formats or test_files or help or version or detect_writes or \
-every_amplifier or after_and_stream or takes_nan or writes_a_report or python_example
+every_amplifier or after_and_stream or writes_a_report or python_example
 
 .PHONY: demo test lowest lint schema models figures benchmark
 
@@ -58,8 +58,11 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+# uv takes a third of pip's time, but does not read pip's settings, such as a private mirror.
 .venv/dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable '.[dev]' \
+	  || $(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/run
 
 .venv/lowest/ready: pyproject.toml

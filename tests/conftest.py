@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -20,6 +21,10 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 warm.enable()
+# Each worker costs seconds of imports. The tests of workers ask for a number of --jobs.
+os.environ.setdefault("LOKY_MAX_CPU_COUNT", "1")
+# glibc would hand each large array back to the system, and fault the next one in again.
+os.environ.setdefault("MALLOC_TOP_PAD_", str(2**27))
 
 
 def pytest_configure():
@@ -32,6 +37,10 @@ def pytest_configure():
         found = os.statvfs(memory)
         if found.f_bavail * found.f_frsize > 4e9 and not found.f_flag & os.ST_NOEXEC:
             os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", memory)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each full collection walks all the libraries
 
 
 @pytest.fixture(scope="session")

@@ -5,9 +5,9 @@ import json
 import zipfile
 from pathlib import Path
 
-import jsonschema
 import numpy as np
 import pytest
+from jsonschema import Draft202012Validator
 
 from tests.released import interface, ward
 from tests.released.write import MODELS, live_messages, write_people
@@ -81,7 +81,7 @@ def test_a_configuration_serves_the_same_routes_and_events(stored, offered):
         assert interface.fields(then) <= interface.fields(now)
         assert without_times(then).items() <= now.items()
     for message in (*greetings, *events):
-        jsonschema.validate(message, offered.get("schema", {}))
+        Draft202012Validator(offered.get("schema", {})).validate(message)
 
 
 def test_an_event_log_opens_whole_with_its_alarm_and_clip(stored, offered):
@@ -160,7 +160,7 @@ def test_each_body_of_a_request_is_taken_and_answered_as_it_was(stored, offered)
         assert status == now[0] and then.keys() <= now[1].keys(), (request, now)
         if "id" in then:
             assert is_within(without_times(then) | {"id": now[1]["id"]}, now[1]), request
-            jsonschema.validate(now[1], offered["schema"])
+            Draft202012Validator(offered["schema"]).validate(now[1])
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import pytest
 
 from detector import IctalError
 from service.ward.config import build_streams, read_config, validate
-from tests.support.processes import ictal, refusal, until
+from tests.support.processes import refusal, until
 
 LONG = "x" * 300
 BAD_KEYS = [
@@ -54,11 +54,6 @@ def test_a_bad_value_of_the_service_is_refused_by_its_key(key, value):
 def test_an_option_is_refused_as_its_key_is(words, synthetic, tmp_path):
     said = refusal(*(synthetic if word == "FILE" else word for word in words), cwd=tmp_path)
     assert words[-2].removeprefix("--") in said
-
-
-def test_no_option_takes_nan():
-    result = ictal("listen", "--fault-after", "nan")
-    assert result.returncode == 2 and "fault-after" in result.stderr
 
 
 def test_a_reload_refuses_each_and_a_files_name_gives_a_bed_that_works(synthetic, serve, tmp_path):

@@ -56,7 +56,7 @@ class Ntfy(_Server):
 
     def messages(self, topic, start=""):
         """Return what a phone would have had, with a title that starts so."""
-        lines = httpx.get(f"http://{self.host}/{topic}/json?poll=1").text.splitlines()
+        lines = httpx.get(f"http://{self.host}/{topic}/json?poll=1", verify=False).text.splitlines()
         return [m for m in map(json.loads, lines) if m.get("title", "").startswith(start)]
 
 

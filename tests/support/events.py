@@ -2,7 +2,14 @@
 
 import json
 
+import jsonschema
+
 from service.protocol.events import dumps, from_json
+from tests.support import ROOT
+
+SCHEMA = jsonschema.Draft202012Validator(
+    json.loads((ROOT / "docs" / "protocol.schema.json").read_text())
+)
 
 
 def publish(hub, fields, arrived=None):

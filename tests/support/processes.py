@@ -48,10 +48,10 @@ def detect(*arguments):
 
 def until(condition, timeout_s=40):
     """Wait for a true value. The limit only ends a hang; it measures nothing."""
-    deadline = time.monotonic() + timeout_s
+    deadline, wait_s = time.monotonic() + timeout_s, 0.02
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
-        time.sleep(0.03)
+        time.sleep(wait_s := min(1.2 * wait_s, 0.15))  # looking takes a core from what is awaited
     return value
 
 
@@ -97,7 +97,7 @@ class Service(Process):
         *arguments,
         port=0,
         token=None,
-        verify=True,
+        verify=False,  # plain HTTP, which spares loading the system's certificates
         command="serve",
         patience_s=40,
         **options,

@@ -1,7 +1,8 @@
-"""Starts `ictal` by forking a process that has already imported its libraries.
+"""Starts `ictal` by forking a process that has already imported it.
 
 The tests start hundreds of commands, and each would spend one to three seconds on those imports.
-Every command is still a process of its own, with its own signals, and imports Ictal itself anew.
+Every command is still a process of its own, with its own signals. The tests that set one of
+`_AT_THE_START` still run the installed command from nothing.
 """
 
 import gc
@@ -11,11 +12,6 @@ import signal
 import subprocess
 import sys
 
-_LIBRARIES = """
-    apprise edfio fastapi httpx imblearn.ensemble jinja2 joblib matplotlib.figure prometheus_client
-    pydantic pyedflib pywt rich.table scipy.signal scipy.stats sklearn.ensemble sklearn.svm typer
-    uvicorn websockets.asyncio.client
-"""
 # These take effect only when a program is loaded.
 _AT_THE_START = ("LD_PRELOAD", "PYTHONPATH", "TZ")
 _context = None
@@ -26,7 +22,7 @@ def enable():
     global _context
     if sys.platform == "linux":
         _context = multiprocessing.get_context("forkserver")
-        _context.set_forkserver_preload([*_LIBRARIES.split(), __name__])
+        _context.set_forkserver_preload(["tests.support.preload", __name__])
 
 
 def suits(env=None, cwd=None, **others):
@@ -35,7 +31,7 @@ def suits(env=None, cwd=None, **others):
 
 
 def _run(arguments, outputs, env, cwd):
-    gc.freeze()  # a collection would copy every page that the libraries are on
+    gc.freeze()  # a collection would copy every page that the modules are on
     for descriptor, path in enumerate(outputs, 1):
         os.dup2(os.open(path, os.O_WRONLY | os.O_APPEND), descriptor)
     os.environ.clear()

@@ -103,13 +103,15 @@ def test_a_leak_stops_the_evaluation(subjects, tmp_path, monkeypatch):
 
 
 def test_real_seizures_separate_and_shuffled_labels_give_chance(data, tmp_path):
-    def auc(**changes):
+    def auc(folds=None, **changes):
         recipe = replace(RECIPES["rusboost"], threshold=0.5, **changes)
-        done = validate(data / "chbmit", tmp_path, recipe, ["paper"])
+        done = validate(data / "chbmit", tmp_path, recipe, ["paper"], folds=folds)
         return evaluation.results(done)["summary"]["window_auc"]
 
     assert auc() >= 0.90
-    assert 0.4 < np.mean([auc(shuffle_labels=True, seed=seed, trees=10) for seed in (1, 2)]) < 0.6
+    assert (
+        0.4 < np.mean([auc(5, shuffle_labels=True, seed=seed, trees=10) for seed in (1, 2)]) < 0.6
+    )
 
 
 def test_evaluation_raises_the_alarms_that_the_detector_raises(data, tmp_path):
@@ -204,8 +206,8 @@ def test_a_dask_cluster_gives_equal_results(subjects, tmp_path):
         )
         return evaluation.results(done)
 
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster:
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 2}
+    with LocalCluster(n_workers=1, **options) as cluster:
         remote = results(Cache(tmp_path / "a"), Workers(scheduler=cluster.scheduler_address))
         assert cluster.scheduler.n_tasks > 0
     assert remote == results(Cache(tmp_path / "b"), Workers(1))

@@ -4,7 +4,6 @@ import json
 import zipfile
 from typing import get_args
 
-import jsonschema
 import numpy as np
 import pytest
 
@@ -13,6 +12,7 @@ from service.protocol.schema import schema
 from service.protocol.wording import describe
 from service.state.reducer import fold
 from tests.support import ROOT
+from tests.support.events import SCHEMA
 
 ONSET = {
     **{"id": 3, "type": "seizure_onset", "stream": "a", "time": "2026-01-05T03:12:09.412Z"},
@@ -22,9 +22,7 @@ ONSET = {
 
 
 def test_the_schema_in_the_manual_is_the_generated_one():
-    assert json.loads((ROOT / "docs" / "protocol.schema.json").read_text()) == schema(), (
-        "run make schema"
-    )
+    assert SCHEMA.schema == schema(), "run make schema"
 
 
 def test_the_manual_lists_every_type():
@@ -35,9 +33,8 @@ def test_the_manual_lists_every_type():
 
 @pytest.mark.parametrize("field", [name for name in ONSET if name != "type"])
 def test_the_schema_misses_a_field_that_an_onset_lacks(field):
-    validator = jsonschema.Draft202012Validator(schema())
-    assert validator.is_valid(ONSET)
-    assert not validator.is_valid({name: ONSET[name] for name in ONSET.keys() - {field}})
+    assert SCHEMA.is_valid(ONSET)
+    assert not SCHEMA.is_valid({name: ONSET[name] for name in ONSET.keys() - {field}})
 
 
 @pytest.mark.parametrize("archive", sorted((ROOT / "tests" / "released").glob("*.zip")))
@@ -45,9 +42,8 @@ def test_each_released_event_fits_its_class_and_the_schema(archive):
     with zipfile.ZipFile(archive) as stored:
         offered = json.loads(stored.read("offered.json"))
     answers = [body for _, body in offered.get("ward", {}).get("answers", ()) if "id" in body]
-    validator = jsonschema.Draft202012Validator(schema())
     for fields in offered["events"] + answers:
-        validator.validate(fields)
+        SCHEMA.validate(fields)
         assert events.from_json(fields).to_json() == fields
         assert events._decode(json.dumps(fields)).type == fields["type"]
 

@@ -1,4 +1,3 @@
-import json
 import os
 import signal
 import socket
@@ -6,7 +5,6 @@ import sys
 from datetime import datetime, timedelta
 
 import edfio
-import jsonschema
 import numpy as np
 import pyedflib
 import pytest
@@ -16,12 +14,12 @@ from websockets.exceptions import ConnectionClosed
 from replay.marks.annotations import Seizure
 from replay.playing.synthetic import synthesize, write_synthetic
 from tests.support import ROOT
+from tests.support.events import SCHEMA
 from tests.support.outlets import unique_name
 from tests.support.processes import Process, detect, drain, receive, refusal, until
 from tests.support.signals import edf
 
 DOCS = ROOT / "docs"
-SCHEMA = jsonschema.Draft202012Validator(json.loads((DOCS / "protocol.schema.json").read_text()))
 
 
 def episode(events):

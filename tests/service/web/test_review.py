@@ -1,17 +1,15 @@
 import csv
 import json
 
-import jsonschema
 import pytest
 
 from replay.marks.annotations import Seizure, find_seizures
 from replay.playing.synthetic import write_synthetic
 from replay.recording import Recording
 from service.ward.tally import Count
-from tests.support import ROOT
+from tests.support.events import SCHEMA
 from tests.support.processes import refusal, succeed, until
 
-SCHEMA = json.loads((ROOT / "docs" / "protocol.schema.json").read_text())
 BED, NOTE = "../=bed: Zoë", '=HYPERLINK("x")\nsecond line'
 
 
@@ -34,8 +32,8 @@ def test_the_latest_review_counts_and_outlasts_a_restart_without_touching_the_al
     first, second, third = night.ids
     night.http.post(f"/v1/alarms/{first}/acknowledge")
     for alarm_id, verdict in ((first, "unsure"), (first, "seizure"), (second, "not_seizure")):
-        jsonschema.validate(review(night, alarm_id, verdict, note=NOTE).json(), SCHEMA)
-    jsonschema.validate(night.http.post("/v1/marks", json={"stream": BED}).json(), SCHEMA)
+        SCHEMA.validate(review(night, alarm_id, verdict, note=NOTE).json())
+    SCHEMA.validate(night.http.post("/v1/marks", json={"stream": BED}).json())
     night.stop(2)
     with serve(*night.replay) as service:
         (bed,) = service.http.get("/v1/ward").json()

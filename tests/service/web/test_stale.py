@@ -2,11 +2,10 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-import jsonschema
 import pytest
 from playwright.sync_api import expect
 
-from service.protocol.schema import schema
+from tests.support.events import SCHEMA
 from tests.support.outlets import make_outlet, push, unique_name
 from tests.support.processes import receive, refusal, until
 from tests.support.signals import seizure_signal
@@ -69,7 +68,7 @@ def test_each_route_refuses_what_was_meant_for_the_last_person(ward):
     assert ward.post("streams/a/discharge", if_stay=ben).json()["person"] == "Ben"
     with ward.socket("?after=0&views=true") as client:
         for message in receive(client, "views") + receive(client, "heartbeat"):
-            jsonschema.validate(message, schema())
+            SCHEMA.validate(message)
 
 
 def test_the_page_acts_only_on_the_person_and_the_review_that_it_showed(page, ward):
