@@ -13,6 +13,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 
+from detector.decision.curve import hours_to_support
 from detector.decision.episodes import EpisodeRule
 from detector.errors import IctalError
 from replay.playing.pacing import check_speed
@@ -72,6 +73,7 @@ Number = Annotated[float, BeforeValidator(_number), Field(allow_inf_nan=False)]
 Positive = Annotated[Number, Field(gt=0)]
 Speed = Annotated[Number, AfterValidator(check_speed)]
 Threshold = Annotated[Number, AfterValidator(lambda score: EpisodeRule(score).threshold)]
+FalseAlarmRate = Annotated[Number, _rule(hours_to_support, "give a rate above 0")]
 PauseMinutes = Annotated[float, Field(gt=0, le=240)]
 Hours = Annotated[float, Field(gt=0)]
 Moment = Annotated[float, Field(ge=-1e12, le=1e12)]  # in seconds, of a signal or since 1970

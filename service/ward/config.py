@@ -75,7 +75,7 @@ class StreamSettings(_Table):
     ignore_label: _Texts = []
     model: values.ModelName = "rusboost"
     threshold: values.Threshold | None = None
-    false_alarms_per_day: values.Positive | None = None
+    false_alarms_per_day: values.FalseAlarmRate | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

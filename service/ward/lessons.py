@@ -13,9 +13,7 @@ from detector.errors import IctalError
 from detector.model import Model
 from models.corpus.datasets import Record
 from models.corpus.passages import Passage
-from models.corpus.tracks import compute_seconds
 from models.files import save_model
-from models.scoring.verdicts import Scored
 from replay.marks.annotations import Seizure
 from replay.recording import Recording
 from service.protocol.events import Json
@@ -78,6 +76,9 @@ class Lesson:
 
     def _raised_s(self, passage: Passage, learnt: Model) -> list[list[float]]:
         """Return when the general model raises alarms in it, and when the personal one does."""
+        from models.corpus.tracks import compute_seconds  # joblib would slow the service's start
+        from models.scoring.verdicts import Scored
+
         model, montage = self.model, passage.montage
         recording, record = passage.open(), Record(passage.path, "", "", "", ())
         seconds = compute_seconds([recording], model.features, [montage], model.artefacts)
