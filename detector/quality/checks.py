@@ -81,7 +81,7 @@ class Quality:
         swing, level, least, clipped, step = measures
         sized = (least >= _SMALLEST_SWING_UV) & (swing <= _LASTING_SWING_UV)
         sized &= (clipped <= _CLIPPED_SHARE) & ~(step > _IMPOSSIBLE_SWING_UV)
-        impostors = self._impostors.push(stretch, swing + math.pi * level)
+        impostors = self._impostors.push(stretch)
         status, self.details = np.zeros(sized.shape, np.int8), {}
         calm: Flags | slice = slice(None)
         if self._watches or impostors is not None or np.count_nonzero(sized) < sized.size:

@@ -10,13 +10,12 @@ close electrodes may be as much quieter as it is shorter. On a cap the field dec
 that goes with others is EEG though it is quiet and white, and white noise or hum of any size is
 none where the head has no field.
 
-Frozen: the whole second is an exact copy of signal from up to 4 s earlier.
+Frozen: the whole second is an exact copy of signal from up to a minute earlier; see `repeats`.
 
 Filler: half of a second, in several pieces, is one value or is held; or 30% of the last 15 s was
 missing and had to be filled in. One piece is no sign, since real seizures saturate amplifiers.
 """
 
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -25,6 +24,7 @@ import numpy as np
 from detector.arrays import RATE_HZ, Flags, Floats, Integers, Recent
 from detector.channels.geometry import layout_of
 from detector.quality.coherence import Coherence, mostly
+from detector.quality.repeats import Repeats
 from detector.quality.status import Status
 
 _TAPER = np.sin(np.pi * np.arange(RATE_HZ) / RATE_HZ) ** 2
@@ -38,7 +38,6 @@ _FIELD_WAVES = slice(2 * (20 - 2))  # above, muscle has no field
 _SILENT_UV, _QUIET_UV, _WORTH_A_LOOK_UV = 0.9, 1.1, 2.5
 _WIDTHS_HZ, _LOUD = np.diff(_EDGES_HZ), np.full(len(_EDGES_HZ) - 1, 1e30)
 _WHITE_RATIO, _WHITE_S = 2.5, 6
-_LONGEST_BUFFER_S = 4
 _PIECES, _DISTINCT_VALUES = 3, 12
 _MENDED_S, _MOST_MENDED_S = 15, 4.6
 
@@ -63,23 +62,18 @@ class Impostors:
         self._scales[[*layout.lanes], 0] = np.minimum(1, layout.spans) ** 2
         self._powers: Recent | None = None  # these two are kept only while they matter
         self._mended: Recent | None = None
-        self._marks = Recent(_LONGEST_BUFFER_S + 2)
-        self._before: deque[Floats] = deque(maxlen=_LONGEST_BUFFER_S + 1)
-        self._frozen: set[int] = set()
+        self._repeats = Repeats()
         self.certain: Flags | None = None
         """The seconds of the last push that have been long in coming, and need no more proof."""
         self.unsure: Flags | None = None
         """Those that may be the first of a cap that has come off. They count towards no fault."""
 
-    def push(self, stretch: Stretch, marks: Floats) -> Integers | None:
-        """Name each second's impostor, or return None if there is none at all.
-
-        `marks` has a number for each second that any copy of it shares, and other seconds seldom.
-        """
-        self.certain = mended = self._mostly_mended(stretch.mended, marks.shape)
+    def push(self, stretch: Stretch) -> Integers | None:
+        """Name each second's impostor, or return None if there is none at all."""
+        self.certain = mended = self._mostly_mended(stretch.mended, stretch.hops.shape[:2])
         empty, copied = self._lacks_eeg(stretch.hops)
         found = (
-            (Status.FROZEN, self._repeats(stretch, marks)),
+            (Status.FROZEN, self._repeats.push(stretch.signal, stretch.bounds)),
             (Status.FILLER, _padded(stretch)),
             (Status.CALIBRATION, copied),
             (Status.NOISE, empty),
@@ -132,38 +126,10 @@ class Impostors:
         self._mended = recent if sums_s[:, -1].any() else None
         return np.asarray(sums_s > _MOST_MENDED_S)
 
-    def _repeats(self, stretch: Stretch, marks: Floats) -> Flags | None:
-        recent = self._marks.push(marks[..., None])
-        alike = recent[:, :, :-1] == recent[:, :, -1:]
-        signal, bounds, repeats = stretch.signal, stretch.bounds.tolist(), None
-        if self._frozen or np.count_nonzero(alike):
-            suspects, repeats = alike.any(axis=(2, 3)), np.zeros(marks.shape, bool)
-            for channel in self._frozen | set(np.flatnonzero(suspects.any(axis=1)).tolist()):
-                values = np.concatenate([part[channel] for part in (*self._before, signal)])
-                known, frozen = len(values) - bounds[-1], channel in self._frozen
-                for row, suspect in enumerate(suspects[channel].tolist()):
-                    if frozen or suspect:
-                        frozen = _is_copy(values, known + bounds[row], known + bounds[row + 1])
-                        repeats[channel, row] = frozen
-                self._frozen = self._frozen | {channel} if frozen else self._frozen - {channel}
-        first = bounds[max(0, len(bounds) - _LONGEST_BUFFER_S - 2)]
-        self._before.append(signal[:, first:].copy() if first else signal)
-        return repeats
-
 
 def _is_white(powers: Floats) -> Flags:
     density = powers / _WIDTHS_HZ
     return np.asarray(density.max(axis=2) < _WHITE_RATIO * density.min(axis=2))
-
-
-def _is_copy(values: Floats, start: int, end: int) -> bool:
-    """Tell whether the samples from `start` to `end` stand somewhere before as well."""
-    second, length = values[start:end], end - start
-    earliest = max(0, start - _LONGEST_BUFFER_S * length - _LONGEST_BUFFER_S)
-    places = earliest + np.flatnonzero(values[earliest:start] == second[0])
-    for probe in (second.argmax(), second.argmin(), length // 2, length - 1):
-        places = places[values[places + probe] == second[probe]]
-    return any((values[place : place + length] == second).all() for place in places[-3:].tolist())
 
 
 def _padded(stretch: Stretch) -> Flags | None:

@@ -16,14 +16,15 @@ from tests.support.traits import hum
 PAIRS = ["F7-T7", "T7-P7", "F8-T8", "T8-P8"]
 MONTAGE = choose_montage(PAIRS, 256, PAIRS)
 MODEL = load_model()
+_LOOP_S = 64  # a shorter one would be taken for a frozen buffer
 _WATERMARK_UV = 0.2 * (-1) ** np.arange(256)  # at 128 Hz, where no feature looks
 
 
 @functools.cache
 def _loop(seizing):
-    seizures = [Seizure(0, 60)] * seizing
-    signal = np.column_stack([synthesize(60, seizures, seed) for seed in range(4)])
-    signal = signal.reshape(60, 256, 4)
+    seizures = [Seizure(0, _LOOP_S)] * seizing
+    signal = np.column_stack([synthesize(_LOOP_S, seizures, seed) for seed in range(4)])
+    signal = signal.reshape(_LOOP_S, 256, 4)
     signal[..., -1] -= np.outer(_watermarks(signal[..., -1]), _WATERMARK_UV)
     return signal
 
@@ -53,7 +54,9 @@ class Head:
         self.sound = len(PAIRS)
         for back_s in reversed(range(step_s)):
             self._seizing_s = self._seizing_s + 1 if "seizure" in kinds else 0
-            second = _loop("seizure" in kinds)[(self._seizing_s or len(self._seconds)) % 60].copy()
+            second = _loop("seizure" in kinds)[
+                (self._seizing_s or len(self._seconds)) % _LOOP_S
+            ].copy()
             second[:, -1] += self.wearer * _WATERMARK_UV
             for wrong in (i for i in incidents if i.kind in WRONG_SIGNALS):
                 fillers = {"flat": np.full(256, 5.0), "hum": hum(256, 256, 50, 300)}

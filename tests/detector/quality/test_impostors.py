@@ -97,3 +97,17 @@ def test_a_seizure_that_spreads_is_one_alarm():
     spans = [Seizure(50 + 4 * index, 150) for index in range(len(BANANA))]
     signal = np.column_stack([synthesize(180, [span], seed) for seed, span in enumerate(spans)])
     assert len(onsets(run_head(signal))) == 1
+
+
+@pytest.mark.parametrize(("rate_hz", "chunk"), [(256, 256), (250, 99), (500, 10**6)])
+@pytest.mark.parametrize("length_s", [5, 10, 17.3, 60])
+def test_a_buffer_of_up_to_a_minute_that_is_sent_again_is_frozen(length_s, rate_hz, chunk):
+    signal, start = np.round(synthesize(85, rate_hz=rate_hz), 1), round(65.3 * rate_hz)
+    signal[start:] = np.resize(
+        signal[start - round(length_s * rate_hz) : start], len(signal) - start
+    )
+    detector = Detector(load_model(), rate_hz)
+    (fault,) = (
+        e for i in range(0, len(signal), chunk) for e in detector.push(signal[i : i + chunk])
+    )
+    assert fault.reason == "frozen" and 69 < fault.signal_time_s <= 76

@@ -94,7 +94,7 @@ def test_a_discharge_of_someone_who_stays_under_the_cap_does_not_last(floor):
     floor.bed.discharge()
     for minute in range(11):
         assert floor.bed.view().state == "empty", minute
-        floor.feed(QUIET)
+        floor.feed(synthesize(60, seed=minute + 1))
     assert floor.bed.view().state == "monitoring"
 
 
