@@ -6,6 +6,8 @@ set. A sample's lateness is its stamp less the time that its number gives. What 
 lateness that lasts, and that is above any of the last seconds. So after a jump, samples are held
 to see: for a second, or for longer while the lateness is falling, or if the gap would empty the
 window and no silence came before it.
+
+Live, the stamps are only evidence: samples are missing only if those after them also arrive late.
 """
 
 import math
@@ -20,6 +22,7 @@ _JUMP_S = 0.1
 _HOLD_S, _COSTLY_HOLD_S, _LONGEST_HOLD_S = 1.0, 4.5, 60.0
 _FALLING_S = 0.3
 _MEMORY_S = 13.0
+_ARRIVAL_SLACK_S, _LONGEST_CHUNK_S = 1.0, 5.0
 _ERRATIC_JUMPS, _ERRATIC_RATIO = 4, 20
 
 
@@ -28,15 +31,45 @@ def _steps(before: float, values: Floats) -> Floats:
     return values - np.concatenate(([before], values[:-1]))
 
 
+class Pace:
+    """Tells from their arrival how many of a live stream's samples can be missing."""
+
+    def __init__(self, now: float) -> None:
+        self._delays: deque[tuple[float, float]] = deque()  # signal time; and arrival less that
+        self._latest = (0.0, now)
+        self._hurried_until_s = 0.0
+
+    def note(self, signal_s: float, now: float, sound: bool) -> None:
+        """Take the signal's time at an arrival. It is not `sound` while a gap may precede it."""
+        delays, delay_s = self._delays, now - signal_s
+        while len(delays) > 1 and signal_s - delays[1][0] > _MEMORY_S:
+            delays.popleft()
+        then_s, first_s = delays[0] if delays else (signal_s, delay_s)
+        gaining = first_s - delay_s > _ARRIVAL_SLACK_S + 0.1 * (signal_s - then_s)
+        if (gaining and sound) or self._latest[1] - delay_s > _LONGEST_CHUNK_S:
+            self._hurried_until_s = signal_s + _MEMORY_S
+        self._latest = signal_s, delay_s
+        if sound:
+            delays.append(self._latest)
+
+    def missing_s(self) -> float:
+        """Return the most that can be missing. A sender that is faster than life tells nothing."""
+        signal_s, delay_s = self._latest
+        late_s = delay_s - min((delay for _, delay in self._delays), default=delay_s)
+        hurried = signal_s < self._hurried_until_s or late_s < -_LONGEST_CHUNK_S
+        return math.inf if hurried else late_s
+
+
 class GapFinder:
     """Passes samples on in order, with the duration of each gap in its place.
 
     A jump that is `step_s` longer than the silence before it is a clock being set. A file does not
-    tell of silences, so for one that must be more than any gap.
+    tell of silences, so for one that must be more than any gap. A live stream has a `pace`, and
+    `leaps` counts the jumps that its arrivals did not bear out.
     """
 
-    def __init__(self, rate_hz: float, step_s: float = 300.0) -> None:
-        self.gaps_s = 0.0
+    def __init__(self, rate_hz: float, step_s: float = 300.0, pace: Pace | None = None) -> None:
+        self.gaps_s, self.leaps, self._pace = 0.0, 0, pace
         self._rate_hz, self._step_s = rate_hz, step_s
         self._received = self._erratic_until = 0
         self._last_stamp = math.nan
@@ -61,10 +94,17 @@ class GapFinder:
             else:
                 self._held = np.vstack((self._held[0], rows)), np.append(self._held[1], late_s)
             self._last_arrival = now
+            self._note_arrival(sound=False)
         released: list[Floats | float] = []
         while self._held and (parts := self._release(*self._held, now)):
             released += parts
+        if len(stamps) and not self._held:
+            self._note_arrival(sound=True)
         return released
+
+    def _note_arrival(self, sound: bool) -> None:
+        if self._pace:
+            self._pace.note(self._received / self._rate_hz + self.gaps_s, self._last_arrival, sound)
 
     def _note_jumps(self, stamps: Floats) -> None:
         sound = bool(np.isfinite(stamps).all())
@@ -93,8 +133,12 @@ class GapFinder:
                 continue
             if at:  # what came before the jump need not wait
                 return [self._pass_on(rows, late_s, at)]
-            if len(rows) <= span and now - self._last_arrival < _HOLD_S:
+            missing_s = self._pace.missing_s() if self._pace else math.inf
+            if leapt := lasting_s > max(0, missing_s) + _ARRIVAL_SLACK_S:
+                lasting_s = missing_s if missing_s > _ARRIVAL_SLACK_S else 0.0
+            if lasting_s and len(rows) <= span and now - self._last_arrival < _HOLD_S:
                 return []
+            self.leaps += leapt
             self._level_s = math.nan
             self._levels.clear()
             gap_s = lasting_s if lasting_s < self._silence_s + self._step_s else 0.0

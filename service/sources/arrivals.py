@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from detector.arrays import Floats
-from replay.timestamps import GapFinder
+from replay.timestamps import GapFinder, Pace
 from service.sources.meters import LagMeter, RateMeter
 from service.sources.news import Gap, News, Samples, Trouble
 
@@ -24,7 +24,8 @@ class Arrivals:
     def __init__(self, rate_hz: float, now: float) -> None:
         self.heard = now
         self._rate_hz = rate_hz
-        self._gaps, self._lag, self._rate = GapFinder(rate_hz), LagMeter(), RateMeter()
+        self._gaps = GapFinder(rate_hz, pace=Pace(now))
+        self._lag, self._rate = LagMeter(), RateMeter()
         self._count = 0
         self._held = np.empty(0)  # the stamps of the samples that have not been passed on
         self._burst = (now, 0.0)  # when the last burst of samples began, and its seconds
@@ -44,11 +45,13 @@ class Arrivals:
         waiting: int = 0,
         ahead_s: float | None = None,
     ) -> list[News]:
-        """Take what a pull gave, even if that is nothing. `waiting` more are ready to be pulled.
+        """Take what a pull gave, even if that is nothing. It left `waiting` that had already come.
 
         LSL's clock here is `ahead_s` ahead of the sender's, once that is known.
         """
-        parts = self._gaps.push(rows, stamps, now)
+        leaps, parts = self._gaps.leaps, self._gaps.push(rows, stamps, now)
+        if self._gaps.leaps > leaps:  # the stamps may be on another clock now
+            self._lag = LagMeter()
         if len(stamps):
             self._measure(stamps, now, senders_now)
         behind_s, flaws = min(waiting / self._rate_hz, self._late_s), self._flaws(now)

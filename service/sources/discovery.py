@@ -2,12 +2,12 @@
 
 import contextlib
 import functools
+import re
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
-from xml.etree import ElementTree
 
 from detector.arrays import Floats
 from detector.channels.labels import NOT_EEG
@@ -29,6 +29,7 @@ TIMEOUT_S = 2.0
 _LOOK_EVERY_S = 0.25
 _LISTEN_S = 1.5
 _BUFFER_SAMPLES = 2**18
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f]")
 _RESOLVING = threading.Lock()
 
 
@@ -94,10 +95,10 @@ def _visible_at(_: float) -> list[Outlet]:
     ]
 
 
-def _text(read: Callable[[], str]) -> str:
+def _text(read: Callable[..., str], *tag: str) -> str:
     try:
-        return read()
-    except UnicodeDecodeError as error:
+        return read(*tag)
+    except UnicodeDecodeError as error:  # older connectors write µV in Latin-1
         return error.object.decode("latin-1")
 
 
@@ -118,11 +119,7 @@ def open_inlet(outlet: Outlet) -> tuple[Any, Description] | None:
         full = inlet.info(TIMEOUT_S)
     except (pylsl.util.TimeoutError, pylsl.util.LostError):
         return None
-    try:
-        xml = full.as_xml()
-    except UnicodeDecodeError as error:  # older connectors write µV in Latin-1
-        xml = error.object.decode("latin-1")
-    return inlet, describe(xml, count, rate_hz)
+    return inlet, describe(full)
 
 
 def delivers(outlet: Outlet) -> bool:
@@ -135,27 +132,33 @@ def delivers(outlet: Outlet) -> bool:
     return False
 
 
-def describe(xml: str, count: int, rate_hz: float) -> Description:
-    """Read a stream's XML. Labels count by position, and surplus ones are ignored."""
-    try:
-        root = ElementTree.fromstring(xml)
-    except ElementTree.ParseError:
-        root = ElementTree.Element("info")
-    channels = root.findall("desc/channels/channel") or root.findall("desc/channel")
+def describe(info: Any) -> Description:
+    """Read a stream's description. Labels count by position, and surplus ones are ignored.
+
+    It asks liblsl's own tree, since liblsl takes much that a strict XML parser refuses.
+    """
+    pylsl, count, channels = load_pylsl(), info.channel_count(), []
+    wrapped = info.desc().child("channels").child("channel")
+    channel = info.desc().child("channel") if wrapped.empty() else wrapped
+    while not channel.empty():
+        channels.append(channel)
+        channel = channel.next_sibling("channel")
 
     def column(*tags: str) -> list[str]:
-        texts = [next(filter(None, map(c.findtext, tags)), "").strip() for c in channels]
-        return (texts + [""] * count)[:count]
+        found = ([_text(c.child_value, tag) for tag in tags] for c in channels[:count])
+        texts = [_CONTROLS.sub("", next(filter(None, own), "")).strip() for own in found]
+        return texts + [""] * (count - len(texts))
 
     return Description(
-        name=root.findtext("name", ""),
-        type=root.findtext("type", ""),
-        rate_hz=rate_hz,
-        numeric=root.findtext("channel_format") != "string",
+        name=_text(info.name),
+        type=_text(info.type),
+        rate_hz=info.nominal_srate(),
+        numeric=info.channel_format() != pylsl.cf_string,
         labels=column("label", "name"),
         units=column("unit"),
         types=column("type"),
         labelled=len(channels),
         factors=column("scaling_factor"),
-        integers=root.findtext("channel_format", "").startswith("int"),
+        integers=info.channel_format()
+        not in (pylsl.cf_string, pylsl.cf_float32, pylsl.cf_double64),
     )

@@ -93,7 +93,8 @@ class LslSource:
                 yield rival
                 return
             # liblsl returns when it has the count asked for, so this wakes once a window is whole.
-            count = max(1, min(max(needed(), inlet.samples_available()), drain))
+            available = inlet.samples_available()
+            count = max(1, min(max(needed(), available), drain))
             rows, stamps = inlet.pull_chunk(_POLL_S, count, as_numpy=True)
             if first and len(stamps):
                 rows, stamps = _first_look(inlet, rows, stamps, montage.rate_hz)
@@ -103,7 +104,8 @@ class LslSource:
                 if self._last_sample is not None:
                     away_s = time.perf_counter() - self._last_sample
                     yield Gap(max(0.0, away_s - len(stamps) / montage.rate_hz))
-            now, waiting = time.perf_counter(), inlet.samples_available()
+            # The rest of a long chunk that has come during the pull is no backlog.
+            now, waiting = time.perf_counter(), max(0, available - len(stamps))
             if len(stamps):
                 self._last_sample, first = now, False
             samples = rows[:, columns].astype(np.float64)

@@ -105,6 +105,12 @@ HICCUPS = {
     ),
     "a stall": lambda link, s: link.stalled(s, 3.5),
     "chunks of 4 s": lambda link, s: replace(link, arrivals=np.ceil(link.arrivals / 4) * 4),
+    **{
+        f"stamps leap {by_s} s ahead": lambda link, s, by_s=by_s: replace(
+            link, stamps=link.stamps + by_s * (link.arrivals > s)
+        )
+        for by_s in (1.5, 15, 250)
+    },
     "the clock set back": lambda link, s: replace(
         link, stamps=link.stamps - 5000 * (link.arrivals > s)
     ),

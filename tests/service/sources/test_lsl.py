@@ -1,14 +1,20 @@
+import contextlib
 import re
+import threading
 
 import numpy as np
+import pylsl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from detector.channels.montage import Selection
 from replay.playing.synthetic import synthesize
 from replay.timestamps import GapFinder
-from service.sources.discovery import describe
+from service.sources.discovery import describe, open_inlet, visible
+from service.sources.inlet import LslSource
 from service.sources.meters import LagMeter
+from service.sources.news import Samples
 from tests.support.outlets import make_outlet, push, unique_name
 from tests.support.processes import refusal, succeed, until
 from tests.support.signals import onsets, run, seizure_signal
@@ -219,14 +225,46 @@ def test_lag_is_measured_whatever_the_clocks_offset():
     assert lags_s == pytest.approx([0, 0, 0, 6], abs=0.01)
 
 
-tags = st.sampled_from(
-    ["<channel>", "</channel>", "<label>F8</label>", "<unit/>", "&", "<channel/>"]
-)
+_TAGS = st.sampled_from(["channel", "channels", "label", "unit", "a:b", "xmlns:", "é"])
 
 
-@given(st.lists(tags, max_size=8), st.integers(0, 4))
+@given(st.lists(st.tuples(_TAGS, st.sampled_from([None, "F8", "&", "\x01"]))), st.integers(1, 4))
 def test_any_description_gives_one_label_for_each_channel(parts, count):
-    stream = describe(
-        f"<info><desc><channels>{''.join(parts)}</channels></desc></info>", count, 256
-    )
+    place = (info := pylsl.StreamInfo("a", "EEG", count, 256, source_id="a")).desc()
+    for tag, text in parts:
+        place = place.append_child_value(tag, text) if text else place.append_child(tag)
+    stream = describe(info)
     assert len(stream.labels) == len(stream.units) == count
+
+
+def test_a_description_that_is_no_strict_xml_keeps_its_labels():
+    info = pylsl.StreamInfo(name := unique_name(), "EEG", 2, 256, source_id=name)
+    info.desc().append_child_value("maker:serial", "\x01\x1b")
+    channels = info.desc().append_child("channels")
+    for label in ("FT10", "T8\x02"):
+        channels.append_child("channel").append_child_value("label", label)
+    outlet = pylsl.StreamOutlet(info)
+    found = until(lambda: [seen for seen in visible() if seen.name == name])
+    assert open_inlet(found[0])[1].labels == ["FT10", "T8"]
+    del outlet
+
+
+def test_the_rest_of_a_long_chunk_is_no_backlog(monkeypatch):
+    """The pull returns with the first second of a chunk, while the others are coming in."""
+    outlet, samples = make_outlet(name := unique_name()), synthesize(28).reshape(8, -1, 1)
+    source, stop = LslSource(name, Selection(["FT10-T8"])), threading.Event()
+    pull, chunks, behind_s = pylsl.StreamInlet.pull_chunk, iter(samples), []
+
+    def pull_as_it_comes(inlet, timeout_s, count, **options):
+        if not inlet.samples_available():
+            outlet.push_chunk(next(chunks))
+            until(lambda: inlet.samples_available() == samples.shape[1])
+        return pull(inlet, timeout_s, count, **options)
+
+    monkeypatch.setattr(pylsl.StreamInlet, "pull_chunk", pull_as_it_comes)
+    with contextlib.closing(source.read(stop, lambda: 16)) as reading:
+        for news in reading:
+            behind_s += [news.behind_s] if isinstance(news, Samples) else []
+            if len(behind_s) == 8:
+                break
+    assert max(behind_s) < 1

@@ -111,3 +111,25 @@ def test_under_any_mix_a_seizure_gets_an_alarm_or_falls_under_a_fault(mix, model
     harmless = len(mix) < 2 and all(name in HICCUPS for name, _ in mix)
     assert alarmed or (faulty and bench.of_type("fault") and not harmless)
     assert len(bench.events) < 80
+
+
+@pytest.mark.parametrize("uptime_s", [40, 200, 1e6])
+@pytest.mark.parametrize("wrong_s", [0.05, 0.125, 2])
+def test_first_stamps_near_zero_are_no_gap_and_later_lag_is_still_seen(uptime_s, wrong_s):
+    link = Link.of(synthesize(30)).delayed(20, 7)
+    stamps = link.stamps + uptime_s * (link.stamps >= wrong_s)
+    bench = Bench().play(replace(link, stamps=stamps), clock_offset_s=uptime_s)
+    assert [fault["reason"] for fault in bench.of_type("fault") if fault["at"] > 2.5] == [
+        "no_data",
+        "lag",
+    ]
+    assert bench.of_type("stream_ended")[0]["signal_time_s"] == 30
+
+
+@pytest.mark.parametrize(("lost_s", "leap_s"), [(5, 0), (5, 15), (0, 15)])
+@pytest.mark.parametrize("chunk_s", [0.125, 3.5])
+def test_only_what_also_failed_to_arrive_is_missing(lost_s, leap_s, chunk_s):
+    link = Link.of(synthesize(49), chunk_s=chunk_s)
+    link = link.without((link.stamps >= 20) & (link.stamps < 20 + lost_s))
+    bench = Bench().play(replace(link, stamps=link.stamps + leap_s * (link.stamps >= 20)))
+    assert bench.of_type("stream_ended")[0]["signal_time_s"] == pytest.approx(49, abs=0.2)
