@@ -16,15 +16,14 @@ from tests.support.traits import hum
 PAIRS = ["F7-T7", "T7-P7", "F8-T8", "T8-P8"]
 MONTAGE = choose_montage(PAIRS, 256, PAIRS)
 MODEL = load_model()
-_LOOP_S = 64  # a shorter one would be taken for a frozen buffer
 _WATERMARK_UV = 0.2 * (-1) ** np.arange(256)  # at 128 Hz, where no feature looks
 
 
 @functools.cache
 def _loop(seizing):
-    seizures = [Seizure(0, _LOOP_S)] * seizing
-    signal = np.column_stack([synthesize(_LOOP_S, seizures, seed) for seed in range(4)])
-    signal = signal.reshape(_LOOP_S, 256, 4)
+    seizures = [Seizure(0, 60)] * seizing
+    signal = np.column_stack([synthesize(60, seizures, seed) for seed in range(4)])
+    signal = signal.reshape(60, 256, 4)
     signal[..., -1] -= np.outer(_watermarks(signal[..., -1]), _WATERMARK_UV)
     return signal
 
@@ -34,19 +33,22 @@ def _watermarks(seconds):
 
 
 def wearers_of(signal_uv):
-    """Return whose EEG some seconds hold, which are by second, channel and sample."""
-    return set(np.rint(np.abs(_watermarks(signal_uv[:, -1]))).tolist()) - {0}
+    """Return whose EEG some seconds hold, which are by second, channel and sample.
+
+    A short gap is filled with mirrored signal, in which a watermark is negative and blended.
+    """
+    return {mark for mark in np.rint(_watermarks(signal_uv[:, -1])).tolist() if mark > 0}
 
 
 class Head:
     """`advance` makes the next seconds of signal, whether or not a service reads them."""
 
-    kind = "lsl"
+    kind, live, chooser = "lsl", True, None
 
     def __init__(self, clock):
         self._clock, self._seconds, self._ends = clock, [], []
         self._chunk, self._seizing_s = None, 0
-        self.wearer = 1
+        self.wearer, self._noise = 1, np.random.default_rng(0)
         self.sound = len(PAIRS)  # how many channels carried EEG to the service just now
 
     def advance(self, step_s, incidents, time_s):
@@ -54,9 +56,8 @@ class Head:
         self.sound = len(PAIRS)
         for back_s in reversed(range(step_s)):
             self._seizing_s = self._seizing_s + 1 if "seizure" in kinds else 0
-            second = _loop("seizure" in kinds)[
-                (self._seizing_s or len(self._seconds)) % _LOOP_S
-            ].copy()
+            second = _loop("seizure" in kinds)[(self._seizing_s or len(self._seconds)) % 60].copy()
+            second += self._noise.normal(0, 0.01, second.shape)  # or the loop would be frozen
             second[:, -1] += self.wearer * _WATERMARK_UV
             for wrong in (i for i in incidents if i.kind in WRONG_SIGNALS):
                 fillers = {"flat": np.full(256, 5.0), "hum": hum(256, 256, 50, 300)}

@@ -51,7 +51,7 @@ def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(nig
         floor.feed(again[44 * 256 : 110 * 256], 20)
         assert len(floor.events("seizure_onset")) == 2
         bed.use_lesson(None, "Jo")
-        floor.feed(again[50 * 256 : 100 * 256], 20)
+        floor.feed(1.001 * again[50 * 256 : 100 * 256], 20)  # an exact copy would be frozen
         assert len(floor.events("seizure_onset")) == 3
         bed.use_lesson(lesson, "Jo")
     with Floor(db, names[:8], "scalp") as floor:
