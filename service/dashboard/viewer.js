@@ -174,15 +174,15 @@ find("#live").onclick = () => (streamOf(view.stream).in_place ? open({ stream: v
 find("#in-record").onclick = () => showInRecord(view.episode);
 find("#stay").onchange = ({ target }) => (Number(target.value) === streamOf(view.stream).stay ? showLive(view.stream) : open({ stream: view.stream, stay: Number(target.value), to: 0 }));
 find("#go-to").oninput = ({ target }) => target.setCustomValidity("");
-onKey(find("#go-to"), "Enter", ({ target }) =>
-  act(() => {
-    const time = typedTime(target.value, view.last);
-    const outside = time < Math.floor(view.first) - 60 || time > view.last;
-    const span = [view.first, view.last].map((end) => new Date(1000 * end).toLocaleString()).join(" to ");
-    target.setCustomValidity(time === null ? "Type a time such as 03:12, or 2026-01-05 03:12:09." : outside ? `The record runs from ${span}.` : "");
-    if (target.reportValidity()) (jump(time + PAGE_S), page.focus());
-  }),
-);
+// The focus moves at once, so that the next keys turn pages even while this one is loading.
+onKey(find("#go-to"), "Enter", ({ target }) => {
+  if (!view || view.last === null) return;
+  const time = typedTime(target.value, view.last);
+  const outside = time < Math.floor(view.first) - 60 || time > view.last;
+  const span = [view.first, view.last].map((end) => new Date(1000 * end).toLocaleString()).join(" to ");
+  target.setCustomValidity(time === null ? "Type a time such as 03:12, or 2026-01-05 03:12:09." : outside ? `The record runs from ${span}.` : "");
+  if (target.reportValidity()) (act(() => jump(time + PAGE_S)), page.focus());
+});
 find("#wide").onclick = ({ target }) => (target.ariaPressed = String(find("main").classList.toggle("wide")));
 
 addEventListener("keydown", (event) => {
