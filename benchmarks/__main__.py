@@ -16,6 +16,7 @@ NAMES = (
     "start",
     "latency",
     "ward",
+    "readers",
     "amplifiers",
     "endurance",
     "delivery",

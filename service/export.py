@@ -47,8 +47,8 @@ def export(
     db: Path, folder: Path, subjects: Mapping[str, str], advance: Callable[[float], None]
 ) -> Counter[str]:
     """Bring `folder` up to date with the log, and count what was done. `advance` gets shares."""
-    with reading(db) as (log_id, log):
-        state = fold(log)
+    with reading(db) as log:
+        log_id, state = log.log_id, fold(log.events())
     folders, earlier = Folders(db, log_id), _copies(folder, log_id)
     episodes, counts, rows = [state.episodes[i] for i in sorted(state.episodes)], Counter[str](), []
     if unknown := subjects.keys() - {episode.stream for episode in episodes}:

@@ -125,7 +125,8 @@ class FileReview:
         bed, hub = self.ward.beds[own.stream.name], self.ward.hub
         bed.monitor.announcer.started(own.news, self.model.name, 0.0)
         self._attach(own)
-        bed.monitor.announcer.found(events, self.model.name)
+        for alarm_id in bed.monitor.announcer.found(events, self.model.name):
+            bed.record.follow(alarm_id)
         for alarm_id in (found := sorted(bed.state.alarms)):
             hub.publish(Acknowledged(stream=bed.name, alarm_id=alarm_id, in_file=True))
         hub.publish(StreamEnded(stream=bed.name, reason="stream_ended", file=own.facts))

@@ -4,6 +4,7 @@ Clients have no queues. Each holds the last id that it was sent and asks for wha
 one costs no memory and delays no other.
 """
 
+import dataclasses
 import itertools
 import threading
 import uuid
@@ -14,7 +15,7 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from service.clock import REAL, Clock
-from service.events.log import Entry, EventLog
+from service.events.log import Entry, EventLog, concerns
 from service.events.outbox import Outbox
 from service.events.watermark import Watermark
 from service.protocol.events import (
@@ -29,6 +30,7 @@ from service.protocol.events import (
 )
 from service.protocol.timestamps import stamp
 from service.state.reducer import fold, reduce
+from service.threads import Supervisor
 
 Published = TypeVar("Published", bound=WardEvent)
 _RECENT = 4096
@@ -80,8 +82,8 @@ class Hub:
         self.state = self.sent = self._at_start = replace(fold(log.events()), last_id=stored_id)
         self._watermark = Watermark(log, stored_id)
         self._numbered = self._watermark.floor
-        self.faults = OwnFaults(self)
-        self._outbox = Outbox(log, self.lock, self._release, self._report)
+        self.faults, self.threads = OwnFaults(self), Supervisor(clock)
+        self._outbox = Outbox(log, self.lock, self.threads, self._release, self._report)
 
     @property
     def last_id(self) -> int:
@@ -115,7 +117,8 @@ class Hub:
         self.sent = reduce(self.sent, event)
         self.counts[entry.type] += 1
         for listener in self.listeners:
-            listener(event)
+            with self.threads.guard("event listener"):
+                listener(event)
 
     def _report(self, cause: str | None) -> None:
         detail = (
@@ -175,32 +178,32 @@ class Hub:
         found = self.read(event_id - 1, None, 1) if event_id > 0 else []
         return found[0] if found and found[0].id == event_id else None
 
-    def recent(self, after: int) -> list[Entry] | None:
+    def recent(self, after: int, stream: str | None = None) -> list[Entry] | None:
         """Return the events after an id without touching the disk, or None if they are too old."""
         with self.lock:
             if len(self._recent) == _RECENT and after < self._recent[0].id - 1:
                 return None
-            return list(itertools.takewhile(lambda e: e.id > after, reversed(self._recent)))[::-1]
+            newer = itertools.takewhile(lambda entry: entry.id > after, reversed(self._recent))
+            return [entry for entry in newer if concerns(entry, stream)][::-1]
+
+    def latest(self, before: int, limit: int) -> list[Entry] | None:
+        """Do the same for the last `limit` events below an id."""
+        with self.lock:
+            recent = [entry for entry in self._recent if entry.id < before][-limit:]
+            return recent if len(self._recent) < _RECENT or len(recent) == limit else None
+
+    def unstored(self) -> list[Entry]:
+        """Return the events that clients can see and the disk has not taken."""
+        with self.lock:
+            waiting = [entry for entry in self._outbox.unstored if entry.id <= self.last_id]
+        return [_flagged(entry) for entry in waiting]
 
     def read(self, after: int, stream: str | None, limit: int = _PAGE) -> list[Entry]:
         """Return up to `limit` events after an id, stored or still waiting to be."""
-        with self.lock:
-            recent, last_id = self.recent(after), self.last_id
-            unstored = [entry for entry in self._outbox.unstored if entry.id <= last_id]
-        if recent is None:
-            stored_id = unstored[0].id - 1 if unstored else last_id
-            entries = self._log.read(after, stored_id, stream, limit)
-            recent = entries + [_flagged(entry) for entry in unstored if entry.id > after][:limit]
-        return [entry for entry in recent if concerns(entry, stream)][:limit]
-
-    def latest(self, before: int, limit: int) -> list[Entry]:
-        """Return the last `limit` events below an id."""
-        with self.lock:
-            recent = [entry for entry in self._recent if entry.id < before][-limit:]
-            whole = len(self._recent) < _RECENT or len(recent) == limit
-        if whole:
-            return recent
-        return self._log.latest(limit - len(recent), recent[0].id if recent else before) + recent
+        last_id = self.last_id
+        if (recent := self.recent(after, stream)) is not None:
+            return recent[:limit]
+        return self._log.read_with(self.unstored(), after, last_id, stream, limit)
 
     def close(self, timeout_s: float = 3.0) -> None:
         self._outbox.close(timeout_s)
@@ -232,9 +235,4 @@ class OwnFaults:
 
 def _flagged(entry: Entry) -> Entry:
     """Tell clients that a restart would lose this event."""
-    return Entry.of(entry.event.with_fields(stored=False))
-
-
-def concerns(entry: Entry, stream: str | None) -> bool:
-    """Tell whether a client that asked for `stream` gets this entry."""
-    return stream is None or entry.stream in (stream, None)
+    return dataclasses.replace(entry, body=f'{entry.body[:-1]}, "stored": false}}')

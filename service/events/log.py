@@ -7,7 +7,7 @@ import os
 import sqlite3
 import threading
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
@@ -78,24 +78,84 @@ def _check(connection: sqlite3.Connection, path: Path) -> None:
         )
 
 
-def _events(connection: sqlite3.Connection) -> Iterator[WardEvent]:
-    for event_id, body in connection.execute("SELECT id, body FROM events ORDER BY id"):
+def concerns(entry: Entry, stream: str | None) -> bool:
+    """Tell whether a client that asked for `stream` gets this entry."""
+    return stream is None or entry.stream in (stream, None)
+
+
+def readable(rows: Iterable[tuple[int, str]]) -> Iterator[WardEvent]:
+    """Read events from their ids and bodies."""
+    for event_id, body in rows:
         try:
             yield loads(body)
         except (ValueError, KeyError, TypeError):
             logger.warning("Event %d of the log is damaged, and is left out.", event_id)
 
 
-@contextlib.contextmanager
-def reading(path: Path) -> Iterator[tuple[str, Iterator[WardEvent]]]:
-    """Give a log's identity and all its events, whether or not a service has it."""
-    if not path.is_file():
-        raise IctalError(f"The event log {path} does not exist. Name it with --db.")
-    try:
-        with contextlib.closing(_connect(f"{path.resolve().as_uri()}?mode=ro")) as connection:
+class _Queries:
+    """The ways to read a log. Without a `_reader` it seems empty."""
+
+    def __init__(self) -> None:
+        self._reading = threading.Lock()
+        self._reader: sqlite3.Connection | None = None
+
+    def _query(self, sql: str, *values: object) -> list[Any]:
+        with self._reading:
+            return self._reader.execute(sql, values).fetchall() if self._reader else []
+
+    def read(self, after: int, up_to: int, stream: str | None, limit: int) -> list[Entry]:
+        """Return entries in order. Those of the whole service belong to every stream."""
+        rows = self._query(
+            "SELECT * FROM events WHERE id > ? AND id <= ? "
+            "AND (? IS NULL OR stream = ? OR stream IS NULL) ORDER BY id LIMIT ?",
+            *(after, up_to, stream, stream, limit),
+        )
+        return [Entry(*row) for row in rows]
+
+    def read_with(
+        self, unstored: Sequence[Entry], after: int, up_to: int, stream: str | None, limit: int
+    ) -> list[Entry]:
+        """Do as `read`, and go on into the entries that the disk has not taken."""
+        stored = self.read(after, unstored[0].id - 1 if unstored else up_to, stream, limit)
+        return (stored + [e for e in unstored if e.id > after and concerns(e, stream)])[:limit]
+
+    def latest(self, limit: int, before: int = 2**63 - 1) -> list[Entry]:
+        """Return the last entries below an id, in order."""
+        rows = self._query(
+            "SELECT * FROM events WHERE id < ? ORDER BY id DESC LIMIT ?", before, limit
+        )
+        return [Entry(*row) for row in reversed(rows)]
+
+    def events(self) -> Iterator[WardEvent]:
+        """Yield all that are stored, in order."""
+        with self._reading:
+            if self._reader:
+                yield from readable(self._reader.execute("SELECT id, body FROM events ORDER BY id"))
+
+
+class ReadOnlyLog(_Queries):
+    """Opens a log whether or not a service has it."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        if not path.is_file():
+            raise IctalError(f"The event log {path} does not exist. Name it with --db.")
+        self._reader = connection = _connect(f"{path.resolve().as_uri()}?mode=ro")
+        try:
             _check(connection, path)
-            (log_id,) = connection.execute("SELECT value FROM meta WHERE key = 'log_id'").fetchone()
-            yield log_id, _events(connection)
+            ((self.log_id,),) = self._query("SELECT value FROM meta WHERE key = 'log_id'")
+        except BaseException:
+            connection.close()
+            raise
+        self.close = connection.close
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[ReadOnlyLog]:
+    """Open a log to read it, and word any error of that."""
+    try:
+        with contextlib.closing(ReadOnlyLog(path)) as log:
+            yield log
     except sqlite3.Error as error:
         raise IctalError(f"The event log {path} cannot be read: {error}. Check --db.") from None
 
@@ -115,7 +175,7 @@ def is_in_use(path: Path) -> bool:
     return False
 
 
-class EventLog:
+class EventLog(_Queries):
     """Opens or creates the log. Only one service may have it open.
 
     On a disk that is full or hangs, it reads what it can, and `append` tries to open it again.
@@ -127,13 +187,13 @@ class EventLog:
     """
 
     def __init__(self, path: Path) -> None:
+        super().__init__()
         self.path = path
         self.log_id = uuid.uuid4().hex
         self.was_cut_off = False
-        self._reading, self._opening = threading.Lock(), threading.Lock()
+        self._opening = threading.Lock()
         self._closers = contextlib.ExitStack()
         self._writer: sqlite3.Connection | None = None
-        self._reader: sqlite3.Connection | None = None
         self._files: dict[Path, os.stat_result] = {}
         opened: Future[None] = Future()
         threading.Thread(target=self._open_into, args=(opened,), daemon=True).start()
@@ -216,10 +276,6 @@ class EventLog:
                 with self._reading:
                     self._reader = self._reader or reader
 
-    def _query(self, sql: str, *values: object) -> list[Any]:
-        with self._reading:
-            return self._reader.execute(sql, values).fetchall() if self._reader else []
-
     def append(self, entries: Sequence[Entry]) -> None:
         """Store all the entries or none, safe from a power cut. With none, it tries the disk."""
         self.verify()
@@ -237,27 +293,6 @@ class EventLog:
             writer.executemany("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?)", rows)
             if not rows:
                 writer.execute("REPLACE INTO meta VALUES ('open', ?)", (uuid.uuid4().hex,))
-
-    def read(self, after: int, up_to: int, stream: str | None, limit: int) -> list[Entry]:
-        """Return entries in order. Those of the whole service belong to every stream."""
-        rows = self._query(
-            "SELECT * FROM events WHERE id > ? AND id <= ? "
-            "AND (? IS NULL OR stream = ? OR stream IS NULL) ORDER BY id LIMIT ?",
-            *(after, up_to, stream, stream, limit),
-        )
-        return [Entry(*row) for row in rows]
-
-    def latest(self, limit: int, before: int = 2**63 - 1) -> list[Entry]:
-        """Return the last entries below an id, in order."""
-        rows = self._query(
-            "SELECT * FROM events WHERE id < ? ORDER BY id DESC LIMIT ?", before, limit
-        )
-        return [Entry(*row) for row in reversed(rows)]
-
-    def events(self) -> Iterator[WardEvent]:
-        """Yield all that are stored, in order."""
-        with self._reading:
-            yield from _events(self._reader) if self._reader else ()
 
     def close(self, whole: bool = True) -> None:
         """`whole` says that every event that was sent has been stored."""

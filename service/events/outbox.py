@@ -15,6 +15,7 @@ from detector.errors import IctalError
 from service.events.log import Entry, EventLog
 from service.events.watermark import LEAP
 from service.protocol.events import ALARMS
+from service.threads import Supervisor
 
 _ALARM_WAIT_S, _OTHER_WAIT_S = 0.3, 2.0
 _RETRY_S, _VERIFY_EVERY_S = 0.5, 2.0
@@ -31,6 +32,7 @@ class Outbox:
         self,
         log: EventLog,
         lock: "threading.RLock",
+        threads: Supervisor,
         release: Callable[[Entry, bool], None],
         report: Callable[[str | None], None],
     ) -> None:
@@ -39,9 +41,8 @@ class Outbox:
         self._changed = threading.Condition(lock)
         self._unsent: deque[tuple[Entry, float]] = deque()
         self._failing = self._closing = False
-        self._writer = threading.Thread(target=self._write, name="log", daemon=True)
-        self._writer.start()
-        threading.Thread(target=self._watch, name="outbox", daemon=True).start()
+        self._writer = threads.start("log writer", self._write)
+        threads.start("outbox", self._watch)
 
     def put(self, entry: Entry) -> None:
         wait_s = _ALARM_WAIT_S if entry.type in ALARMS else _OTHER_WAIT_S

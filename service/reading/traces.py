@@ -12,8 +12,9 @@ import numpy as np
 from detector.arrays import RATE_HZ, Floats
 from replay.formats.own import OwnFile
 from service.protocol.events import Json
-from service.record.live import Record
-from service.record.seconds import Second
+from service.reading.worker import NotFoundError
+from service.record.seconds import Second, Setting
+from service.state.reducer import State
 
 _LIVE_POINTS_HZ = 128
 _CLIP_POINTS = 12_000
@@ -32,11 +33,15 @@ def _thinned(signal: Floats, factor: int) -> list[list[int]]:
     return list(np.rint(kept).astype(np.int64).tolist())
 
 
-def live_trace(record: Record, after_s: float) -> Json:
-    """Return the seconds that end after `after_s`."""
-    seconds = [second for second in record.recent if second.end_s > after_s]
+def kept(clip: Path) -> Path:
+    if not clip.is_file():
+        raise NotFoundError("There is no clip of that id, or it is past the retention.")
+    return clip
+
+
+def live_trace(_: State, channels: Sequence[str], seconds: Sequence[Second]) -> Json:
     return {
-        "channels": list(record.setting.channels),
+        "channels": channels,
         "seconds": [
             {
                 "end_s": second.end_s,
@@ -48,9 +53,9 @@ def live_trace(record: Record, after_s: float) -> Json:
     }
 
 
-def clip_trace(path: Path) -> Json:
+def clip_trace(_: State, path: Path) -> Json:
     """Return a clip in the form of `live_trace`, with its marks."""
-    clip = OwnFile(path)
+    clip = OwnFile(kept(path))
     (starts_s, marks), signal = clip.timeline(), clip.signal_uv(0, clip.count)
     points = clip.count * RATE_HZ / _CLIP_POINTS
     factor = min(RATE_HZ // 2, 2 ** math.ceil(math.log2(max(1, points))))
@@ -69,13 +74,12 @@ def _page_second(end_s: float, signal_uv: Floats) -> Json:
     return {"end_s": end_s, "uv": np.round(signal_uv, 1).tolist()}
 
 
-def live_page(record: Record, from_s: float, to_s: float) -> Json:
+def live_page(recent: Sequence[Second], setting: Setting, from_s: float, to_s: float) -> Json:
     """Return the last of the seconds that end after `from_s` and by `to_s`, and every score."""
-    recent = record.recent
     shown = [second for second in recent if from_s < second.end_s <= to_s][-LONGEST_PAGE_S:]
     return {
-        "channels": list(record.setting.channels),
-        "origin_s": record.setting.origin_s,
+        "channels": setting.channels,
+        "origin_s": setting.origin_s,
         "seconds": [_page_second(second.end_s, second.signal_uv) for second in shown],
         "scores": [[second.end_s, _score(second.score)] for second in recent],
     }
@@ -91,9 +95,9 @@ def record_page(seconds: Sequence[Second]) -> Json:
     }
 
 
-def clip_page(path: Path, from_s: float, to_s: float) -> Json:
+def clip_page(_: State, path: Path, from_s: float, to_s: float) -> Json:
     """Do as `live_page` in a clip's own time, and add its marks."""
-    clip = OwnFile(path)
+    clip = OwnFile(kept(path))
     starts_s, marks = clip.timeline()
     ends_s, scores = (starts_s + 1).tolist(), clip.scores(0, clip.count).tolist()
     first, last = (starts_s + 1).searchsorted([from_s, to_s], "right").tolist()

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -20,7 +21,7 @@ from service.state.episodes import Episode
 
 _LOOK_EVERY_S = 0.1
 _HUNG_S, _TIDY_EVERY_S, _DROP_SHOWN_S = 8.0, 60.0, 600.0
-_MOST_CUTS = 1000
+_MOST_CUTS, _CUT_RETRY_S = 1000, 3.0
 _CLOSE_S, _CLOSE_EACH_S = 3.0, 0.05
 _REST_PER_WORK = 4  # the writer shares the interpreter with the scoring, which must not fall behind
 _BACKLOG_BYTES = 200e6  # of all beds together, while the disk takes none
@@ -38,13 +39,14 @@ class Archive:
         self._latest: WeakValueDictionary[Path, Take] = WeakValueDictionary()  # of each stay
         self._say = OwnFaults(hub).set
         self._failing: dict[Take, str] = {}
+        self._failed_cuts: dict[int, tuple[float, str]] = {}  # when each is next tried, and why
         self._lock, self._writing = threading.Lock(), threading.Lock()
         self._closing, self._tidy_soon, self._wake = (threading.Event() for _ in range(3))
         self._busy_since: float | None = None
         self._written, self._cut_after, self._dropped_at = 0, 0.0, 0.0
+        self._cut_lost_at = -math.inf
         self._ahead_s = hub.clock.wall() - hub.clock.steady()
-        self._writer = threading.Thread(target=self._work, name="record", daemon=True)
-        self._writer.start()
+        self._writer = hub.threads.start("record writer", self._work)
 
     def notice(self) -> str:
         """Say where people's EEG is written, and how much of it."""
@@ -57,7 +59,7 @@ class Archive:
         ) + f"Clips of episodes go into {clips.absolute()}, within {limits.clip_mb:g} MB."
 
     def start_tidying(self) -> None:
-        threading.Thread(target=self._keep_tidy, name="retention", daemon=True).start()
+        self._hub.threads.start("retention", self._keep_tidy)
 
     def open(self, bed: str, stay: int) -> Take:
         take = Take(self.folders.stay(bed, stay), self._share, self._wake.set)
@@ -70,9 +72,11 @@ class Archive:
         """Return how many bytes a take may hold for the disk."""
         return _BACKLOG_BYTES / max(1, len(self._takes)) * bool(self.limits.record_hours)
 
-    def past(self, bed: str, stay: int) -> Past:
-        take = self._latest.get(folder := self.folders.stay(bed, stay))
-        return Past(folder, take.seconds if take else ())
+    def past(self, bed: str, stay: int, unwritten: bool = False) -> Past:
+        """Look back over a stay, with all that is in memory or only what is `unwritten`."""
+        if not (take := self._latest.get(folder := self.folders.stay(bed, stay))):
+            return Past(folder)
+        return Past(folder, take.unwritten if unwritten and take in self._takes else take.seconds)
 
     def cut(self, episode: Episode, file: Past | None) -> None:
         """Have a clip written, from its stay's EEG as that is now, or from a `file`."""
@@ -80,11 +84,7 @@ class Archive:
             self._cuts[episode.id] = Cut(episode, file or self.past(episode.stream, episode.stay))
         if len(self._cuts) > _MOST_CUTS:
             self._cuts.pop(min(self._cuts.copy()), None)
-            self._say_of_clips("the disk does not keep up")
-
-    def _say_of_clips(self, cause: str | None) -> None:
-        detail = f"An episode's EEG could not be saved ({cause}). Check the disk's free space."
-        self._say("clip_unwritable", cause and detail)
+            self._cut_lost_at = self._hub.clock.steady()
 
     def check(self) -> None:
         """Raise and clear the faults that time brings. It touches no disk."""
@@ -93,7 +93,12 @@ class Archive:
         cause = "the disk hangs" if hung else next(iter(self._failing.copy().values()), None)
         detail = f"EEG cannot be saved ({cause}). Alarms still go out. Check the disk's free space."
         self._say("record_unwritable", cause and detail)
-        if self._hub.clock.steady() - self._dropped_at > _DROP_SHOWN_S:
+        now, failed = self._hub.clock.steady(), self._failed_cuts.copy()
+        lost = "the disk does not keep up" * (now - self._cut_lost_at < _DROP_SHOWN_S)
+        cause = next((why for i, (_, why) in failed.items() if i in self._cuts), lost)
+        detail = f"An episode's EEG could not be saved ({cause}). Check the disk's free space."
+        self._say("clip_unwritable", cause and detail)
+        if now - self._dropped_at > _DROP_SHOWN_S:
             self._say("seizure_dropped", None)
 
     def _work(self) -> None:
@@ -118,8 +123,10 @@ class Archive:
                 now = time.monotonic()
                 if not everything and now < self._cut_after:
                     break
+                if not everything and now < self._failed_cuts.get(episode_id, (0,))[0]:
+                    continue
                 began_s = time.thread_time()
-                self._write_cut(self._cuts.pop(episode_id, None))
+                self._write_cut(episode_id)
                 rest_s = _REST_PER_WORK * (time.thread_time() - began_s)
                 self._cut_after = max(self._cut_after, now - _LOOK_EVERY_S) + rest_s
         if self._written > _TIDY_AFTER * 1e6 * min(self.limits.record_mb, self.limits.clip_mb):
@@ -167,9 +174,17 @@ class Archive:
             if closed:
                 del self._takes[take]
 
-    def _write_cut(self, cut: Cut | None) -> None:
-        if cut:
-            self._say_of_clips(self._attempt(lambda: cut.write(self.folders.clip(cut.episode.id))))
+    def _write_cut(self, episode_id: int) -> None:
+        """A cut waits, with its EEG, until the disk has it."""
+        if not (cut := self._cuts.get(episode_id)):
+            return
+        if cause := self._attempt(lambda: cut.write(self.folders.clip(episode_id))):
+            self._failed_cuts[episode_id] = time.monotonic() + _CUT_RETRY_S, cause
+            return
+        self._failed_cuts.pop(episode_id, None)
+        with self._lock:
+            if self._cuts.get(episode_id) is cut:  # and not a later form of it
+                self._cuts.pop(episode_id, None)
 
     def _keep_tidy(self) -> None:
         while not self._closing.is_set():
@@ -197,6 +212,8 @@ class Archive:
         tidied = retention.tidy(self.folders, self.limits, now, worth_of)
         low = "The disk is nearly full, so the oldest record is deleted early. Make room on it."
         self._say("disk_low", low if tidied.short else None)
+        over = "Clips exceed clip_mb, since those of unanswered alarms are kept. Answer the alarms."
+        self._say("clips_over_limit", over if tidied.over else None)
         for episode in (state.episodes[episode_id] for episode_id in tidied.dropped):
             self._hub.publish(ClipDropped(stream=episode.stream, alarm_id=episode.id))
             self._dropped_at = clock.steady()

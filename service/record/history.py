@@ -34,15 +34,15 @@ def read_stays(db: Path) -> tuple[Folders, list[PastStay]]:
     """Return the stays in which anything happened, in the order of their beginning."""
     state = State()
     histories = defaultdict[tuple[str, int], list[tuple[events.WardEvent, BedState]]](list)
-    with reading(db) as (log_id, log):
-        for event in log:
+    with reading(db) as log:
+        for event in log.events():
             state = reduce(state, event)
             if event.stream is not None and (bed := state.beds.get(event.stream)):
                 history = histories[event.stream, bed.stay.id]
                 history += [] if isinstance(event, _AFTERWARDS) else [(event, bed)]
     stays = ((bed, state.bed(bed).stay_of(i), own) for (bed, i), own in histories.items())
     found = [PastStay(bed, stay, state.episodes_of(stay), own) for bed, stay, own in stays]
-    return Folders(db, log_id), found
+    return Folders(db, log.log_id), found
 
 
 def choose(

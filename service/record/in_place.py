@@ -54,17 +54,20 @@ class InPlace(Past):
 
     def __init__(self, filed: Filed, marks: Sequence[Mark]) -> None:
         super().__init__(filed.folder)
-        self._filed, self._origin_s = filed, filed.setting.origin_s
+        # Not the model itself: all of this goes to the reading process with each request.
+        self._file, self._features = (filed.path, filed.stream), filed.model.features
+        self._montage, self._setting = filed.montage, filed.setting
+        self._origin_s = filed.setting.origin_s
         self.marks = [replace(mark, onset_s=mark.onset_s + self._origin_s) for mark in marks]
 
     def origins(self) -> list[Stamp]:
-        return [Stamp(self._filed.setting.run, 0.0, self._origin_s)]
+        return [Stamp(self._setting.run, 0.0, self._origin_s)]
 
     def _stored(self, from_s: float, to_s: float, run: int | None) -> Iterator[Second]:
-        filed, origin_s = self._filed, self._origin_s
+        origin_s = self._origin_s
         if run is None:
             from_s, to_s = from_s - origin_s, to_s - origin_s
-        recording, scores = _opened(filed.path, filed.stream), dict[float, float]()
+        recording, scores = _opened(*self._file), dict[float, float]()
         for rows in self.rows(origin_s + from_s, origin_s + to_s):
             shares = np.where(rows["score"], rows["score"] / 255, np.nan).tolist()
             scores |= dict(zip(np.round(rows["clock_s"] - origin_s).tolist(), shares, strict=True))
@@ -73,10 +76,10 @@ class InPlace(Past):
             length_s = min(to_s + _SETTLING_S - part.start_s, part.duration_s) - skip_s
             if length_s <= 0:
                 continue
-            samples = recording.excerpt(index, filed.montage.columns, skip_s, length_s)
-            for frames in SignalPath(filed.model.features, filed.montage.narrowed()).push(samples):
+            samples = recording.excerpt(index, self._montage.columns, skip_s, length_s)
+            for frames in SignalPath(self._features, self._montage.narrowed()).push(samples):
                 ends_s = (frames.end_s + part.start_s + skip_s).tolist()
                 for end_s, signal_uv in zip(ends_s, frames.signal_uv, strict=True):
                     if from_s < end_s <= to_s:
                         score = scores.get(round(end_s), math.nan)
-                        yield Second.of(filed.setting, end_s, signal_uv, score)
+                        yield Second.of(self._setting, end_s, signal_uv, score)

@@ -9,7 +9,7 @@ import contextlib
 import math
 import shutil
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from pathlib import Path
 
@@ -49,10 +49,11 @@ class _File:
 
 @dataclass
 class Tidied:
-    """The confirmed seizures that lost their clips, and whether the disk is still short of room."""
+    """The confirmed seizures that lost their clips, and whether room is still lacking."""
 
     dropped: list[int] = field(default_factory=list)
-    short: bool = False
+    over: bool = False  # the clips exceed their limit
+    short: bool = False  # the disk is nearly full
 
 
 def _files(paths: Iterable[Path], now: float) -> Iterator[_File]:
@@ -108,18 +109,20 @@ def _tidy_record(folders: Folders, limits: Limits, now: float) -> bool:
 
 def _tidy_clips(
     folders: Folders, limits: Limits, now: float, worth_of: Callable[[int | None], Worth]
-) -> list[int]:
+) -> Tidied:
     files = _files(folders.clips.glob("*-*.edf"), now)
     ranked = [(worth_of(folders.episode_of(file.path)), file) for file in files]
-    dropped, used, room = [], 0, limits.clip_mb * 1e6
+    dropped, used, kept, room = [], 0, 0, limits.clip_mb * 1e6
     for worth, file in sorted(ranked, key=lambda pair: (-pair[0], pair[1].age_s)):
         expired = worth < Worth.RAISED and file.age_s > limits.clip_days * 86_400
         alone = expired or file.size > room  # then it takes no other with it
         used += 0 if alone else file.size
         doomed = worth != Worth.RAISED and (alone or used > room)
-        if doomed and _delete(file) and worth == Worth.CONFIRMED:
+        if not (doomed and _delete(file)):
+            kept += file.size
+        elif worth == Worth.CONFIRMED:
             dropped.append(folders.episode_of(file.path) or 0)
-    return dropped
+    return Tidied(dropped, over=kept > room)
 
 
 def tidy(
@@ -129,4 +132,4 @@ def tidy(
     left = (*folders.clips.glob(".*.part"), *folders.record.glob("*/.*.part"))  # by a kill
     _keep(_files(left, now), math.inf, _ABANDONED_S)
     short = _tidy_record(folders, limits, now)
-    return Tidied(_tidy_clips(folders, limits, now, worth_of), short)
+    return replace(_tidy_clips(folders, limits, now, worth_of), short=short)

@@ -26,6 +26,7 @@ class Take:
     def __init__(self, folder: Path, share: Callable[[], float], hurry: Callable[[], None]) -> None:
         self.folder, self.hold_s, self.closed = folder, math.inf, False
         self.overflowed = False  # seconds were dropped before the disk had them
+        self._last_batch_s = 1
         self._share, self._hurry = share, hurry
         self._seconds: deque[Second] = deque()
         self._unwritten: deque[Second] = deque()
@@ -36,6 +37,12 @@ class Take:
     def seconds(self) -> list[Second]:
         with self._lock:
             return [*self._seconds]
+
+    @property
+    def unwritten(self) -> list[Second]:
+        """Those that the disk lacks, with the last that it took: their trends may be under way."""
+        with self._lock:
+            return [*self._seconds][-len(self._unwritten) - self._last_batch_s :]
 
     def add(self, second: Second) -> None:
         seconds, unwritten = self._seconds, self._unwritten
@@ -71,6 +78,7 @@ class Take:
             signal_uv, scores = stacked(stretch)
             written += self._pieces.append(stretch, signal_uv, scores, longest_s)
             with self._lock:
+                self._last_batch_s = len(stretch)
                 while self._unwritten and self._unwritten[0].end_s <= stretch[-1].end_s:
                     self._unwritten.popleft()
             written += self._trends.append(stretch[0].setting, rows_of(stretch, signal_uv, scores))

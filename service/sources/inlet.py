@@ -13,6 +13,7 @@ import numpy as np
 from detector.arrays import Floats
 from detector.channels.montage import Montage, Selection
 from detector.errors import IctalError
+from detector.model import Model
 from replay.lsl import load_pylsl
 from service.sources.arrivals import NO_DATA_S, Arrivals
 from service.sources.chooser import Chooser, Link
@@ -29,13 +30,16 @@ _PROBE_EVERY_S = 7.0  # of silence
 class LslSource:
     """Reads the stream called `name`, and `source_id` too if that is given."""
 
-    kind = "lsl"
+    kind, live = "lsl", True
 
     def __init__(self, name: str, selection: Selection, source_id: str | None = None) -> None:
         self.chooser = Chooser(name, source_id)
         self._name, self._selection = name, selection
         self._last_sample: float | None = None
         self._description: Description | None = None
+
+    def prepare(self, model: Model) -> None:
+        load_pylsl()
 
     def select(self, selection: Selection) -> None:
         if self._description:

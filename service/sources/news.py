@@ -3,11 +3,15 @@
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from detector.arrays import Floats
 from detector.channels.montage import Montage, Selection
+from detector.model import Model
 from replay.marks.annotations import Seizure
+
+if TYPE_CHECKING:
+    from service.sources.chooser import Chooser
 
 FLAWS = ("lag", "wrong_rate", "bad_timestamps")
 
@@ -76,9 +80,27 @@ News = Connected | Samples | Gap | Trouble | NewBinding | Rest | None
 
 
 class Source(Protocol):
-    """Where a stream's samples come from."""
+    """Where a stream's samples come from. It says what it can do, and nobody asks its kind.
+
+    Attributes
+    ----------
+    kind
+        Its key in the configuration, which clients are shown.
+    live
+        Its samples are of the present, and `read` blocks while it waits for them. Any other source
+        yields a `Rest` in place of waiting, so that many can share a thread.
+    chooser
+        If it has one, a bed can be bound to another amplifier.
+    """
 
     kind: str
+    live: bool
+
+    @property
+    def chooser(self) -> "Chooser | None": ...
+
+    def prepare(self, model: Model) -> None:
+        """Raise `IctalError` for a mistake that can be seen before reading."""
 
     def select(self, selection: Selection) -> None:
         """Give other channels from now on, or raise `IctalError` if it is known to lack them."""

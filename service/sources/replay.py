@@ -7,6 +7,8 @@ from pathlib import Path
 
 from detector.channels.montage import Montage, Selection
 from detector.channels.resample import delay_s
+from detector.model import Model
+from models.corpus.subjects import warn_if_seen
 from replay.marks.annotations import Labels, Seizure, marked_seizures
 from replay.playing.pacing import check_speed, pace
 from replay.recording import Recording
@@ -16,7 +18,7 @@ from service.sources.news import Connected, Gap, News, Rest, Samples
 class ReplaySource:
     """Plays a recording at `speed`. After a crash it goes on from where it was."""
 
-    kind = "edf"
+    kind, live, chooser = "edf", False, None
 
     def __init__(
         self, path: Path, speed: float, selection: Selection, window_s: float, labels: Labels
@@ -35,6 +37,9 @@ class ReplaySource:
             recording.require_window(self._window_s)
             self._opened = recording, montage, marked_seizures(recording, self._labels)
         return self._opened
+
+    def prepare(self, model: Model) -> None:
+        warn_if_seen(model, self.open()[0].path)
 
     def close(self) -> None:
         """Let go of the recording, which for XDF is all in memory."""

@@ -51,6 +51,7 @@ MEANINGS = {
     "record_unwritable": Meaning("record not saved", _DISK, "minor"),
     "clip_unwritable": Meaning("clip not saved", _DISK, "minor"),
     "disk_low": Meaning("disk nearly full", _DISK, "minor"),
+    "clips_over_limit": Meaning("clips over their limit", "Answer the alarms.", "minor"),
     "seizure_dropped": Meaning(
         "a seizure's EEG deleted", "Export, and give the clips more room.", "minor"
     ),

@@ -50,7 +50,9 @@ class Announcer:
             StreamStarted(stream=self._name, signal_time_s=time_s, **facts, detail=detail)
         )
 
-    def found(self, events: Iterable[Event], model: str, arrived: float | None = None) -> None:
+    def found(self, events: Iterable[Event], model: str, arrived: float | None = None) -> list[int]:
+        """Publish them, and return the ids of the episodes that they are of."""
+        episodes = []
         for found in events:
             reason, time_s = found.reason or "", found.signal_time_s
             if found.type == "fault":
@@ -64,4 +66,5 @@ class Announcer:
                     event = replace(event, record_time=moment)
                 event = self._hub.publish(event, arrived)
                 self._alarm_id = event.refers_to or event.id
-                self._record.follow(self._alarm_id)
+                episodes.append(self._alarm_id)
+        return [*dict.fromkeys(episodes)]

@@ -15,7 +15,6 @@ from service.record.archive import Archive
 from service.record.live import Record
 from service.sources.chooser import Reader
 from service.sources.claims import Claims
-from service.sources.inlet import LslSource
 from service.state.reducer import BedState, State, Stay, in_order
 from service.state.view import view
 from service.values import person_key
@@ -41,7 +40,7 @@ class Bed:
         self, stream: Stream, hub: Hub, archive: Archive, shelf: Shelf, claims: Claims
     ) -> None:
         self.name, self.stream = stream.name, stream
-        self.record = Record(stream.name, archive, hub, live=stream.source.kind == "lsl")
+        self.record = Record(stream.name, archive, hub, live=stream.source.live)
         self.monitor = Monitor(stream, hub, self.record)
         self.condition, self.sight = self.monitor.condition, self.monitor.sight
         self.learning = Learning(stream.name, hub, archive)
@@ -51,7 +50,7 @@ class Bed:
         self._expect_absence()
         self.monitor.after_samples = self.check
         self.condition.mute(self.stay.empty)
-        if isinstance(stream.source, LslSource):
+        if stream.source.chooser:
             stream.source.chooser.attend(Reader(self.name, claims, self._use), self.state.binding)
         self._untaught = stream.model  # the stay's model, without any lesson
         try:
@@ -215,10 +214,10 @@ class Bed:
         self, source_id: str | None, host: str | None, if_stay: int | None = None
     ) -> events.Bound:
         """Make another amplifier of the stream's name the bed's own."""
-        if not isinstance(source := self.stream.source, LslSource):
-            raise ConflictError(f"{self.name!r} replays a file, and has no amplifier.")
+        if not (chooser := self.stream.source.chooser):
+            raise ConflictError(f"{self.name!r} has no amplifier that could be changed.")
         with self._between_chunks(), self._command(if_stay):
-            binding, changed = source.chooser.bind(source_id, host)
+            binding, changed = chooser.bind(source_id, host)
             if changed:
                 self.monitor.begin_afresh(self.monitor.model, "bound")
             return self._hub.publish(events.Bound(stream=self.name, **binding, asked=True))

@@ -79,8 +79,8 @@ class StreamSettings(_Table):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if (self.edf is None) == (self.lsl is None):
-            raise ValueError("give either edf or lsl")
+        if sum(getattr(self, key) is not None for key in SOURCES) != 1:
+            raise ValueError(f"give either {' or '.join(SOURCES)}")
         refuse_both(self.threshold, self.false_alarms_per_day)
         if self.unit is not None:
             microvolts_per(self.unit)
@@ -89,6 +89,19 @@ class StreamSettings(_Table):
     @property
     def title(self) -> str:
         return self.name or values.bed_name_from(self.lsl or (self.edf.stem if self.edf else ""))
+
+
+def _replay(entry: StreamSettings, selection: Selection, model: Model) -> Source:
+    assert entry.edf
+    labels = Labels(tuple(entry.seizure_label), tuple(entry.ignore_label))
+    return ReplaySource(entry.edf, entry.speed, selection, model.features.window_s, labels)
+
+
+SOURCES: dict[str, Callable[[StreamSettings, Selection, Model], Source]] = {
+    "edf": _replay,
+    "lsl": lambda entry, selection, _: LslSource(entry.lsl or "", selection, entry.source_id),
+}
+"""Each kind of source, by the key of a ``[[stream]]`` that asks for it."""
 
 
 class Settings(_Table):
@@ -175,15 +188,8 @@ def build_streams(settings: Settings, shelf: Shelf | None = None) -> list[Stream
             models[key] = with_setting(shelf.load(entry.model), *key[1:])
         model = models[key]
         asked = Selection(tuple(entry.channel), entry.unit, True, entry.labels, entry.xdf_stream)
-        selection = asked.for_model(model.channel)
-        source: Source
-        if entry.edf is not None:
-            labels = Labels(tuple(entry.seizure_label), tuple(entry.ignore_label))
-            source = ReplaySource(
-                entry.edf, entry.speed, selection, model.features.window_s, labels
-            )
-        else:
-            source = LslSource(entry.lsl or "", selection, entry.source_id)
+        (make,) = (make for key, make in SOURCES.items() if getattr(entry, key) is not None)
+        source = make(entry, asked.for_model(model.channel), model)
         same = (entry, shelf.version(entry.model))
         streams.append(Stream(entry.title, source, model, selection=asked, settings=same))
     return streams

@@ -71,6 +71,7 @@ class Monitor:
         self.sight = self.condition.sight
         self.announcer = Announcer(stream.name, stream.synthetic, hub, self.condition, record)
         self._detector: Detector | None = None
+        self._late = False  # the last samples were not of now, or not at their true rate
 
     def run(self, start: float) -> Iterator[float]:
         """Follow the source until it ends or is stopped.
@@ -129,8 +130,18 @@ class Monitor:
             elif isinstance(news, Gap):
                 self._skip(news.duration_s)
 
-    def _announce(self, events: Iterable[Event], arrived: float | None = None) -> None:
-        self.announcer.found(events, self.model.name, arrived)
+    def _announce(
+        self, events: Iterable[Event], arrived: float | None = None, step: Step | None = None
+    ) -> None:
+        """Publish events, and only then give the record its turn, whose failure stops nothing."""
+        episodes = self.announcer.found(events, self.model.name, arrived)
+        with self._hub.threads.guard("recorder"):
+            for episode_id in episodes:  # so that the start of its clip stays in memory
+                self.record.follow(episode_id)
+            if step:
+                self._record(step)
+                for episode_id in episodes:
+                    self.record.follow(episode_id)
 
     def _finish(self, reason: str) -> None:
         self._announce(self._detector.finish(reason) if self._detector else ())
@@ -173,15 +184,16 @@ class Monitor:
         self.condition.end_outage(self.time_s)
         self.counts["samples"] += len(news.rows)
         self.behind_s = max(0.0, news.behind_s, news.late_s)
-        late = self.behind_s > FRESH_S or "wrong_rate" in news.flaws  # not of now, or not true
+        self._late = self.behind_s > FRESH_S or "wrong_rate" in news.flaws
         steps = self._detector.steps(news.rows)
         self.lsl_origin_s = None if news.stamp is None else news.stamp - self.time_s
         if steps:
             self.record.keep_time(self.time_s, self.behind_s, self.sight.channels)
         for step in steps:
-            self._record(step, news.arrived, late)
+            self._announce(step.events, news.arrived, step)
+            self.counts["windows"] += sum(not math.isnan(s) for s in step.head.tolist())
             self.sight.note(step.frames.seen)
-        if late:
+        if self._late:
             self.sight.lose()
         flaws = dict(news.flaws)
         if news.behind_s > _BACKLOG_S:
@@ -192,16 +204,13 @@ class Monitor:
         self.condition.clear_faults((r for r in over if r not in flaws), self.time_s)
         self.after_samples()
 
-    def _record(self, step: Step, arrived: float, late: bool) -> None:
-        frames, scores = step.frames, step.head.tolist()
-        statuses = np.full(frames.status.shape, LATE) if late else frames.seen
-        for end_s, signal, score, status in zip(
-            frames.end_s.tolist(), frames.signal_uv, scores, statuses, strict=True
+    def _record(self, step: Step) -> None:
+        frames = step.frames
+        statuses = np.full(frames.status.shape, LATE) if self._late else frames.seen
+        for second in zip(
+            frames.end_s.tolist(), frames.signal_uv, step.head.tolist(), statuses, strict=True
         ):
-            self.record.add(end_s, signal, score, status)
-            if step.events:
-                self._announce((e for e in step.events if e.signal_time_s == end_s), arrived)
-        self.counts["windows"] += sum(not math.isnan(score) for score in scores)
+            self.record.add(*second)
 
     def _skip(self, gap_s: float) -> None:
         if self._detector and (events := self._detector.skip(gap_s)):

@@ -31,9 +31,7 @@ def threads_for(
     count, now = len(monitors), time.perf_counter()
     seconds = -(-count // _STARTS_PER_S)
     lives = [monitor.run(now + i / count + i % seconds) for i, monitor in enumerate(monitors)]
-    replays = [
-        life for life, m in zip(lives, monitors, strict=True) if m.stream.source.kind == "edf"
-    ]
+    replays = [life for life, m in zip(lives, monitors, strict=True) if not m.stream.source.live]
     shared = replays if len(replays) > _OWN_THREADS else []
     groups = [shared, *([life] for life in set(lives) - set(shared))]
     return [

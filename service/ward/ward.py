@@ -63,9 +63,8 @@ class Ward:
         self._run([bed for bed in self.beds.values() if not bed.condition.ended])
         self._started.set()
         self.archive.start_tidying()
-        for chore in (self._watch, self._save_tally):
-            self._threads.append(threading.Thread(target=chore, daemon=True))
-            self._threads[-1].start()
+        for name, chore in (("watchdog", self._watch), ("tally", self._save_tally)):
+            self._threads.append(self.hub.threads.start(name, chore))
 
     def _run(self, beds: Sequence[Bed]) -> None:
         threads = threads_for([bed.monitor for bed in beds], self._stop, self.hub.sending.give_way)
@@ -109,17 +108,26 @@ class Ward:
 
     def _watch(self) -> None:
         while not self._stop.wait(_CHECK_EVERY_S):
-            self.check()
+            with self.hub.threads.timed("watchdog"):
+                self.check()
 
     def check(self) -> None:
         """Do what time alone brings. It touches no disk, so that it can speak when one hangs."""
         before, self._checked = self._checked, self.hub.clock.steady()
         passed_s, now = min(self._checked - before, STALLED_S), self.hub.clock.wall()
+        self._report_threads()
         self.archive.check()
         for bed in self.beds.values():
-            bed.check()
-            view = bed.view()
-            self._count_of(bed).watch(now, passed_s * (view.watched or view.excused in ON_PURPOSE))
+            with self.hub.threads.guard("watchdog"):  # one bed's error must not cost the others
+                bed.check()
+                view = bed.view()
+                watched = view.watched or view.excused in ON_PURPOSE
+                self._count_of(bed).watch(now, passed_s * watched)
+
+    def _report_threads(self) -> None:
+        for name, trouble in self.hub.threads.troubles().items():
+            detail = f"The {name} has {trouble}, and is tried again. See the service's output."
+            self.hub.faults.set(f"{name.replace(' ', '_')}_failed", trouble and detail)
 
     def _count_of(self, bed: Bed) -> Count:
         """Bring the tally of a bed's present stay up to date, and return it."""

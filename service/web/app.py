@@ -12,10 +12,9 @@ import mimetypes
 import re
 from collections.abc import AsyncIterator
 from pathlib import Path
-from typing import Annotated
 from urllib.parse import parse_qs
 
-from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, WebSocket
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, WebSocket
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse, Response
 from fastapi.staticfiles import StaticFiles
@@ -23,6 +22,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from detector.errors import IctalError
 from service.protocol.events import WardEvent, dumps
+from service.reading.traces import live_page
+from service.reading.worker import NotFoundError, encoded
 from service.values import Id, Moment
 from service.ward.bed import ConflictError
 from service.ward.ward import Ward
@@ -30,13 +31,15 @@ from service.web.access import SIGN_IN, Access, Guard, cookie_name, with_bed
 from service.web.feed import Feed, Subscription
 from service.web.metrics import build_registry
 from service.web.parameters import answer, bed_of, body_of
+from service.web.reader import Reader
 from service.web.record import record_routes
 from service.web.review import review_routes
 from service.web.stays import stay_routes
-from service.web.traces import clip_page, clip_trace, live_page, live_trace
 
 DASHBOARD = Path(__file__).parents[1] / "dashboard"
 MAX_MESSAGE_BYTES = 4096
+_VITAL = ("watchdog", "outbox", "event listener")  # without these an alarm or a fault is lost
+_STATUSES: dict[type, int] = {ConflictError: 409, NotFoundError: 404}
 
 
 def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
@@ -44,7 +47,7 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
     # Many Windows machines call .js plain text, and a browser then refuses to run it.
     for suffix, kind in (("js", "javascript"), ("css", "css"), ("html", "html")):
         mimetypes.add_type(f"text/{kind}", f".{suffix}")
-    feed = Feed(ward, max_clients)
+    feed, reader = Feed(ward, max_clients), Reader(ward)
     registry = build_registry(ward, feed)
 
     @contextlib.asynccontextmanager
@@ -59,6 +62,7 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
         await asyncio.to_thread(ward.start)
         yield
         ward.hub.listeners.remove(wake)
+        await reader.close()
 
     # The generated API pages load scripts from the internet.
     app = FastAPI(title="Ictal", lifespan=lifespan, docs_url=None, redoc_url=None)
@@ -66,7 +70,7 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
 
     @app.exception_handler(IctalError)
     async def refuse(_: Request, error: IctalError) -> Response:
-        status = 409 if isinstance(error, ConflictError) else 422
+        status = _STATUSES.get(type(error), 422)
         return Response(dumps({"detail": str(error)}), status, media_type="application/json")
 
     async def same_log(log_id: str | None = None) -> None:
@@ -74,16 +78,19 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
         if log_id not in (None, ward.hub.log_id):
             raise HTTPException(409, "That request is for another event log. See /v1/alarms.")
 
-    for routes in (_api, review_routes, stay_routes, record_routes):
-        app.include_router(routes(ward, feed), prefix="/v1", dependencies=[Depends(same_log)])
+    acting = (routes(ward, feed) for routes in (_api, review_routes, stay_routes))
+    for router in (*acting, record_routes(ward, reader)):
+        app.include_router(router, prefix="/v1", dependencies=[Depends(same_log)])
     app.include_router(_pages(access))
     app.mount("/dashboard", StaticFiles(directory=DASHBOARD))
 
     @app.get("/healthz")
     async def health() -> Response:
         stalled = sum(bed.condition.stalled for bed in ward.beds.values())
-        body = {"status": "stalled" if stalled else "ok", "stalled_workers": stalled}
-        return JSONResponse(body, 503 if stalled else 200)
+        threads = {name: trouble or "ok" for name, trouble in ward.hub.threads.troubles().items()}
+        ill = stalled or any(threads.get(name, "ok") != "ok" for name in _VITAL)
+        body = {"status": "stalled" if ill else "ok", "stalled_workers": stalled}
+        return JSONResponse(body | {"threads": threads}, 503 if ill else 200)
 
     @app.get("/metrics")
     def metrics() -> Response:
@@ -95,44 +102,22 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
 def _api(ward: Ward, feed: Feed) -> APIRouter:
     api = APIRouter()
 
-    def clip_of(alarm_id: int) -> Path:
-        if not (path := ward.archive.folders.clip(alarm_id)).is_file():
-            raise HTTPException(404, "There is no clip of that id, or it is past the retention.")
-        return path
-
     @api.websocket("/events")
     async def follow(
         socket: WebSocket, after: Id | None = None, stream: str | None = None, views: bool = False
     ) -> None:
         await feed.serve(socket, Subscription(after, stream, views))
 
-    @api.get("/events")
-    def events(
-        after: Id | None = None,
-        stream: str | None = None,
-        limit: Annotated[int, Query(ge=1, le=10_000)] = 1000,
-        before: Id | None = None,
-    ) -> Response:
-        if before is not None and (after, stream) != (None, None):
-            raise HTTPException(422, "Give before alone, or with limit.")
-        hub = ward.hub
-        entries = (
-            hub.read(after or 0, stream, limit) if before is None else hub.latest(before, limit)
-        )
-        bodies = (entry.body for entry in entries)
-        return Response(f"[{','.join(bodies)}]", media_type="application/json")
-
     @api.get("/streams")
     async def streams() -> Response:
         return answer([bed.status(ward.hub.sent) for bed in ward.beds.values()])
 
-    @api.get("/trace")
-    def trace(stream: str, after_s: float = 0.0) -> Response:
-        return JSONResponse(live_trace(bed_of(ward, stream).record, after_s))
-
     @api.get("/eeg")
     async def eeg(stream: str, from_s: Moment = 0, to_s: Moment = 1e12) -> Response:
-        return JSONResponse(live_page(bed_of(ward, stream).record, from_s, to_s))
+        """The live page stays here, so that it goes on when the disk does not."""
+        record = bed_of(ward, stream).record
+        page = live_page(record.recent, record.setting, from_s, to_s)
+        return Response(encoded(page), media_type="application/json")
 
     @api.get("/alarms")
     async def alarms() -> Response:
@@ -145,20 +130,6 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
         elif (event := await run_in_threadpool(ward.hub.acknowledge, alarm_id, seen)) is None:
             raise HTTPException(404, "That is not the id of a seizure alarm. See /v1/alarms.")
         return answer(event)
-
-    @api.get("/alarms/{alarm_id}/clip")
-    def clip(alarm_id: Id) -> Response:
-        # Read in one go: the clip of a running episode is replaced as it grows.
-        headers = {"Content-Disposition": f'attachment; filename="episode-{alarm_id}.edf"'}
-        return Response(clip_of(alarm_id).read_bytes(), 200, headers, "application/octet-stream")
-
-    @api.get("/alarms/{alarm_id}/trace")
-    def episode_trace(alarm_id: Id) -> Response:
-        return JSONResponse(clip_trace(clip_of(alarm_id)))
-
-    @api.get("/alarms/{alarm_id}/eeg")
-    def episode_eeg(alarm_id: Id, from_s: Moment = 0, to_s: Moment = 1e12) -> Response:
-        return JSONResponse(clip_page(clip_of(alarm_id), from_s, to_s))
 
     return api
 

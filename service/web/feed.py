@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from starlette.responses import Response
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
-from service.events.hub import concerns
+from service.events.log import concerns
 from service.protocol.events import WardEvent, dumps
 from service.protocol.timestamps import stamp
 from service.ward.ward import Ward

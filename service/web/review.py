@@ -1,9 +1,8 @@
 """The routes by which people judge alarms, and see each bed's record."""
 
-import heapq
-from typing import Annotated, Self
+from typing import Self
 
-from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi import APIRouter, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import Response
 from pydantic import Field, model_validator
@@ -76,18 +75,6 @@ def review_routes(ward: Ward, feed: Feed) -> APIRouter:
         span = Span(given.onset_s, given.offset_s, given.by_clock, given.stay)
         mark = await run_in_threadpool(mark_past, bed, hub, note, span, given.if_stay)
         return await feed.announced(mark)
-
-    @api.get("/episodes")
-    async def episodes(
-        unreviewed: bool = False,
-        marks: bool = False,
-        limit: Annotated[int, Query(ge=1, le=10_000)] = 100,
-    ) -> Response:
-        """A mark that was made without a time awaits review only with `marks`."""
-        found = list(hub.state.episodes.values())
-        if unreviewed:
-            found = [e for e in found if not e.review_id and (marks or e.bounds_by != "assumption")]
-        return answer([e.to_json() for e in heapq.nlargest(limit, found, key=lambda e: e.id)])
 
     @api.get("/episodes/{alarm_id}")
     async def episode(alarm_id: values.Id) -> Response:

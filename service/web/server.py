@@ -15,9 +15,9 @@ import uvicorn
 
 from detector.errors import IctalError
 from detector.pipeline import Detector
-from service.protocol.events import WardEvent
+from service.sinks.runner import running
+from service.sinks.table import SINKS
 from service.ward.config import Configuration, Settings
-from service.ward.markers import MarkerOutlet
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
 from service.web.access import Access
@@ -85,20 +85,20 @@ def _reload(ward: Ward) -> None:
 def serve(
     configuration: Configuration,
     streams: Sequence[Stream],
-    on_event: Callable[[WardEvent], None],
     done: Callable[[Ward], bool] = lambda ward: False,
 ) -> None:
-    """Serve until a signal comes or `done` says so. `on_event` must not block."""
+    """Serve until a signal comes or `done` says so."""
     settings = configuration.settings
     for model in {stream.model.features: stream.model for stream in streams}.values():
         Detector(model).push([0.0] * 256)  # builds the shared matrices before any stream needs them
     with (
         listening(settings) as run,
         Ward(streams, settings.db, settings.limits, configuration=configuration) as ward,
+        contextlib.ExitStack() as sinks,
     ):
-        if settings.lsl_markers:
-            ward.hub.listeners.append(MarkerOutlet(settings.lsl_markers, ward))
-        ward.hub.listeners.append(on_event)
+        for name, make in SINKS.items():
+            if sink := make(settings, ward):
+                sinks.enter_context(running(ward.hub, name, sink))
         if configuration.has_file and hasattr(signal, "SIGHUP"):
             signal.signal(
                 signal.SIGHUP,

@@ -7,7 +7,6 @@ from fastapi import APIRouter, Request
 from fastapi.responses import Response
 
 from service import values
-from service.sources.inlet import LslSource
 from service.ward.ward import Ward
 from service.web.feed import Feed
 from service.web.parameters import BedCommand, answer, bed_of, read_body
@@ -88,8 +87,8 @@ def stay_routes(ward: Ward, feed: Feed) -> APIRouter:
 
     @api.get("/streams/{name:path}/amplifiers")
     def amplifiers(name: str) -> Response:
-        source = bed_of(ward, name).stream.source
-        return answer(source.chooser.candidates() if isinstance(source, LslSource) else [])
+        chooser = bed_of(ward, name).stream.source.chooser
+        return answer(chooser.candidates() if chooser else [])
 
     @api.get("/models")
     def models() -> Response:

@@ -1,5 +1,6 @@
 """A live stream's whole way to its events, on a fake clock and with no thread."""
 
+import contextlib
 import threading
 from types import SimpleNamespace
 
@@ -26,11 +27,12 @@ _NO_RECORD = SimpleNamespace(
 class Bench:
     """Stands in for the clock, the hub and an LSL inlet. `states` and `sights` follow each pull."""
 
-    kind = "lsl"
+    kind, live, chooser = "lsl", True, None
 
     def __init__(self):
         self.now, self.events, self.states, self.sights = 0.0, [], [], []
         self.clock, self.lock, self.state = Clock(lambda: self.now), threading.RLock(), State()
+        self.threads = SimpleNamespace(guard=contextlib.nullcontext)
 
     clear_fault = Hub.clear_fault
 

@@ -16,7 +16,7 @@ START = 1_800_000_000.0
 
 
 class _Fed:
-    kind = "lsl"
+    kind, live, chooser = "lsl", True, None
 
     def __init__(self, labels):
         self.news = deque([Connected(choose_montage(labels, 256, labels))])

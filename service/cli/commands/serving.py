@@ -2,20 +2,15 @@
 
 import contextlib
 import logging
-import queue
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from service.cli import options
-
-if TYPE_CHECKING:
-    from service.protocol.events import WardEvent
 
 logger = logging.getLogger("ictal")
 Speed = Annotated[float | None, Option(metavar="X", help="A multiple of real time.")]
@@ -23,31 +18,12 @@ Port = Annotated[int | None, Option(metavar="N", help="0 takes a free one.  [def
 
 
 @contextlib.contextmanager
-def _printer() -> Iterator[Callable[["WardEvent"], None]]:
-    """Print events from a thread of their own, and let no output hold anything up."""
+def _serving() -> Iterator[None]:
+    """Let no output hold anything up, and take Ctrl-C as the ordinary way to stop."""
     from service.cli.output import never_blocking
-    from service.protocol.wording import describe
 
-    events: queue.Queue[WardEvent | None] = queue.Queue(10_000)
-
-    def run() -> None:
-        with contextlib.suppress(OSError):
-            while event := events.get():
-                print(describe(event), flush=True)
-
-    def offer(event: "WardEvent | None") -> None:
-        with contextlib.suppress(queue.Full):
-            events.put_nowait(event)
-
-    thread = threading.Thread(target=run, daemon=True)
-    with never_blocking():
-        thread.start()
-        try:
-            with contextlib.suppress(KeyboardInterrupt):  # the ordinary way to stop a service
-                yield offer
-        finally:
-            offer(None)
-            thread.join(1)
+    with never_blocking(), contextlib.suppress(KeyboardInterrupt):
+        yield
 
 
 def _given(**values: Any) -> dict[str, Any]:
@@ -75,7 +51,7 @@ def demo(
     from service.web import server
 
     staying = sys.stdout.isatty() if stay is None else stay
-    with tempfile.TemporaryDirectory(prefix="ictal-demo-") as folder, _printer() as show:
+    with tempfile.TemporaryDirectory(prefix="ictal-demo-") as folder, _serving():
         file = write_synthetic(Path(folder, "synthetic-demo.edf"), 150, [Seizure(40, 85)])
         stream = _given(edf=file, speed=speed, model=model, threshold=threshold)
         stream |= _given(false_alarms_per_day=false_alarms_per_day)
@@ -86,7 +62,6 @@ def demo(
         server.serve(
             Configuration(lambda: settings, has_file=False),
             streams,
-            show,
             done=lambda ward: (
                 not staying and all(bed.condition.ended for bed in ward.beds.values())
             ),
@@ -156,9 +131,6 @@ def serve(
 ) -> None:
     """Run the service: events, alarms and the dashboard."""
     from detector.errors import IctalError
-    from models.corpus.subjects import warn_if_seen
-    from replay.lsl import load_pylsl
-    from service.sources.replay import ReplaySource
     from service.ward.config import Configuration, Settings, build_streams, read_config, validate
     from service.ward.ward import Ward
     from service.web import server
@@ -188,16 +160,13 @@ def serve(
         mistakes.extend(found if not config and len(found) == len(ward.beds) else ())
         return bool(mistakes)
 
-    with _printer() as show:
+    with _serving():
         streams = build_streams(configuration.settings, configuration.shelf)
         for stream in streams:
             # In a ward, a source that fails is its stream's fault. Alone, the user must mend it.
             with contextlib.suppress(*((IctalError, OSError) if config else ())):
-                if isinstance(stream.source, ReplaySource):
-                    warn_if_seen(stream.model, stream.source.open()[0].path)
-                else:
-                    load_pylsl()
-        server.serve(configuration, streams, show, hopeless)
+                stream.source.prepare(stream.model)
+        server.serve(configuration, streams, hopeless)
     if mistakes:
         raise IctalError(mistakes[0])
 

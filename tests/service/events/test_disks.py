@@ -94,7 +94,8 @@ def test_history_that_hangs_delays_no_alarm_and_no_answer(disk, serve, tmp_path)
         service.socket() as ws,
     ):
         disk.set("reads hang")
-        routes = [("POST", "/v1/alarms/2/acknowledge"), *[("GET", "/v1/events")] * 45]
+        routes = [("POST", "/v1/alarms/2/acknowledge"), *[("GET", "/v1/events")] * 25]
+        routes += [("POST", "/v1/alarms/3/acknowledge")] * 45  # these fill the pool of threads
         askers = [threading.Thread(target=ask, args=(route,)) for route in routes]
         for asker in askers:
             asker.start()

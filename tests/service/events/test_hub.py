@@ -12,6 +12,7 @@ from service.events import outbox
 from service.events.hub import Hub
 from service.events.log import EventLog
 from service.protocol.events import Fault, from_json
+from service.reading import lists
 from service.state.reducer import from_hello, reduce
 from tests.support.events import as_json, publish, standing
 from tests.support.processes import until
@@ -94,8 +95,10 @@ def test_old_events_come_from_the_disk_and_join_the_recent_ones(log, monkeypatch
         assert (hub.recent(4), ids(hub.recent(5)), hub.recent(9)) == (None, [6, 7, 8, 9], [])
         assert ids(hub.read(0, None)) == list(range(1, 10))
         assert ids(hub.read(1, "a", 4)) == [3, 4, 6, 7] and ids(hub.read(6, "b")) == [8, 9]
-        assert ids(hub.latest(8, 5)) == [3, 4, 5, 6, 7] and ids(hub.latest(9, 2)) == [7, 8]
-        assert ids(hub.latest(4, 2)) == [2, 3] and hub.find(1).id == 1
+        assert (hub.latest(8, 5), ids(hub.latest(9, 2)), hub.find(1).id) == (None, [7, 8], 1)
+        for before, limit, expected in ((8, 5, [3, 4, 5, 6, 7]), (4, 2, [2, 3])):
+            listed = lists.events(hub.sent, log.path, [], 0, before, None, limit)
+            assert [event["id"] for event in json.loads(listed)] == expected
 
 
 @pytest.mark.parametrize("failure", ["fails", "hangs"])

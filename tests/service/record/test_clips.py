@@ -136,6 +136,7 @@ def test_false_clips_go_first_and_confirmed_ones_last_and_never_unseen(tight):
     shelf.put("true too", "seizure", kb=800)
     assert shelf.left() == {"true too", "raised"}
     assert [e.get("reason") for e in floor.events("clip_dropped", "fault")] == [
+        "clips_over_limit",  # the raised alarm's is kept
         None,
         "seizure_dropped",
     ]

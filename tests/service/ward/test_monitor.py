@@ -1,3 +1,4 @@
+import contextlib
 import queue
 import threading
 import time
@@ -10,6 +11,7 @@ from detector import choose_montage
 from models import load_model
 from replay.marks.annotations import Seizure
 from replay.playing.synthetic import synthesize
+from service import threads
 from service.sources.news import Connected, Samples
 from service.ward import condition as monitor
 from service.ward.monitor import Stream
@@ -24,7 +26,7 @@ from tests.support.processes import until
 class Scripted:
     """A source that delivers, raises or calls whatever the test hands it."""
 
-    kind = "edf"
+    kind, live, chooser = "edf", False, None
 
     def __init__(self):
         self.script = queue.Queue()
@@ -79,20 +81,50 @@ def test_a_long_seizure_is_prolonged_even_if_acknowledged(ward):
     assert until(lambda: standing(ward.hub)["alarms"])[0]["prolonged"]
 
 
+@contextlib.contextmanager
+def serving(ward):
+    """Serve a ward in this process, and give the function that asks for its health."""
+    server = uvicorn.Server(uvicorn.Config(create_app(ward, Access(), 1), log_config=None))
+    with _bind("127.0.0.1", 0) as listener, httpx.Client(verify=False) as http:
+        (thread := threading.Thread(target=server.run, args=([listener],))).start()
+        try:
+            yield lambda: http.get(f"http://127.0.0.1:{listener.getsockname()[1]}/healthz")
+        finally:
+            server.should_exit = True
+            thread.join()
+
+
 def test_a_stalled_worker_fails_the_health_check_and_blocks_no_request(ward, monkeypatch):
     monkeypatch.setattr(monitor, "STALLED_S", 0.5)
-    server = uvicorn.Server(uvicorn.Config(create_app(ward, Access(), 1), log_config=None))
-    with _bind("127.0.0.1", 0) as listener:
-        url, release = f"http://127.0.0.1:{listener.getsockname()[1]}/healthz", threading.Event()
-        (thread := threading.Thread(target=server.run, args=([listener],))).start()
+    release = threading.Event()
+    with serving(ward) as health:
         try:
             ward.source.script.put(lambda: release.wait() and None)
             until(lambda: ("fault", "worker_stalled") in ward.seen)
-            assert httpx.get(url).status_code == 503
-            release.set()
-            until(lambda: ("fault_cleared", "worker_stalled") in ward.seen)
-            until(lambda: httpx.get(url).status_code == 200)
+            assert health().status_code == 503
         finally:
             release.set()
-            server.should_exit = True
-            thread.join()
+        until(lambda: ("fault_cleared", "worker_stalled") in ward.seen)
+        until(lambda: health().status_code == 200)
+
+
+@pytest.mark.parametrize("trouble", ["raises", "hangs"])
+def test_the_health_check_knows_of_the_watchdog_which_goes_on_afterwards(
+    trouble, ward, monkeypatch
+):
+    def ill():
+        if not well.wait(60 * (trouble == "hangs")):
+            raise ZeroDivisionError
+
+    for name, seconds in (("_RETRY_S", 0.01), ("_FAILED_S", 1), ("_STALLED_S", 0.5)):
+        monkeypatch.setattr(threads, name, seconds)
+    monkeypatch.setattr(ward.archive, "check", ill)
+    well = threading.Event()
+    with serving(ward) as health:
+        try:
+            answer = until(lambda: (got := health()).status_code == 503 and got.json())
+            assert answer["threads"]["watchdog"] != "ok" == answer["threads"]["log writer"]
+            assert trouble == "hangs" or until(lambda: ("fault", "watchdog_failed") in ward.seen)
+        finally:
+            well.set()
+        until(lambda: health().status_code == 200)

@@ -1,0 +1,3 @@
+from service.reading.worker import main
+
+main()
