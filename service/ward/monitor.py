@@ -1,5 +1,6 @@
 """Takes one stream from its source through its detector, and starts again after any crash."""
 
+import contextlib
 import logging
 import math
 import threading
@@ -38,6 +39,22 @@ from service.ward.sight import FRESH_S
 logger = logging.getLogger("ictal")
 _BACKLOG_S, _CAUGHT_UP_S = 3.0, 1.0
 _LONGEST_RETRY_S = 30.0
+_SCORING, _LONGEST_TURN_S = threading.Lock(), 0.25
+
+
+@contextlib.contextmanager
+def _turn_to_score() -> Iterator[None]:
+    """Let streams score one at a time, unless one is stuck.
+
+    Side by side they pass the interpreter's lock around at each array operation, which costs more
+    than the scoring and makes every one of them finish last.
+    """
+    taken = _SCORING.acquire(timeout=_LONGEST_TURN_S)
+    try:
+        yield
+    finally:
+        if taken:
+            _SCORING.release()
 
 
 @dataclass(frozen=True)
@@ -185,7 +202,8 @@ class Monitor:
         self.counts["samples"] += len(news.rows)
         self.behind_s = max(0.0, news.behind_s, news.late_s)
         self._late = self.behind_s > FRESH_S or "wrong_rate" in news.flaws
-        steps = self._detector.steps(news.rows)
+        with _turn_to_score():
+            steps = self._detector.steps(news.rows)
         self.lsl_origin_s = None if news.stamp is None else news.stamp - self.time_s
         if steps:
             self.record.keep_time(self.time_s, self.behind_s, self.sight.channels)
