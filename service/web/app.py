@@ -31,6 +31,7 @@ from service.web.access import SIGN_IN, Access, Guard, cookie_name, with_bed
 from service.web.feed import Feed, Subscription
 from service.web.metrics import build_registry
 from service.web.parameters import answer, bed_of, body_of
+from service.web.rate_limit import ReadLimit
 from service.web.reader import Reader
 from service.web.record import record_routes
 from service.web.review import review_routes
@@ -66,6 +67,7 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
 
     # The generated API pages load scripts from the internet.
     app = FastAPI(title="Ictal", lifespan=lifespan, docs_url=None, redoc_url=None)
+    app.add_middleware(ReadLimit)
     app.add_middleware(Guard, access=access)
 
     @app.exception_handler(IctalError)

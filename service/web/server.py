@@ -8,6 +8,7 @@ import logging
 import signal
 import socket
 import ssl
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 
@@ -131,6 +132,7 @@ def listening(settings: Settings) -> Iterator[Callable[[Ward, Callable[[Ward], b
         address = f"{'s' if settings.tls_cert else ''}://{host}:{listener.getsockname()[1]}"
         logger.info("Dashboard: http%s/   Events: ws%s/v1/events", address, address)
         gc.freeze()  # a full collection over the imported libraries would delay an alarm
+        sys.setswitchinterval(0.001)  # how long scoring waits for the loop to give way
         _Server(config, ward, done).run([listener])
 
     with _bind(settings.host, settings.port) as listener:

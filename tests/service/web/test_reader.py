@@ -14,6 +14,7 @@ from fastapi import HTTPException
 
 from service.events.hub import Hub
 from service.events.log import EventLog
+from service.web import rate_limit
 from service.web.reader import RequestQueue
 from tests.support.events import publish
 from tests.support.processes import receive, until
@@ -89,3 +90,27 @@ def test_a_request_whose_client_has_left_never_gets_its_turn():
 
     with ThreadPoolExecutor(1) as pool:  # the browser's own loop may have this thread
         assert pool.submit(asyncio.run, story()).result() == ["first", "last"]
+
+
+def test_reads_wait_while_the_loop_is_busy_and_commands_never_do(monkeypatch):
+    clock = SimpleNamespace(now=0.0, used=0.0)
+
+    async def sleep(seconds):
+        clock.now += seconds
+
+    async def app(*_):
+        clock.now, clock.used = clock.now + 0.01, clock.used + 0.01
+
+    async def share_of(method, path):
+        limited, (now, used) = rate_limit.ReadLimit(app), (clock.now, clock.used)
+        for _ in range(500):
+            await limited({"method": method, "path": path}, None, None)
+        return (clock.used - used) / (clock.now - now)
+
+    times = SimpleNamespace(monotonic=lambda: clock.now, thread_time=lambda: clock.used)
+    monkeypatch.setattr(rate_limit, "time", times)
+    monkeypatch.setattr(rate_limit, "asyncio", SimpleNamespace(Lock=asyncio.Lock, sleep=sleep))
+    asked = [("GET", "/v1/eeg"), ("GET", "/healthz"), ("POST", "/v1/alarms/1/acknowledge")]
+    with ThreadPoolExecutor(1) as pool:
+        shares = [pool.submit(asyncio.run, share_of(*request)).result() for request in asked]
+    assert shares == pytest.approx([0.1, 1, 1], abs=0.01)
