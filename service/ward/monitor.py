@@ -1,6 +1,5 @@
 """Takes one stream from its source through its detector, and starts again after any crash."""
 
-import contextlib
 import logging
 import math
 import threading
@@ -35,26 +34,12 @@ from service.sources.news import (
 from service.ward.announcer import Announcer
 from service.ward.condition import Condition
 from service.ward.sight import FRESH_S
+from service.ward.turns import Turns
 
 logger = logging.getLogger("ictal")
 _BACKLOG_S, _CAUGHT_UP_S = 3.0, 1.0
 _LONGEST_RETRY_S = 30.0
-_SCORING, _LONGEST_TURN_S = threading.Lock(), 0.25
-
-
-@contextlib.contextmanager
-def _turn_to_score() -> Iterator[None]:
-    """Let streams score one at a time, unless one is stuck.
-
-    Side by side they pass the interpreter's lock around at each array operation, which costs more
-    than the scoring and makes every one of them finish last.
-    """
-    taken = _SCORING.acquire(timeout=_LONGEST_TURN_S)
-    try:
-        yield
-    finally:
-        if taken:
-            _SCORING.release()
+_SCORING = Turns()  # for the whole process, as the interpreter's lock is
 
 
 @dataclass(frozen=True)
@@ -202,7 +187,7 @@ class Monitor:
         self.counts["samples"] += len(news.rows)
         self.behind_s = max(0.0, news.behind_s, news.late_s)
         self._late = self.behind_s > FRESH_S or "wrong_rate" in news.flaws
-        with _turn_to_score():
+        with _SCORING.turn():
             steps = self._detector.steps(news.rows)
         self.lsl_origin_s = None if news.stamp is None else news.stamp - self.time_s
         if steps:
