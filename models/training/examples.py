@@ -54,14 +54,16 @@ def _calm(passage: Passage, at_end: bool) -> Floats | None:
 def _primer(passage: Passage, others: Sequence[Passage], length_s: int) -> Floats | None:
     """Return calm signal to play first, so that a short recording is not all spent on warming up.
 
-    It is mirrored, so that it joins the recording's own start without a jump.
+    It is mirrored, so that it joins the recording's own start without a jump. Each further pass
+    is a millionth smaller, as an exact copy would be taken for a frozen amplifier.
     """
     alike = [other for other in others if other.montage.narrowed() == passage.montage.narrowed()]
     for at_end in (False, True):
         for source in (passage, *alike):
             if (calm := _calm(source, at_end)) is not None:
                 count = round(length_s * passage.montage.rate_hz)
-                return np.pad(calm, ((count, 0), (0, 0)), "reflect")[:count]
+                passes = np.arange(count)[::-1, None] // (len(calm) - 1)
+                return np.pad(calm, ((count, 0), (0, 0)), "reflect")[:count] * (1 - 1e-6 * passes)
     return None
 
 

@@ -111,6 +111,7 @@ def test_the_baseline_does_not_learn_a_seizure_that_goes_on(seizure, parts):
     looped = np.concatenate(
         (samples[: 65 * 128], np.resize(samples[65 * 128 : 95 * 128], 900 * 128))
     )
+    looped *= np.linspace(1, 1.001, len(looped))  # an exact loop is a frozen amplifier
 
     def last_rise(model):
         detector = Detector(model, montage=choose_montage(names, 128, names))
