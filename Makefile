@@ -70,5 +70,5 @@ $(BIN)/python:
 	grep -E '^(    "|formats = )' pyproject.toml | grep -oE '[A-Za-z-]+>=[0-9.]+' | sed 's/>=/==/' \
 	  > .venv/lowest/pins.txt
 	.venv/lowest/bin/python -m pip install --quiet --editable . --requirement .venv/lowest/pins.txt \
-	  eeglabio hypothesis jsonschema playwright pybv pytest pytest-timeout pytest-xdist
+	  eeglabio hypothesis jsonschema playwright psutil pybv pytest pytest-timeout pytest-xdist
 	touch $@
