@@ -83,6 +83,11 @@ def concerns(entry: Entry, stream: str | None) -> bool:
     return stream is None or entry.stream in (stream, None)
 
 
+def last_stored_id(unstored: Sequence[Entry], last_id: int) -> int:
+    """Return the id up to which the disk has the events."""
+    return unstored[0].id - 1 if unstored else last_id
+
+
 def readable(rows: Iterable[tuple[int, str]]) -> Iterator[WardEvent]:
     """Read events from their ids and bodies."""
     for event_id, body in rows:
@@ -116,7 +121,7 @@ class _Queries:
         self, unstored: Sequence[Entry], after: int, up_to: int, stream: str | None, limit: int
     ) -> list[Entry]:
         """Do as `read`, and go on into the entries that the disk has not taken."""
-        stored = self.read(after, unstored[0].id - 1 if unstored else up_to, stream, limit)
+        stored = self.read(after, last_stored_id(unstored, up_to), stream, limit)
         return (stored + [e for e in unstored if e.id > after and concerns(e, stream)])[:limit]
 
     def latest(self, limit: int, before: int = 2**63 - 1) -> list[Entry]:

@@ -4,7 +4,7 @@ import heapq
 from collections.abc import Sequence
 from pathlib import Path
 
-from service.events.log import Entry, reading
+from service.events.log import Entry, last_stored_id, reading
 from service.protocol.events import Json
 from service.state.reducer import State
 
@@ -30,7 +30,7 @@ def events(
     with reading(db) as log:
         if before is None:
             return as_list(log.read_with(unstored, after, state.last_id, stream, limit))
-        stored_id = unstored[0].id - 1 if unstored else state.last_id
+        stored_id = last_stored_id(unstored, state.last_id)
         rest = [entry for entry in unstored if entry.id < before]
         return as_list((log.latest(limit, min(before, stored_id + 1)) + rest)[-limit:])
 

@@ -17,6 +17,7 @@ from typing import Any
 from fastapi import HTTPException, Request
 from fastapi.responses import Response
 
+from service.events.log import last_stored_id
 from service.reading.worker import FRAME, Job
 from service.ward.ward import Ward
 
@@ -109,7 +110,7 @@ class Reader:
             stored_id, entries, last_id = 0, hub.recent(self._known_id), hub.last_id
             if entries is None:
                 entries = hub.unstored()
-                stored_id = entries[0].id - 1 if entries else last_id
+                stored_id = last_stored_id(entries, last_id)
         content = pickle.dumps(Job(make, self._ward.archive.folders.db, stored_id, entries))
         jobs.write(FRAME.pack(0, len(content)) + content)
         status, length = FRAME.unpack(head := await answers.readexactly(FRAME.size))
