@@ -204,7 +204,7 @@ def load_model(name_or_path: str | os.PathLike[str] = "rusboost") -> Model:
         If there is no such model, or the file is not a sound one.
     """
     path = Path(name_or_path)
-    bundled = {file.stem: file for file in sorted(BUNDLED.glob("*.json"))}
+    bundled = bundled_models()
     if isinstance(name_or_path, str) and name_or_path in bundled:
         return _read_bundled(bundled[name_or_path])
     if not path.exists():
@@ -214,8 +214,12 @@ def load_model(name_or_path: str | os.PathLike[str] = "rusboost") -> Model:
     return _read(path)
 
 
+def bundled_models() -> dict[str, Path]:
+    """Return the file of each bundled model, by its name."""
+    return {file.stem: file for file in sorted(BUNDLED.glob("*.json"))}
+
+
 def _read(path: Path) -> Model:
-    bundled = ", ".join(sorted(file.stem for file in BUNDLED.glob("*.json")))
     text = read_text(path, "model file", LIMIT_MB)
     try:
         return _build(json.loads(text, parse_float=_finite, parse_constant=_finite))
@@ -228,7 +232,7 @@ def _read(path: Path) -> Model:
         cause = "it is not JSON"
     raise IctalError(
         f"{path} is not a usable model file ({cause}). "
-        f"Write one with 'ictal train', or use a bundled model: {bundled}."
+        f"Write one with 'ictal train', or use a bundled model: {', '.join(bundled_models())}."
     )
 
 

@@ -14,6 +14,7 @@ from detector.channels.montage import Selection
 from detector.channels.units import microvolts_per
 from detector.errors import IctalError, choices
 from detector.model import Model
+from models.files import bundled_models
 from models.thresholds import refuse_both, with_setting
 from replay.marks.annotations import Labels
 from replay.text import read_text
@@ -161,13 +162,13 @@ def read_config(path: Path) -> Settings:
             f"{path} is not valid TOML: {error}. Put text in straight quotes, Windows paths in "
             "single quotes, and a point in decimal numbers."
         ) from None
-    settings = validate(table, str(path))
+    settings, bundled = validate(table, str(path)), bundled_models()
 
     def beside(file: Path | None) -> Path | None:
         return file and path.parent / os.path.expanduser(file)  # noqa: PTH111  (never raises)
 
     def model(name: str) -> str:
-        return name if name in Shelf().offered() else str(beside(Path(name)))
+        return name if name in bundled else str(beside(Path(name)))
 
     streams = [
         s.model_copy(update={"edf": beside(s.edf), "model": model(s.model)})

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from detector.errors import IctalError, choices
 from detector.model import Model
-from models.files import BUNDLED, load_model
+from models.files import bundled_models, load_model
 
 
 class Shelf:
@@ -31,7 +31,7 @@ class Shelf:
     def offered(self) -> dict[str, str]:
         """Map each name that an admission may give to what `load` takes."""
         own = sorted(self.folder.glob("*.json")) if self.folder and self.folder.is_dir() else []
-        bundled = {path.stem: path.stem for path in sorted(BUNDLED.glob("*.json"))}
+        bundled = {name: name for name in bundled_models()}
         return bundled | {path.name: str(path) for path in own}
 
     def named(self, name: str) -> Model:
