@@ -21,7 +21,7 @@ from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from detector.errors import IctalError
-from service.protocol.events import WardEvent, dumps
+from service.protocol.events import WardEvent
 from service.reading.traces import live_page
 from service.reading.worker import NotFoundError, encoded
 from service.values import Id, Moment
@@ -72,8 +72,7 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
 
     @app.exception_handler(IctalError)
     async def refuse(_: Request, error: IctalError) -> Response:
-        status = _STATUSES.get(type(error), 422)
-        return Response(dumps({"detail": str(error)}), status, media_type="application/json")
+        return answer({"detail": str(error)}, _STATUSES.get(type(error), 422))
 
     async def same_log(log_id: str | None = None) -> None:
         """An id means another event in another log, and so perhaps another person."""

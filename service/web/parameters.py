@@ -27,9 +27,9 @@ class BedCommand(Body):
 Form = TypeVar("Form", bound=Body)
 
 
-def answer(content: object) -> Response:
+def answer(content: object, status: int = 200) -> Response:
     """Give JSON, which may hold events and views."""
-    return Response(dumps(content), media_type="application/json")
+    return Response(dumps(content), status, media_type="application/json")
 
 
 def bed_of(ward: Ward, stream: str) -> Bed:
