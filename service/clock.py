@@ -1,4 +1,4 @@
-"""The time, for logic that the tests run without waiting."""
+"""The machine's two clocks. Nothing else in the service reads the time."""
 
 import time
 from collections.abc import Callable
@@ -12,5 +12,13 @@ class Clock:
     steady: Callable[[], float] = time.perf_counter
     wall: Callable[[], float] = time.time
 
+    def offset(self) -> float:
+        """Return wall less steady time, which changes when the clock is set or the machine sleeps.
+
+        It is read twice, since a thread can be held up between the two clocks.
+        """
+        return max(self.wall() - self.steady(), self.wall() - self.steady())
+
 
 REAL = Clock()
+"""Logic is handed its clock. Only a wait for a real disk, socket or thread reads this one."""

@@ -12,6 +12,7 @@ from replay.marks.annotations import Seizure
 from replay.marks.szcore import write_szcore
 from replay.recording import Recording
 from service.events.log import reading
+from service.protocol.timestamps import local, stamp
 from service.record.clips import spans_in, start_of_clip
 from service.record.folders import Folders, folder_name
 from service.state.episodes import Episode
@@ -22,6 +23,7 @@ _DIARY = (
     *("id", "stream", "kind", "time", "onset_s", "offset_s", "bounds_by", "model", "score"),
     *("ending", "acknowledged", "verdict", "outcome", "note"),
 )
+_LATER_COLUMNS = ("channels", "clip", "person", "end_by", "local_time", "published")
 
 
 def _subjects(episodes: Sequence[Episode], given: Mapping[str, str]) -> dict[int, str]:
@@ -82,13 +84,13 @@ def export(
                 stale.unlink(missing_ok=True)
         row = {column: getattr(episode, column) for column in _DIARY}
         row |= {"channels": " ".join(episode.channels), "clip": name}
-        rows.append(row | {"person": episode.person or "", "end_by": episode.end_by})
+        row |= {"person": episode.person or "", "end_by": episode.end_by}
+        row |= {"time": stamp(episode.clock_s), "local_time": local(episode.clock_s)}
+        rows.append(row | {"published": episode.time})
         advance(1 / len(episodes))
     write_text(
         folder / "diary.csv",
-        to_csv(rows)
-        if rows
-        else ",".join([*_DIARY, "channels", "clip", "person", "end_by"]) + "\r\n",
+        to_csv(rows) if rows else ",".join([*_DIARY, *_LATER_COLUMNS]) + "\r\n",
     )
     counts["episodes"] = len(episodes)
     return counts

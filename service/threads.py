@@ -19,13 +19,15 @@ class Supervisor:
         self._failures: dict[str, tuple[float, str] | None] = {}  # the last of each, and when
         self._busy_since: dict[str, float] = {}
 
-    def start(self, name: str, run: Callable[[], object]) -> threading.Thread:
-        """Call `run` on a thread of its own, until it returns."""
+    def start(self, name: str, run: Callable[[], object], again: bool = True) -> threading.Thread:
+        """Call `run` on a thread of its own: until it returns, or without `again` only once."""
 
         def keep_running() -> None:
             while True:
                 with self.guard(name):
                     run()
+                    return
+                if not again:
                     return
                 threading.Event().wait(_RETRY_S)
 

@@ -4,6 +4,8 @@ edfio and pyedflib write only whole files without gaps. These grow in place, and
 """
 
 import math
+import re
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,7 +17,9 @@ from detector.arrays import RATE_HZ, Floats
 from replay.formats.header import read_header
 from replay.formats.timeline import Mark, read_timeline
 
-COUNT_AT = 236  # the header's byte at which the number of records stands
+_COUNT = slice(236, 244)  # the header's bytes that give the number of records
+_SEAL_BYTES = 32  # the header's last field, which EDF leaves free
+_SEAL = re.compile(rb"crc32=([0-9a-f]{8}) records=(\d+) *")
 WIDEST_UV = 9_999_999  # the most that a header's eight characters hold
 _TIME_BYTES, _BATCH = 20, 64
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
@@ -30,19 +34,24 @@ def bounds_of(signal_uv: Floats, least_uv: float = 0) -> Floats:
     return np.column_stack((low, high))
 
 
-def count_field(records: int) -> bytes:
-    return f"{records:<8}".encode()
+def _checksum_of(header: bytes) -> int:
+    """Leave out the two fields that change as a file grows."""
+    return zlib.crc32(header[: _COUNT.start] + header[_COUNT.stop : -_SEAL_BYTES])
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Signals are by second, channel and sample. `start` is local, and the first sample's."""
+    """Signals are by second, channel and sample. `start` is local, and the first sample's.
+
+    `notes` are words for the header's recording field.
+    """
 
     labels: Sequence[str]
     bounds_uv: Floats
     start: datetime
     marks: Sequence[Mark] = ()
     gapped: bool = False
+    notes: Sequence[str] = ()
 
     def holds(self, signal_uv: Floats) -> bool:
         low, high = np.clip([signal_uv.min((0, 2)), signal_uv.max((0, 2))], -WIDEST_UV, WIDEST_UV)
@@ -63,25 +72,48 @@ class Layout:
         each = math.ceil(len(self.marks) / records) * max(map(len, self._notes()), default=0)
         return (_TIME_BYTES + each + 1) // 2
 
-    def header(self, records: int) -> bytes:
+    def file(
+        self, starts_s: Sequence[float], signal_uv: Floats, scores: Floats
+    ) -> tuple[bytes, int]:
+        """Return a whole file, and its checksum so far."""
+        header = bytearray(self._header(len(starts_s)))
+        records = self.records(starts_s, signal_uv, scores)
+        checksum = self.checksum(records, _checksum_of(bytes(header)))
+        for at, field in self.counting(len(starts_s), checksum):
+            header[at : at + len(field)] = field
+        return bytes(header) + records, checksum
+
+    @staticmethod
+    def checksum(records: bytes, before: int) -> int:
+        return zlib.crc32(records, before)
+
+    def counting(self, records: int, checksum: int) -> list[tuple[int, bytes]]:
+        """Return the header's fields that say how many records there are, with their places."""
+        seal = f"crc32={checksum:08x} records={records}".ljust(_SEAL_BYTES)
+        seal_at = 256 * (len(self.labels) + 3) - _SEAL_BYTES
+        return [(_COUNT.start, f"{records:<8}".encode()), (seal_at, seal.encode())]
+
+    def _header(self, records: int) -> bytes:
         start, count = self.start, len(self.labels) + 2
         date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}"
         fields = [
-            *(("0", 8), ("X X X X", 80), (f"Startdate {date} X X Ictal", 80)),
+            *(
+                ("0", 8),
+                ("X X X X", 80),
+                (" ".join((f"Startdate {date} X X Ictal", *self.notes)), 80),
+            ),
             *((f"{start:%d.%m.%y}", 8), (f"{start:%H.%M.%S}", 8), (256 * (count + 1), 8)),
             *(("EDF+D" if self.gapped else "EDF+C", 44), (records, 8), (1, 8), (count, 4)),
         ]
         signals = [
             *(
-                (n, "uV", *map(int, b), RATE_HZ)
+                (n, "scored channel", "uV", *map(int, b), RATE_HZ)
                 for n, b in zip(self.labels, self.bounds_uv, strict=True)
             ),
-            ("score", "", 0, 1, 1),
-            ("EDF Annotations", "", -1, 1, self._note_samples(records)),
+            ("score", "score", "", 0, 1, 1),
+            ("EDF Annotations", "", "", -1, 1, self._note_samples(records)),
         ]
-        rows = [
-            (n, "", u, low, high, -32768, 32767, "", size, "") for n, u, low, high, size in signals
-        ]
+        rows = [(*signal[:-1], -32768, 32767, "", signal[-1], "") for signal in signals]
         for column, width in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):
             fields += [(row[column], width) for row in rows]
         return "".join(f"{text!s:{width}.{width}}" for text, width in fields).encode(
@@ -113,6 +145,14 @@ class OwnFile:
         self._path, self._header = path, read_header(path)
         self.labels = tuple(signal.label for signal in self._header.signals[:-1])
         self.count = self._header.records
+
+    def is_intact(self) -> bool | None:
+        """Tell whether it is as it was written. None for a file that has no checksum."""
+        raw = self._header.raw
+        if not (seal := _SEAL.fullmatch(raw[-_SEAL_BYTES:])):
+            return None
+        records = self._digital(0, min(self.count, int(seal[2]))).tobytes()
+        return Layout.checksum(records, _checksum_of(raw)) == int(seal[1], 16)
 
     def timeline(self) -> tuple[Floats, list[Mark]]:
         """Return when each record begins, and the marks."""

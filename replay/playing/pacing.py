@@ -1,7 +1,6 @@
 """Hands a recording out at the speed of the clock."""
 
 import math
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -13,10 +12,10 @@ _SLOWEST = 0.001  # far below it, a wait is longer than a timer can be
 
 @dataclass(frozen=True)
 class Paced:
-    """A chunk whose last sample is due at `due`, on the clock of `time.perf_counter`."""
+    """A chunk whose last sample is due `due_s` after the playing began."""
 
     block: Block
-    due: float
+    due_s: float
     end_s: float
 
 
@@ -44,10 +43,9 @@ def pace(
     an empty chunk, due when it begins. Chunks end `offset_s` after each multiple of `chunk_s`, and
     those that end by `from_s` are passed over.
     """
-    started = time.perf_counter() - from_s / speed
     for block, end_s, due_s in _chunks(blocks, rate_hz, chunk_s, offset_s):
         if end_s > from_s + 1e-9:
-            yield Paced(block, started + due_s / speed, end_s)
+            yield Paced(block, (due_s - from_s) / speed, end_s)
 
 
 def _chunks(

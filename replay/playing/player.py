@@ -47,7 +47,7 @@ def play(recording: Recording, name: str, speed: float = 1.0, wait: bool = True)
     began = pylsl.local_clock()
     blocks = recording.blocks(columns, block_s=60)
     for paced in pace(blocks, rate_hz, speed, _CHUNK_S):
-        time.sleep(max(0.0, paced.due - time.perf_counter()))
+        time.sleep(max(0.0, began + paced.due_s - pylsl.local_clock()))
         if len(paced.block.samples):
             # Stamped in the recording's time, so that its gaps show at any speed.
             stamp = began + paced.end_s - 1 / rate_hz

@@ -23,6 +23,7 @@ from service.record.in_place import Filed, InPlace
 from service.record.seconds import Setting
 from service.sources.news import Connected
 from service.sources.replay import ReplaySource
+from service.timebase import Timebase
 from service.values import bed_name_from
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
@@ -101,7 +102,7 @@ class FileReview:
             "origin_s": done["origin_s"] if (done := self._done(name)) else start.timestamp() // 1,
         }
         names = montage.names
-        setting = Setting(0, names, facts["origin_s"], len(names))
+        setting = Setting(0, names, Timebase(facts["origin_s"]), len(names))
         filed = Filed(file.path, montage, model, setting, file.path, recording.stream)
         return _Opened(
             file, Stream(name, source, model), Connected(montage, seizures), filed, facts

@@ -5,7 +5,6 @@ import csv
 import itertools
 import logging
 import re
-import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -30,6 +29,7 @@ from replay.marks.tables import is_by_detector
 from replay.recording import Recording
 from replay.scan import alarms_of, scan
 from service.cli.batch import Batch, Found, Watch
+from service.clock import REAL
 from service.protocol.events import Fault, FaultCleared, SeizureOnset, WardEvent, dumps
 from service.protocol.findings import file_event
 from service.protocol.timestamps import stamp
@@ -142,7 +142,7 @@ class FileRun:
             self._open[key] = number
         else:
             event = replace(event, **{"fault_id" if of_fault else "alarm_id": self._open[key]})
-        numbered = replace(event, id=number, time=stamp(time.time()))
+        numbered = replace(event, id=number, time=stamp(REAL.wall()))
         print(dumps(numbered) if self.as_json else describe(event), flush=True)
 
     def mirror(self, files: Sequence[Found], folder: Path, batch: Batch) -> None:

@@ -17,6 +17,7 @@ from detector.errors import IctalError
 from service.cli.output import never_blocking
 from service.client.alarm_client import Follower
 from service.client.programs import Program
+from service.clock import REAL
 from service.phones.news import Place
 from service.phones.notices import TRIALS, Wording, trial
 from service.protocol.events import Json, from_json
@@ -89,7 +90,7 @@ def send_trials(phones: "Phones", kinds: Sequence[str], dashboard: str) -> None:
         raise IctalError("--test has nowhere to send to. Give --notify URL, or set ICTAL_NOTIFY.")
     causes = {}
     for kind in kinds:
-        notice = trial(kind, dashboard, phones.quiet_faults, time.time())
+        notice = trial(kind, dashboard, phones.quiet_faults, REAL.wall())
         with ThreadPoolExecutor(len(addresses)) as pool:
             failures = list(pool.map(functools.partial(attempt, notice=notice), addresses))
         for address, failure in zip(addresses, failures, strict=True):
@@ -143,7 +144,8 @@ def follow(
     bell, printing = "\a" * sys.stdout.isatty(), threading.Lock()
     refused: set[str] = set()
 
-    def show(event: Json, label: str) -> None:
+    def show(event: Json, service: Service) -> None:
+        label, zone = service.place.label, service.client.zone
         event = event | {"service": label} if label else event
         if program:
             program.hand(event)
@@ -151,7 +153,9 @@ def follow(
         rings &= not event.get("excused")
         with printing:
             line = (
-                json.dumps(event) if as_json else describe(from_json(event), label) + bell * rings
+                json.dumps(event)
+                if as_json
+                else describe(from_json(event), label, zone) + bell * rings
             )
             print(line, flush=True)
 
@@ -163,7 +167,7 @@ def follow(
             try:
                 for event in service.client:
                     refused.discard(name)
-                    show(event, service.place.label)
+                    show(event, service)
             except IctalError as error:
                 if name not in refused and len(services) > 1:
                     logger.warning("%s: %s", service.client.host, error)

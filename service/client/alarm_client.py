@@ -12,6 +12,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus, InvalidURI, W
 from detector.errors import IctalError
 from service.client.connection import receiving
 from service.client.cursor import Cursor, Position
+from service.clock import REAL
 from service.protocol.events import Json, local_fault
 from service.protocol.timestamps import stamp
 from service.tokens import check_token
@@ -81,12 +82,13 @@ class AlarmClient:
         self._headers = {"Authorization": f"Bearer {token}"} if token else {}
         self._stream = stream or query.get("stream")
         self._timeout_s = timeout_s
+        self.zone: str | None = None  # the service's
         self._connected = False
         self._lost = False
-        self._heard = time.monotonic()
+        self._heard = REAL.steady()
 
     def __iter__(self) -> Iterator[Json]:
-        self._heard = time.monotonic()
+        self._heard = REAL.steady()
         while True:
             try:
                 yield from self._session()
@@ -99,7 +101,7 @@ class AlarmClient:
                 cause = refusal or str(error) or "no heartbeat"
             detail = f"No word from {self._host} ({cause}). Seizures would go unnoticed."
             self._on_loss(detail)
-            if not self._lost and time.monotonic() - self._heard >= self._timeout_s:
+            if not self._lost and REAL.steady() - self._heard >= self._timeout_s:
                 self._lost = True
                 yield _connection_lost(detail)
             time.sleep(_RETRY_S)
@@ -118,7 +120,8 @@ class AlarmClient:
             hello = json.loads(receive())
             if not isinstance(hello, dict) or "log_id" not in hello:
                 raise ValueError("it does not answer as Ictal does")
-            asked, self._heard, self._connected = self._cursor.after, time.monotonic(), True
+            asked, self._heard, self._connected = self._cursor.after, REAL.steady(), True
+            self.zone = hello.get("zone")
             self._on_message(hello, self._cursor.after_greeting(hello))
             if self._lost:
                 self._lost = False
@@ -128,7 +131,7 @@ class AlarmClient:
                 return  # connect again, from the right place
             while True:
                 message = json.loads(receive())
-                self._heard = time.monotonic()
+                self._heard = REAL.steady()
                 if "id" in message:
                     self._cursor.took(hello, message)
                 self._on_message(message, self._cursor.position)
@@ -217,7 +220,7 @@ class Follower(AlarmClient):
 
 
 def _connection_lost(detail: str) -> Json:
-    return local_fault("connection_lost", detail, stamp(time.time())).to_json()
+    return local_fault("connection_lost", detail, stamp(REAL.wall())).to_json()
 
 
 def _refusal(error: Exception, stream: str | None) -> str | None:

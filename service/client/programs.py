@@ -7,10 +7,10 @@ import shlex
 import shutil
 import subprocess
 import threading
-import time
 from collections import deque
 
 from detector.errors import IctalError
+from service.clock import REAL
 from service.protocol.events import ALARMS, Json
 
 logger = logging.getLogger("ictal")
@@ -51,13 +51,13 @@ class Program:
         with self._changed:
             self._waiting.append(event)
             if event["type"] in ALARMS:
-                self._alarms.append((event, time.monotonic() + _ALARM_WAIT_S))
+                self._alarms.append((event, REAL.steady() + _ALARM_WAIT_S))
             self._changed.notify()
 
     def _dispatch(self) -> None:
         with self._changed:
             while True:
-                now = time.monotonic()
+                now = REAL.steady()
                 turn = self._last[1] if self._last else now
                 limit = self._alarms[0][1] if self._alarms else turn
                 if not self._waiting or self._running >= _MOST_AT_ONCE:
@@ -78,7 +78,7 @@ class Program:
         self._waiting.remove(event)
         self._alarms = deque(item for item in self._alarms if item[0] is not event)
         self._running += 1
-        self._last = (event, time.monotonic() + _IN_ORDER_S)
+        self._last = (event, REAL.steady() + _IN_ORDER_S)
         threading.Thread(target=self._run, args=(event,), daemon=True).start()
 
     def _run(self, event: Json) -> None:

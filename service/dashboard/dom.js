@@ -1,10 +1,11 @@
 // Small things that the page's parts share. Users' text is only ever set as text.
 
+import { dateTime } from "./time.js";
+
 export const find = (selector) => document.querySelector(selector);
 export const element = (tag, textContent, more) => Object.assign(document.createElement(tag), { textContent }, more);
 export const words = (reason) => String(reason).replaceAll("_", " ");
-export const clockOf = (time) => new Date(time).toLocaleTimeString([], { hour: "2-digit", minute: "2-digit", hourCycle: "h23" });
-export const timeOf = (iso) => element("time", new Date(iso).toLocaleString(), { dateTime: iso });
+export const timeOf = (time) => element("time", dateTime(time), { dateTime: new Date(1000 * time).toISOString() });
 
 // Not `onkeydown`: there, a handler that returns false swallows the key.
 export const onKey = (node, key, act) => node.addEventListener("keydown", (event) => event.key === key && act(event));

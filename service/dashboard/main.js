@@ -9,6 +9,7 @@ import { follow, request, stayAwake, useLog } from "./connection.js";
 import { find, setText } from "./dom.js";
 import { forgetReviews, refreshUnreviewed, review, showActions } from "./review.js";
 import { createSound } from "./sound.js";
+import { dateTime, shownTime, useZone } from "./time.js";
 import { configure, current, focusViewer, showLive } from "./viewer.js";
 
 const SILENCE_MS = 120_000;
@@ -47,7 +48,7 @@ function alarmBanner(alarm) {
     kind: "seizure",
     meaning: seen,
     title: `● ${alarm.prolonged ? "PROLONGED SEIZURE" : "SEIZURE"}: ${whose(alarm)}`,
-    text: `${new Date(alarm.time).toLocaleString()} on ${placeOf(alarm)}${over}`,
+    text: `${dateTime(shownTime(alarm))} on ${placeOf(alarm)}${over}`,
     farewell: `✓ Acknowledged: ${whose(alarm)}`,
     action: failed.has(seen) ? "Failed: acknowledge again" : "Acknowledge",
     // The banner goes when the service says so, as it does for every other client.
@@ -139,6 +140,7 @@ const HANDLERS = {
     streamsAsked++;
     const restarted = message.run_id !== hello?.run_id;
     [hello, streams, views] = [message, message.streams, { ...views, beds: {} }];
+    setText(find("#zone"), `Times are those of ${useZone(hello.zone)}.`);
     useFaultNames(hello.fault_names);
     silenced.delete("lost");
     const first = !current();
@@ -171,7 +173,7 @@ configure({
   onShow: showActions,
   episodeOf(stream) {
     const onset = views.episodes.find((event) => event.stream === stream);
-    return onset && { signal_time_s: onset.signal_time_s, onset_s: onset.estimated_onset_s, channels: leadingOf(onset) };
+    return onset && { signal_time_s: onset.signal_time_s, clock_s: shownTime(onset), pace: onset.record_pace ?? 1, onset_s: onset.estimated_onset_s, channels: leadingOf(onset) };
   },
 });
 stayAwake(find("#awake"));

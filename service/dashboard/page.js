@@ -26,14 +26,17 @@ export function rowsOf(channels) {
 
 const rowHeight = (rows, height) => Math.min(TALLEST_ROW, (height - TOP - BOTTOM) / ((rows.at(-1)?.offset ?? 0) + 0.6));
 
+const startOf = ({ end_s, length_s = 1 }) => end_s - length_s;
+
 // Joins seconds into unbroken runs, and filters each.
 export function runsOf(seconds, hertz) {
   const runs = [];
   seconds.forEach((second, index) => {
-    if (!index || Math.abs(second.end_s - seconds[index - 1].end_s - 1) > 0.01) runs.push([]);
+    if (!index || Math.abs(startOf(second) - seconds[index - 1].end_s) > 0.01) runs.push([]);
     runs.at(-1).push(second);
   });
-  return runs.map((run) => ({ from: run[0].end_s - 1, lanes: run[0].uv.map((_, lane) => filtered(run.flatMap(({ uv }) => uv[lane]), hertz)) }));
+  const lanesOf = (run) => run[0].uv.map((_, lane) => filtered(run.flatMap(({ uv }) => uv[lane]), hertz));
+  return runs.map((run) => ({ from: startOf(run[0]), rate: (RATE * run.length) / (run.at(-1).end_s - startOf(run[0])), lanes: lanesOf(run) }));
 }
 
 // The most gain at which the larger channels mostly keep to their rows.
@@ -53,11 +56,11 @@ export function drawSheet(sheet, { runs, rows, from, to, sensitivity, width, hei
     Object.assign(pen, { strokeStyle: right ? "#12408a" : "#1c1a17", lineWidth: 0.8 }).beginPath();
     for (const run of runs) {
       const values = run.lanes[lane];
-      const first = Math.max(0, Math.floor((from - run.from) * RATE));
-      const last = Math.min(values.length, Math.ceil((to - run.from) * RATE) + 1);
+      const first = Math.max(0, Math.floor((from - run.from) * run.rate));
+      const last = Math.min(values.length, Math.ceil((to - run.from) * run.rate) + 1);
       for (let i = first; i < last; i++) {
         const deflection = Math.max(-3 * spacing, Math.min(3 * spacing, (values[i] / sensitivity) * PX_PER_MM));
-        pen[i === first ? "moveTo" : "lineTo"]((run.from + i / RATE - from) * perSecond, TOP + offset * spacing + deflection);
+        pen[i === first ? "moveTo" : "lineTo"]((run.from + i / run.rate - from) * perSecond, TOP + offset * spacing + deflection);
       }
     }
     pen.stroke();
@@ -119,7 +122,7 @@ export function drawStrip(canvas, { scores, first, last, to, threshold, spans, m
   for (const { time } of moments.filter(({ time }) => time >= first)) line(pen, "#ff8a94", x(time), 0, x(time), height);
   Object.assign(pen, { strokeStyle: "#d7e6f5", lineWidth: 1.5 }).beginPath();
   scores.forEach(([time, score], index) => {
-    const joined = index && scores[index - 1][1] !== null && time - scores[index - 1][0] < 1.01;
+    const joined = index && scores[index - 1][1] !== null && time - scores[index - 1][0] < 1.35;
     if (score !== null) pen[joined ? "lineTo" : "moveTo"](x(time), y(score));
   });
   pen.stroke();

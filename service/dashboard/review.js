@@ -4,11 +4,12 @@ import { inLog, request } from "./connection.js";
 import { element, find, setText, timeOf, words } from "./dom.js";
 import { guard, meaningChanged } from "./guard.js";
 import { PAGE_S } from "./page.js";
-import { whereOf } from "./record/loading.js";
+import { signalAt, whereOf } from "./record/loading.js";
 import { stale } from "./record/trends.js";
+import { shownTime, timeOfDay } from "./time.js";
 import { current, focusViewer, openingWith, reload, showEpisode } from "./viewer.js";
 import { streamOf } from "./ward/beds.js";
-import { timeOfEpisode, whose } from "./ward/words.js";
+import { whose } from "./ward/words.js";
 
 const LISTED = 100;
 const [note, saved, markButton] = [find("#note"), find("#saved"), find("#mark")];
@@ -79,9 +80,9 @@ const here = ({ cursor, to }) => cursor ?? to - PAGE_S / 2;
 
 // Each bound is set by itself. An end that is not after the onset is open again.
 function setBound(which) {
-  const { episode, shift, last } = current();
+  const { episode, last } = current();
   if (last === null) return;
-  const time = Math.max(0, Math.round(10 * (here(current()) + shift)) / 10);
+  const time = Math.max(0, Math.round(10 * signalAt(current(), here(current()))) / 10);
   if (which === "offset_s" && time <= episode.onset_s) return setText(saved, "▲ That is before the onset: set the onset first");
   Object.assign(episode, { [which]: time, [which === "onset_s" ? "bounds_by" : "end_by"]: "reviewer" });
   episode.moved = { ...episode.moved, [which]: time };
@@ -106,7 +107,7 @@ guard(markButton, async () => {
   const [{ stream }, present] = [view, streamOf(view.stream)?.stay];
   const body = view.following ? { stream, if_stay: present } : { stream, stay: view.stay ?? present, onset_s: here(view), by_clock: true };
   const said = await request("/v1/marks", "POST", body).then(
-    (event) => `✓ Marked at ${new Date(event.record_time).toLocaleTimeString()}: mark again`,
+    (event) => `✓ Marked at ${timeOfDay(shownTime(event))}: mark again`,
     (error) => `▲ Not marked: ${error.detail ?? "try again"}`,
   );
   if (view === current()) (setText(markButton, said), (view.cursor = null), stale(), reload());
@@ -121,7 +122,7 @@ export async function refreshUnreviewed(alarms) {
   for (const episode of episodes.filter(({ id }) => ![...list.children].some((item) => item.value === id))) {
     const item = element("li", "", { value: episode.id });
     const button = element("button", "Review", { onclick: () => review(episode.id).catch(() => {}) });
-    item.append(timeOf(new Date(timeOfEpisode(episode)).toISOString()), element("b", whose(episode)), element("span", episode.channels.join(", ") || "Marked"), button);
+    item.append(timeOf(episode.clock_s), element("b", whose(episode)), element("span", episode.channels.join(", ") || "Marked"), button);
     list.insertBefore(item, [...list.children].find((other) => other.value > episode.id) ?? null);
   }
 }

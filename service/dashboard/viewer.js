@@ -1,11 +1,12 @@
 // The EEG on show: a bed's live signal, its record or an episode's clip, with paging and gain.
 
 import { describeState, showChosen, stateOf, streamOf } from "./ward/beds.js";
-import { faultName, timeOfEpisode, whose } from "./ward/words.js";
+import { faultName, whose } from "./ward/words.js";
 import { find, onKey, setText } from "./dom.js";
 import { drawPage, drawSheet, drawStrip, fitting, LEFT, PAGE_S, rowsOf, runsOf, SENSITIVITIES } from "./page.js";
-import { load, MARGIN_S } from "./record/loading.js";
-import { showTrends, timeAt, typedTime } from "./record/trends.js";
+import { load, MARGIN_S, placeAt, signalAt } from "./record/loading.js";
+import { showTrends, timeAt } from "./record/trends.js";
+import { dateTime, timeOfDay, typedTime } from "./time.js";
 
 const STALE_MS = 6000;
 const [page, strip, sheet] = [find("#page"), find("#strip"), document.createElement("canvas")];
@@ -41,7 +42,7 @@ function open(fields) {
 }
 
 export const showLive = (stream) => open({ stream, following: !streamOf(stream)?.in_place, to: 0 });
-export const showInRecord = (episode) => open({ stream: episode.stream, stay: episode.stay, episode, to: Math.round(episode.clock_s) + 2, shift: episode.signal_time_s - episode.clock_s });
+export const showInRecord = (episode) => open({ stream: episode.stream, stay: episode.stay, episode, to: Math.round(episode.clock_s) + 2 });
 export const showEpisode = (episode) => (streamOf(episode.stream)?.in_place ? showInRecord(episode) : open({ stream: episode.stream, episode, clip: true, to: null }));
 
 const isLive = () => !view.episode && view.stay === undefined && !streamOf(view.stream)?.in_place;
@@ -70,8 +71,8 @@ function annotations() {
   const notes = { leading: [], moments: [], spans: [], marked: [], blind: [] };
   const episode = view.episode ?? (view.following ? episodeOf(view.stream) : null);
   if (episode) {
-    const [onset, offset] = [episode.onset_s, episode.offset_s ?? Infinity].map((time) => time - view.shift);
-    const [moment, guess] = [episode.signal_time_s - view.shift, (by) => (by === "reviewer" ? "" : "estimated ")];
+    const [onset, offset] = [episode.onset_s, episode.offset_s ?? Infinity].map((time) => placeAt(view, episode, time));
+    const [moment, guess] = [placeAt(view, episode, episode.signal_time_s), (by) => (by === "reviewer" ? "" : "estimated ")];
     if (Math.abs(moment - onset) > 0.05) notes.moments.push({ time: moment, text: episode.kind === "mark" ? "marked" : "alarm" });
     notes.moments.push({ time: onset, text: `${guess(episode.bounds_by)}onset` });
     if (offset < Infinity) notes.moments.push({ time: offset, text: `${guess(episode.end_by)}end` });
@@ -116,8 +117,8 @@ function veil() {
   return view.scores.some(([time]) => within(time)) ? "This EEG is no longer kept" : "No signal then";
 }
 
-const clockAt = (time) => (view.clip ? timeOfEpisode(view.episode) / 1000 + time + view.shift - view.episode.signal_time_s : time);
-const clock = (time) => new Date(1000 * clockAt(time)).toLocaleTimeString("en-GB");
+const clockAt = (time) => (view.clip ? view.episode.clock_s + view.episode.pace * (signalAt(view, time) - view.episode.signal_time_s) : time);
+const clock = (time) => timeOfDay(clockAt(time));
 
 let before = performance.now();
 function frame(now) {
@@ -151,8 +152,8 @@ function caption(rows, { leading }, sensitivity) {
   setText(find("#gain"), `${sensitivity} µV/mm`);
   const source = streamOf(stream);
   const person = view.stay === undefined ? source?.person : view.person;
-  setText(find("#viewer-title"), episode ? `${whose(episode)}, ${new Date(timeOfEpisode(episode)).toLocaleString()}` : whose({ stream, person }));
-  const place = view.following ? ["Live", describeState(stream)] : [view.to ? new Date(1000 * (view.to - PAGE_S)).toLocaleString() : ""];
+  setText(find("#viewer-title"), episode ? `${whose(episode)}, ${dateTime(episode.clock_s)}` : whose({ stream, person }));
+  const place = view.following ? ["Live", describeState(stream)] : [view.to ? dateTime(view.to - PAGE_S) : ""];
   const facts = view.clip ? view.marks.map((mark) => `${mark.text} at ${mark.onset_s.toFixed(0)} s`) : [...place, source?.model, source?.synthetic && "synthetic signal"];
   const substitutes = episode ? [] : (source?.channels ?? []).filter((c) => c.substitute_for).map((c) => `${c.name} for ${c.substitute_for}`);
   setText(find("#episode-note"), [...facts, ...substitutes].filter(Boolean).join(" · "));
@@ -179,7 +180,7 @@ onKey(find("#go-to"), "Enter", ({ target }) => {
   if (!view || view.last === null) return;
   const time = typedTime(target.value, view.last);
   const outside = time < Math.floor(view.first) - 60 || time > view.last;
-  const span = [view.first, view.last].map((end) => new Date(1000 * end).toLocaleString()).join(" to ");
+  const span = [view.first, view.last].map(dateTime).join(" to ");
   target.setCustomValidity(time === null ? "Type a time such as 03:12, or 2026-01-05 03:12:09." : outside ? `The record runs from ${span}.` : "");
   if (target.reportValidity()) (act(() => jump(time + PAGE_S)), page.focus());
 });

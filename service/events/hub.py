@@ -63,6 +63,8 @@ class Hub:
         The ward after all that has been published.
     sent
         The ward as clients have been told it, which waits for the disk.
+    record_times
+        For each bed, what gives an event its time in the record.
     lock
         Hold it to check `state` and publish as one step. It is never held over the disk, so the
         event loop may take it.
@@ -74,6 +76,7 @@ class Hub:
         self.run_id = uuid.uuid4().hex
         self.counts: Counter[str] = Counter()
         self.listeners: list[Callable[[WardEvent], None]] = []
+        self.record_times: dict[str | None, Callable[[WardEvent], Json]] = {}
         self.sending = RightOfWay()
         self.lock = threading.RLock()
         self._log = log
@@ -96,6 +99,8 @@ class Hub:
             added: Json = {"id": self._numbered + 1, "time": stamp(self.clock.wall())}
             if person := self.state.person_of(event):
                 added["person"] = person
+            if time_of := self.record_times.get(event.stream):
+                added |= time_of(event)
             if arrived is not None and isinstance(event, SeizureOnset):
                 processing_ms = round((self.clock.steady() - arrived) * 1e3, 3)
                 added["latency"] = event.latency | {"processing_ms": processing_ms}

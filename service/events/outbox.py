@@ -7,11 +7,11 @@ it waits, so nothing that the disk does can reach whoever publishes or reads.
 import math
 import sqlite3
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
 
 from detector.errors import IctalError
+from service.clock import REAL
 from service.events.log import Entry, EventLog
 from service.events.watermark import LEAP
 from service.protocol.events import ALARMS
@@ -50,7 +50,7 @@ class Outbox:
         if self._failing:
             self._release(entry, False)
         else:
-            self._unsent.append((entry, time.monotonic() + wait_s))
+            self._unsent.append((entry, REAL.steady() + wait_s))
             self._changed.notify_all()
 
     def wait_for(self, entry_id: int) -> None:
@@ -69,7 +69,7 @@ class Outbox:
     def _watch(self) -> None:
         with self._changed:
             while self._unsent or not self._closing:
-                left_s = min((due for _, due in self._unsent), default=math.inf) - time.monotonic()
+                left_s = min((due for _, due in self._unsent), default=math.inf) - REAL.steady()
                 if left_s <= 0:
                     self._fail("the disk does not answer in time")
                 else:
@@ -95,9 +95,9 @@ class Outbox:
                 return self._log.close(whole=not self.unstored)
 
     def _store(self, batch: list[Entry]) -> None:
-        began = time.monotonic()
+        began = REAL.steady()
         self._log.append(batch)
-        stored_id, prompt = batch[-1].id if batch else 0, time.monotonic() - began < _ALARM_WAIT_S
+        stored_id, prompt = batch[-1].id if batch else 0, REAL.steady() - began < _ALARM_WAIT_S
         with self._changed:
             while self.unstored and self.unstored[0].id <= stored_id:
                 self.unstored.popleft()

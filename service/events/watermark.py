@@ -11,9 +11,9 @@ import mmap
 import os
 import struct
 import tempfile
-import time
 from pathlib import Path
 
+from service.clock import REAL
 from service.events.log import EventLog
 
 LEAP = 100_000
@@ -25,7 +25,7 @@ class Watermark:
     """`floor` is the highest id that may have been sent before this start."""
 
     def __init__(self, log: EventLog, stored_id: int) -> None:
-        self._started = time.time() - time.monotonic()
+        self._started = REAL.offset()
         self._page = _page_of(log)
         noted, started = _FORM.unpack(self._page[:])
         exact = abs(started - self._started) < _SAME_START_S

@@ -5,7 +5,6 @@ which a broker drops a forbidden message without a word. Version 5 says so, and 
 """
 
 import ssl
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +12,7 @@ from paho.mqtt import client as mqtt
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from service.clock import REAL
 from service.phones.exchanges import failure_of
 from service.phones.news import Failure
 
@@ -64,9 +64,9 @@ def _try(plugin: Any, payload: str, version: MQTTProtocolVersion) -> Failure | N
 
 def _wait(client: mqtt.Client, done: Callable[[], bool]) -> None:
     """Return when it is `done`, or the connection has closed."""
-    deadline = time.monotonic() + _TIMEOUT_S
+    deadline = REAL.steady() + _TIMEOUT_S
     while not done() and client.loop(0.2) == mqtt.MQTT_ERR_SUCCESS:
-        if time.monotonic() > deadline:
+        if REAL.steady() > deadline:
             raise TimeoutError
 
 

@@ -28,6 +28,7 @@ class Place:
     dashboard: str
     label: str = ""
     token: str | None = None
+    zone: str | None = None  # its time zone, once it has said it
 
 
 @dataclass

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
 from urllib.parse import quote, urlencode
 
 from replay.text import printable
 from service.phones.news import FINE, NO_WATCH, Alarm, Concern, Place
 from service.phones.recipient import Parcel, Word
 from service.protocol.events import Fault, Json, local_fault
-from service.protocol.timestamps import seconds_of, stamp
+from service.protocol.timestamps import local, seconds_of, stamp
 from service.tokens import alarm_key
 
 _TITLES = {
@@ -89,7 +88,8 @@ class Wording:
             what += " It has been acknowledged."
         elif second or times_before:
             what += " Nobody has acknowledged it."
-        line = f"{_when(seconds_of(event.raised_time))}: {what}"
+        shown = event.when if event.raised_id == event.id else event.raised_time
+        line = f"{_when(seconds_of(shown), place.zone)}: {what}"
         title = f"{'UNANSWERED SEIZURE' if second else title}: {bed}"
         fields = event.to_json() | ({"repeat": times_before} if times_before else {})
         notice = self._notice("seizure", title, [line], [fields], _link(place, event.stream))
@@ -102,7 +102,7 @@ class Wording:
         for alarm, place in alarms:
             assert alarm.answer
             beds.append(self._name(alarm.event.stream, place, alarm.event.person))
-            when = _when(seconds_of(alarm.answer.time))
+            when = _when(seconds_of(alarm.answer.time), place.zone)
             lines.append(f"{when}: someone has acknowledged the alarm of {beds[-1]}.")
             events.append(alarm.answer.to_json())
         title = f"Answered: {', '.join(dict.fromkeys(beds))}"
@@ -136,10 +136,10 @@ class Wording:
         return replace(notice, urgent=first.kind == "unwatched" and not self.quiet_faults)
 
     def _line(self, concern: Concern, word: Word) -> str:
-        cause = concern.cause or word.cause
+        cause, zone = concern.cause or word.cause, concern.place.zone
         detail = _short(cause.detail if cause else "", _CAUSE_LENGTH)
         if concern.kind == "unwatched":
-            since = _when((word.blind_since or concern.since) - self.skew_s)
+            since = _when((word.blind_since or concern.since) - self.skew_s, zone)
             back = "" if concern.acute else " It sees for now; a message follows when that holds."
             return f"not watched since {since} ({_reason(cause)}). {detail}{back}"
         if concern.kind in NO_WATCH:
@@ -151,7 +151,7 @@ class Wording:
             share = "{} of {}".format(*concern.channels) if concern.channels else "some"
             line = f"watched on {share} channels. {detail}"
         if word.blind_since:
-            span = (_when(time - self.skew_s) for time in (word.blind_since, concern.until))
+            span = (_when(t - self.skew_s, zone) for t in (word.blind_since, concern.until))
             line += " Seizures may have been missed between {} and {}.".format(*span)
         return line
 
@@ -180,8 +180,8 @@ def _short(text: str, length: int) -> str:
     return text if len(text) <= length else f"{text[: length - 1]}…"
 
 
-def _when(time_s: float) -> str:
-    return f"{datetime.fromtimestamp(time_s).astimezone():%d %b, %H:%M:%S}"
+def _when(time_s: float, zone: str | None = None) -> str:
+    return local(time_s, zone, "%d %b, %H:%M:%S")
 
 
 def _link(place: Place, stream: str | None) -> str:

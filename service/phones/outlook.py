@@ -1,5 +1,6 @@
 """What is true of one service, as far as its listener can tell."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -100,6 +101,7 @@ class Outlook:
         known = self.known
         self._in_other_log |= bool(known.position and known.position.log_id != hello["log_id"])
         self._hello, self._state = hello, from_hello(hello)
+        self.place = dataclasses.replace(self.place, zone=hello.get("zone"))
         self.connected, self.lost, self._ahead_s = True, None, now - seconds_of(hello["time"])
         self._sights = {stream["name"]: _of_stream(stream) for stream in hello["streams"]}
         if self._away_since is not None:

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import requests
 
 from detector.errors import IctalError
+from service.clock import REAL
 from service.phones.exchanges import Exchange, is_web_address
 
 logger = logging.getLogger("ictal")
@@ -28,11 +29,11 @@ class Pulse:
             if not is_well():
                 time.sleep(_POLL_S)
                 continue
-            began, cause = time.monotonic(), self._call()
+            began, cause = REAL.steady(), self._call()
             if cause and cause != said:
                 logger.warning("The --heartbeat address cannot be called: %s.", cause)
             said = cause
-            time.sleep(max(0.0, began + self._every_s - time.monotonic()))
+            time.sleep(max(0.0, began + self._every_s - REAL.steady()))
 
     def _call(self) -> str | None:
         with Exchange() as exchange:

@@ -2,11 +2,11 @@
 
 import logging
 import threading
-import time
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 
 from service.client.cursor import Position
+from service.clock import REAL
 from service.phones.addresses import Address
 from service.phones.memory import Memory
 from service.phones.news import Failure, Place
@@ -35,15 +35,13 @@ class _Time:
     """Seconds since 1970 that never run backwards, and that go on while the machine sleeps."""
 
     def __init__(self, not_before: float) -> None:
-        self._wall, self._steady = time.time(), time.monotonic()
-        self.skew_s = max(0.0, not_before - self._wall)
+        self._offset_s, self.skew_s = REAL.offset(), max(0.0, not_before - REAL.wall())
 
     def __call__(self) -> float:
-        wall, steady = time.time(), time.monotonic()
-        if (set_back_s := steady - self._steady - (wall - self._wall)) > 0.1:
+        before_s, self._offset_s = self._offset_s, REAL.offset()
+        if (set_back_s := before_s - self._offset_s) > 0.1:
             self.skew_s += set_back_s
-        self._wall, self._steady = wall, steady
-        return wall + self.skew_s
+        return REAL.wall() + self.skew_s
 
 
 class Runner:
@@ -73,7 +71,7 @@ class Runner:
 
     @property
     def can_tell(self) -> bool:
-        return self._notifier.can_tell and time.time() + self._now.skew_s - self._ticked < _ASLEEP_S
+        return self._notifier.can_tell and REAL.wall() + self._now.skew_s - self._ticked < _ASLEEP_S
 
     def hear(self, service: str, message: Json, position: Position | None) -> None:
         with self._lock:
@@ -122,11 +120,11 @@ class Runner:
         """Tell the addresses that no more alarms will come, unless that takes too long."""
         with self._lock:
             self._notifier.stop(mistake, self._now())
-        deadline = time.monotonic() + _FAREWELL_S
+        deadline = REAL.steady() + _FAREWELL_S
 
         def done() -> bool:
             with self._lock:
-                return time.monotonic() > deadline or self._notifier.is_done(self._now())
+                return REAL.steady() > deadline or self._notifier.is_done(self._now())
 
         self.run(done)
         with self._lock:

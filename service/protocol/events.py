@@ -32,6 +32,7 @@ class WardEvent(Struct, frozen=True, kw_only=True, omit_defaults=True):
     stream: str | None
     time: Time = ""
     signal_time_s: float | None = None
+    record_time: Time | None = None
     person: str | None = None
     stored: bool = True
     read_from: str = ""
@@ -44,6 +45,11 @@ class WardEvent(Struct, frozen=True, kw_only=True, omit_defaults=True):
     def refers_to(self) -> int | None:
         """The id of its onset, mark or fault."""
         return getattr(self, "alarm_id", None) or getattr(self, "fault_id", None)
+
+    @property
+    def when(self) -> str:
+        """The time that people are shown: the record's, where it has one."""
+        return self.record_time or self.time
 
     @property
     def raised_id(self) -> int:
@@ -89,7 +95,7 @@ class SeizureOnset(Detection, tag="seizure_onset", frozen=True, kw_only=True):
 
     signal_time_s: float
     latency: Latency
-    record_time: Time | None = None
+    record_pace: float = 1.0
     prolonged: bool = False
     prolonged_id: int | None = None
     prolonged_time: Time | None = None
@@ -148,7 +154,7 @@ class Marked(BedEvent, tag="marked", frozen=True, kw_only=True):
     offset_s: float | None = None
     run: int | None = None
     stay: int | None = None
-    record_time: Time | None = None
+    record_pace: float = 1.0
 
 
 class ClipDropped(BedEvent, tag="clip_dropped", frozen=True, kw_only=True):

@@ -90,11 +90,15 @@ class Standing(TypedDict):
 
 
 class Hello(Standing):
-    """The first message: the raised alarms, open episodes and faults as of `last_id`."""
+    """The first message: the raised alarms, open episodes and faults as of `last_id`.
+
+    `zone` is the service's time zone, in which people are shown times.
+    """
 
     type: Literal["hello"]
     protocol: Literal[1]
     time: Time
+    zone: str
     log_id: str
     run_id: str
     streams: list[StreamStatus]

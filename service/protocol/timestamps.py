@@ -1,6 +1,10 @@
-"""Times as events give them: in UTC, to the millisecond."""
+"""Times as events give them, in UTC, and as people read them, in the service's zone."""
 
-from datetime import UTC, datetime
+import contextlib
+import functools
+import warnings
+from datetime import UTC, datetime, tzinfo
+from zoneinfo import ZoneInfo
 
 
 def stamp(time_s: float) -> str:
@@ -12,3 +16,33 @@ def stamp(time_s: float) -> str:
 def seconds_of(text: str) -> float:
     """Undo `stamp`."""
     return datetime.fromisoformat(text).timestamp()
+
+
+def local(time_s: float, zone: str | None = None, form: str = "%Y-%m-%d %H:%M:%S") -> str:
+    """Word a time with the name of its zone: this machine's, unless a known one is given."""
+    return f"{datetime.fromtimestamp(time_s, UTC).astimezone(_zone_of(zone)):{form} %Z}"
+
+
+def _zone_of(name: str | None) -> tzinfo | None:
+    with contextlib.suppress(ValueError, KeyError, OSError, TypeError):
+        if name:
+            return datetime.strptime(name, "%z").tzinfo if name[0] in "+-" else ZoneInfo(name)
+    return None
+
+
+@functools.cache
+def _configured_zone() -> str | None:
+    import tzlocal
+
+    with contextlib.suppress(ValueError, KeyError, OSError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return tzlocal.get_localzone_name()
+    return None
+
+
+def own_zone(now: float) -> str:
+    """Name this machine's zone, as "Europe/Oslo", or where it has no such name as "+01:00"."""
+    here, name = datetime.fromtimestamp(now, UTC).astimezone(), _configured_zone()
+    if name and (zone := _zone_of(name)) and here.astimezone(zone).utcoffset() == here.utcoffset():
+        return name
+    return here.isoformat(timespec="seconds")[19:25]

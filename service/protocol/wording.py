@@ -1,5 +1,6 @@
 """One line of text for each event, and for a model that leaves most of a cap unused."""
 
+import contextlib
 from collections.abc import Sequence
 
 from msgspec.structs import asdict
@@ -8,6 +9,7 @@ from detector.channels.montage import Montage, pairs_on_offer
 from detector.model import Model
 from replay.text import printable
 from service.protocol import events
+from service.protocol.timestamps import local, seconds_of
 
 _ENDINGS = {
     "stream_ended": "the recording is over",
@@ -30,12 +32,17 @@ _WORDS = {
     "discharged": "discharged: the bed is empty",
     "occupied": "EEG is coming on the empty bed, so it is watched: admit the person",
     "model_changed": "scored by {model} from now on",
-    "paused": "paused until {until} by {by}",
     "resumed": "pause over ({reason})",
     "bound": "bound to host {host}, source_id {source_id!r}",
     "stream_started": "stream started: {detail}",
 }
 _FULL_CAP = 8  # pairs
+
+
+def _local(time: str, zone: str | None) -> str:
+    with contextlib.suppress(ValueError, TypeError, OverflowError, OSError):
+        return local(seconds_of(time), zone)
+    return time and str(time)
 
 
 def _onset(event: events.SeizureOnset) -> str:
@@ -55,7 +62,7 @@ def _reloaded(event: events.Reloaded) -> str:
     return f"reloaded: {'; '.join(parts) or 'no bed changed'}{waiting * bool(event.restart_needed)}"
 
 
-def _what(event: events.WardEvent) -> str:
+def _what(event: events.WardEvent, zone: str | None) -> str:
     match event:
         case events.SeizureOnset():
             return _onset(event)
@@ -71,15 +78,24 @@ def _what(event: events.WardEvent) -> str:
             return f"FAULT {event.reason}{place}: {event.detail}"
         case events.StreamEnded():
             return f"stream ended: {_ENDINGS.get(event.reason, event.reason)}"
+        case events.Paused():
+            return f"paused until {_local(event.until, zone)} by {event.by}"
         case events.Reloaded():
             return _reloaded(event)
     return _WORDS[event.type].format_map(asdict(event)) if event.type in _WORDS else event.type
 
 
-def describe(event: events.WardEvent, service: str = "") -> str:
+def describe(event: events.WardEvent, service: str = "", zone: str | None = None) -> str:
     """Word an event so that it is safe to print on a terminal."""
     time_s = None if event.signal_time_s is None else f"{event.signal_time_s:.0f} s"
-    parts = (event.time, service, event.stream, event.person, time_s, _what(event))
+    parts = (
+        _local(event.when, zone),
+        service,
+        event.stream,
+        event.person,
+        time_s,
+        _what(event, zone),
+    )
     return printable("  ".join(filter(None, parts)))
 
 

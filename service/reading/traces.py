@@ -74,13 +74,20 @@ def _page_second(end_s: float, signal_uv: Floats) -> Json:
     return {"end_s": end_s, "uv": np.round(signal_uv, 1).tolist()}
 
 
+def _timed_second(end_s: float, second: Second) -> Json:
+    times = {"clock_s": round(second.clock_s, 3), "length_s": round(second.length_s, 6)}
+    return _page_second(end_s, second.signal_uv) | times
+
+
 def live_page(recent: Sequence[Second], setting: Setting, from_s: float, to_s: float) -> Json:
     """Return the last of the seconds that end after `from_s` and by `to_s`, and every score."""
     shown = [second for second in recent if from_s < second.end_s <= to_s][-LONGEST_PAGE_S:]
+    newest_s = recent[-1].end_s if recent else 0.0
     return {
         "channels": setting.channels,
-        "origin_s": setting.origin_s,
-        "seconds": [_page_second(second.end_s, second.signal_uv) for second in shown],
+        "origin_s": setting.timebase.clock_at(newest_s) - newest_s,
+        "pace": setting.timebase.pace,
+        "seconds": [_timed_second(second.end_s, second) for second in shown],
         "scores": [[second.end_s, _score(second.score)] for second in recent],
     }
 
@@ -91,7 +98,7 @@ def record_page(seconds: Sequence[Second]) -> Json:
     shown = (second for second in seconds if second.setting.channels == channels)
     return {
         "channels": channels,
-        "seconds": [_page_second(round(s.clock_s, 3), s.signal_uv) for s in shown],
+        "seconds": [_timed_second(round(s.clock_s, 3), s) for s in shown],
     }
 
 

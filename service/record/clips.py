@@ -11,10 +11,9 @@ from replay.formats.own import Layout, OwnFile, bounds_of
 from replay.formats.timeline import Mark
 from replay.marks.annotations import Seizure
 from replay.recording import Recording
-from service.protocol.timestamps import seconds_of
 from service.record.folders import make_private
-from service.record.past import Past, stacked
-from service.record.seconds import Second
+from service.record.past import Past
+from service.record.seconds import Second, stacked
 from service.state.episodes import Episode
 
 _MOMENTS = {"alarm": "alarm raised", "mark": "marked by a person"}
@@ -54,15 +53,12 @@ class Cut:
         channels = nearest.setting.channels
         seconds = [second for second in found if second.setting.channels == channels]
         start_s = seconds[0].end_s - 1
-        # EDF+ asks for local time. A fast replay's alarm is dated as its event is.
-        by_record = episode.kind == "mark" or self.past.is_file
-        moment_s = episode.clock_s if by_record else seconds_of(episode.time)
-        start = datetime.fromtimestamp(round(moment_s - episode.signal_time_s + start_s))
+        start = datetime.fromtimestamp(round(episode.clock_at(start_s)))  # local, as EDF+ asks
         marks, (signal_uv, scores) = _marks(episode, seconds), stacked(seconds)
         gapped = any(mark.text == "no data" for mark in marks)
         layout = Layout(channels, bounds_of(signal_uv), start, marks, gapped)
         starts_s = [round(second.end_s - 1 - start_s, 3) for second in seconds]
-        content = layout.header(len(seconds)) + layout.records(starts_s, signal_uv, scores)
+        content = layout.file(starts_s, signal_uv, scores)[0]
         if path.exists() and (
             len(content) < path.stat().st_size or self._began_before(path, start_s)
         ):

@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 
 from detector.errors import IctalError
+from service.clock import REAL
 from service.events.log import is_in_use
 from service.record.folders import Folders
 from service.record.history import PastStay
@@ -23,12 +24,12 @@ def erase(folders: Folders, stays: Sequence[PastStay]) -> list[int]:
 
 def _ask_service(folders: Folders, names: Sequence[str]) -> None:
     """Return once the service has forgotten the stays of these folders, or has ended."""
-    request, deadline = folders.erasing, time.monotonic() + _PATIENCE_S
+    request, deadline = folders.erasing, REAL.steady() + _PATIENCE_S
     try:
         with request.open("x") as file:
             json.dump(names, file)
         while request.exists() and is_in_use(folders.db):
-            if time.monotonic() > deadline:
+            if REAL.steady() > deadline:
                 request.unlink(missing_ok=True)
                 raise IctalError(
                     "The running service does not answer, and could write the EEG again, so "

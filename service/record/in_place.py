@@ -42,7 +42,9 @@ class Filed:
             if not isinstance(item, Event):
                 frames = item.frames
                 facts = (frames.end_s, frames.signal_uv, item.head, frames.seen)
-                writer.append(self.setting, trends.rows_of(self.setting, *facts))
+                start_s = float(frames.end_s[0]) - 1
+                start = Stamp(self.setting.run, start_s, self.setting.timebase.clock_at(start_s))
+                writer.append(start, trends.rows_of(self.setting, *facts))
                 advance(len(frames.end_s))
             elif item.type.startswith("seizure"):
                 events.append(item)
@@ -57,7 +59,7 @@ class InPlace(Past):
         # Not the model itself: all of this goes to the reading process with each request.
         self._file, self._features = (filed.path, filed.stream), filed.model.features
         self._montage, self._setting = filed.montage, filed.setting
-        self._origin_s = filed.setting.origin_s
+        self._origin_s = filed.setting.timebase.origin_s
         self.marks = [replace(mark, onset_s=mark.onset_s + self._origin_s) for mark in marks]
 
     def origins(self) -> list[Stamp]:

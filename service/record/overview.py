@@ -10,7 +10,7 @@ from detector.quality.status import Status
 from service.record.trends import LATE, SIZE_UV, TOP_HZ, Rows
 from service.state.view import is_enough
 
-NO_SIGNAL = "no_signal"
+NO_SIGNAL, CLOCK_SET = "no_signal", "clock_set"
 _BELOW_DB, _ABOVE_DB = 6, 22  # the colours' range, around the span's usual level
 
 
@@ -49,9 +49,9 @@ def overview(chunks: Iterable[Rows], from_s: float, to_s: float, columns: int) -
     for rows in chunks:
         places = ((rows["clock_s"] - 0.5 - from_s) // step_s).astype(int).clip(0, columns - 1)
         at, firsts = np.unique(places, return_index=True)
-        enough = is_enough(rows["seen"], rows["expected"])
+        enough = is_enough(rows["seen"], rows["expected"]) * rows["length_s"].astype(float)
         score[at] = np.maximum(score[at], np.maximum.reduceat(rows["score"], firsts) / 255)
-        watched[at] += np.add.reduceat(enough * 1.0, firsts)
+        watched[at] += np.add.reduceat(enough, firsts)
         seen[at] += np.add.reduceat(enough * rows["seen"] / np.maximum(1, rows["expected"]), firsts)
         artefact[at] += np.add.reduceat((rows["status"] == Status.ARTEFACT) * 1.0, firsts)
         size[at] += np.add.reduceat(SIZE_UV[rows["power"]], firsts)
@@ -79,7 +79,10 @@ class Blind:
 
 
 def blind_spans(chunks: Iterable[Rows], from_s: float, to_s: float) -> list[Blind]:
-    """The reason is the signal's worst status, or `NO_SIGNAL` where there is no row."""
+    """The reason is the signal's worst status, or `NO_SIGNAL` where there is no row.
+
+    Time over which the clock leapt is not watched: a machine that slept looks just the same.
+    """
     spans: list[Blind] = []
 
     def note(start_s: float, end_s: float, reason: str) -> None:
@@ -94,9 +97,12 @@ def blind_spans(chunks: Iterable[Rows], from_s: float, to_s: float) -> list[Blin
             continue
         ends_s, blind = rows["clock_s"], ~is_enough(rows["seen"], rows["expected"])
         befores_s = np.append(known_s, ends_s[:-1])
-        for row in np.flatnonzero(blind | (ends_s - befores_s > 1.01)).tolist():
-            start_s = max(from_s, float(ends_s[row]) - 1)
-            note(float(befores_s[row]), start_s, NO_SIGNAL)
+        starts_s = ends_s - rows["length_s"]
+        for row in np.flatnonzero(blind | (starts_s - befores_s > 0.01)).tolist():
+            start_s, before_s = max(from_s, round(float(starts_s[row]), 3)), float(befores_s[row])
+            leapt_s = max(before_s, start_s - max(0.0, float(rows["set_by_s"][row])))
+            note(before_s, leapt_s, NO_SIGNAL)
+            note(leapt_s, start_s, CLOCK_SET)
             if blind[row]:
                 note(start_s, float(ends_s[row]), _reason(int(rows["status"][row])))
         known_s = float(ends_s[-1])

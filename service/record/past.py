@@ -5,9 +5,6 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from detector.arrays import Floats
 from detector.errors import IctalError
 from replay.formats.own import OwnFile
 from replay.formats.timeline import Mark
@@ -15,18 +12,6 @@ from service.record import trends
 from service.record.folders import PIECE, Stamp, listed
 from service.record.pieces import LONGEST_S
 from service.record.seconds import Second, Setting, unbroken
-
-
-def stacked(seconds: Sequence[Second]) -> tuple[Floats, Floats]:
-    """Return the signal by second, channel and sample, and the scores."""
-    signal_uv = np.array([s.steps for s in seconds]) * np.array([s.step_uv for s in seconds])
-    signal_uv += np.array([s.lowest_uv for s in seconds])
-    return signal_uv, np.array([s.score for s in seconds])
-
-
-def rows_of(seconds: Sequence[Second], signal_uv: Floats, scores: Floats) -> trends.Rows:
-    end_s, status = np.array([s.end_s for s in seconds]), np.array([s.status for s in seconds])
-    return trends.rows_of(seconds[0].setting, end_s, signal_uv, scores, status)
 
 
 class Past:
@@ -42,10 +27,11 @@ class Past:
     def _stored(self, from_s: float, to_s: float, run: int | None) -> Iterator[Second]:
         """The span is of the signal's time in `run`, or else of the clock."""
         for stamp, path in listed(self._folder, PIECE):
-            start_s = stamp.clock_s if run is None else stamp.signal_s
-            if run in (None, stamp.run) and from_s - LONGEST_S <= start_s < to_s:
+            start_s, pace = (stamp.clock_s, stamp.pace) if run is None else (stamp.signal_s, 1)
+            first_s, last_s = (from_s - start_s) / pace, (to_s - start_s) / pace
+            if run in (None, stamp.run) and first_s <= LONGEST_S and last_s > 0:
                 with contextlib.suppress(IctalError, FileNotFoundError):  # damaged, or just gone
-                    yield from _of_piece(path, stamp, from_s - start_s, to_s - start_s)
+                    yield from _of_piece(path, stamp, first_s, last_s)
 
     def _seconds(
         self, from_s: float, to_s: float, run: int | None, time_of: Callable[[Second], float]
@@ -60,7 +46,7 @@ class Past:
         for second in reversed(found):
             if time_of(second) <= until_s + 0.01:
                 kept.append(second)
-                until_s = time_of(second) - 1
+                until_s = time_of(second) - (second.length_s if run is None else 1)
         return kept[::-1]
 
     def by_clock(self, from_s: float, to_s: float) -> list[Second]:
@@ -71,7 +57,7 @@ class Past:
 
     def origins(self) -> list[Stamp]:
         """Return moments at which there is EEG, by both times, in the order of their coming."""
-        known = [Stamp(s.setting.run, s.end_s - 1, s.clock_s - 1) for s in self._tail]
+        known = [Stamp.of(second) for second in self._tail]
         return sorted([*(stamp for stamp, _ in listed(self._folder, PIECE)), *known])
 
     def rows(self, from_s: float, to_s: float) -> Iterator[trends.Rows]:
@@ -81,20 +67,20 @@ class Past:
             yield rows
         fresh = [second for second in self._tail if stored_s < second.clock_s <= to_s]
         for stretch in unbroken(fresh, 60):
-            yield rows_of(stretch, *stacked(stretch))
+            yield trends.rows_of_seconds(stretch)
 
     def span(self, run: int | None = None) -> tuple[float, float] | None:
         """Return the clock at the first and the last moment of which anything is kept."""
         tail = [second for second in self._tail if run in (None, second.setting.run)]
         times = [*(trends.span_of(self._folder, run) or ())]
-        times += [tail[0].clock_s - 1, tail[-1].clock_s] if tail else []
+        times += [Stamp.of(tail[0]).clock_s, tail[-1].clock_s] if tail else []
         return (min(times), max(times)) if times else None
 
 
 def _of_piece(path: Path, stamp: Stamp, from_s: float, to_s: float) -> Iterator[Second]:
     file = OwnFile(path)
     first, last = (min(file.count, max(0, math.floor(s + 1e-3))) for s in (from_s, to_s))
-    setting = Setting(stamp.run, file.labels, stamp.clock_s - stamp.signal_s)
+    setting = Setting(stamp.run, file.labels, stamp.timebase)
     content = zip(file.signal_uv(first, last), file.scores(first, last).tolist(), strict=True)
     for count, (signal_uv, score) in enumerate(content, first + 1):
         yield Second.of(setting, stamp.signal_s + count, signal_uv, score)

@@ -10,9 +10,9 @@ import numpy as np
 
 from detector.arrays import Floats
 from replay.atomic import replacing
-from replay.formats.own import COUNT_AT, Layout, bounds_of, count_field
+from replay.formats.own import Layout, bounds_of
 from service.record.folders import PIECE, Stamp, make_private
-from service.record.seconds import Second
+from service.record.seconds import Second, stacked
 
 LONGEST_S = 600
 _USUAL_UV = 1638  # to either side, which 16 bits resolve to 0.05 µV
@@ -27,6 +27,7 @@ class _Piece:
     last: Second
     count: int
     size: int
+    checksum: int
 
 
 class PieceWriter:
@@ -36,10 +37,9 @@ class PieceWriter:
         self._folder = folder
         self._piece: _Piece | None = None
 
-    def append(
-        self, seconds: Sequence[Second], signal_uv: Floats, scores: Floats, longest_s: int
-    ) -> int:
+    def write(self, seconds: Sequence[Second], longest_s: int) -> int:
         """Take unbroken seconds, and return the bytes written."""
+        signal_uv, scores = stacked(seconds)
         piece, self._piece = self._piece, None  # after an error, nothing more goes into it
         if (
             piece
@@ -57,25 +57,27 @@ class PieceWriter:
         """The header counts the records only once they are there."""
         count = piece.count + len(seconds)
         content = piece.layout.records(range(piece.count, count), signal_uv, scores)
+        piece.checksum = piece.layout.checksum(content, piece.checksum)
         with piece.path.open("r+b") as file:
             file.seek(piece.size)
             file.write(content)
-            file.seek(COUNT_AT)
-            file.write(count_field(count))
+            for at, field in piece.layout.counting(count, piece.checksum):
+                file.seek(at)
+                file.write(field)
         piece.last, piece.count, piece.size = seconds[-1], count, piece.size + len(content)
         self._piece = piece
         return len(content)
 
     def _begin(self, seconds: Sequence[Second], signal_uv: Floats, scores: Floats) -> int:
-        first, count = seconds[0], len(seconds)
-        stamp = Stamp(first.setting.run, first.end_s - 1, round(first.clock_s - 1, 3))
+        first, count, stamp = seconds[0], len(seconds), Stamp.of(seconds[0])
         reach_uv = max(_USUAL_UV, float(np.ptp(signal_uv, axis=(0, 2)).max()))
         bounds = bounds_of(signal_uv, reach_uv)
-        layout = Layout(first.setting.channels, bounds, datetime.fromtimestamp(stamp.clock_s))
-        content = layout.header(count) + layout.records(range(count), signal_uv, scores)
+        start = datetime.fromtimestamp(stamp.clock_s)
+        layout = Layout(first.setting.channels, bounds, start, notes=stamp.timing)
+        content, checksum = layout.file(range(count), signal_uv, scores)
         make_private(self._folder.parent, self._folder)
         with replacing(path := self._folder / stamp.name(PIECE), private=True) as partial:
             partial.write_bytes(content)
         room_s = LONGEST_S if reach_uv == _USUAL_UV else _LONGEST_COARSE_S
-        self._piece = _Piece(path, layout, room_s, seconds[-1], count, len(content))
+        self._piece = _Piece(path, layout, room_s, seconds[-1], count, len(content), checksum)
         return len(content)

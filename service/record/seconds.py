@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from detector.arrays import Floats, Integers
+from service.timebase import Timebase
 
 
 @dataclass(frozen=True)
 class Setting:
     """What a stretch of seconds shares. Signal times compare only within one `run`.
 
-    `origin_s` is the clock, in seconds since 1970, at the signal's time 0. `expected` is how many
-    channels the bed should have had.
+    `expected` is how many channels the bed should have had.
     """
 
     run: int
     channels: tuple[str, ...]
-    origin_s: float
+    timebase: Timebase
     expected: int = 0
 
 
@@ -27,7 +27,8 @@ class Second:
     """One second of each channel, with the stream's score (NaN where there was none).
 
     The samples are most of a ward's memory, so they are kept in 16 bits, as EDF will keep them.
-    A second that is read back from a file has no `status`.
+    A second that is read back from a file has no `status`. Just before it, the machine's clock
+    was set by `set_by_s`.
     """
 
     setting: Setting
@@ -37,6 +38,7 @@ class Second:
     steps: Integers
     lowest_uv: Floats
     step_uv: Floats
+    set_by_s: float
 
     @classmethod
     def of(
@@ -46,17 +48,22 @@ class Second:
         signal_uv: Floats,
         score: float,
         status: Integers | None = None,
+        set_by_s: float = 0.0,
     ) -> "Second":
         lowest_uv = signal_uv.min(axis=1, keepdims=True)
         above_uv = signal_uv - lowest_uv
         step_uv = above_uv.max(axis=1, keepdims=True) / 65_535 + 1e-30
         steps = (above_uv / step_uv + 0.5).astype(np.uint16)
-        return cls(setting, end_s, score, status, steps, lowest_uv, step_uv)
+        return cls(setting, end_s, score, status, steps, lowest_uv, step_uv, set_by_s)
 
     @property
     def clock_s(self) -> float:
         """The clock at its end."""
-        return self.setting.origin_s + self.end_s
+        return self.setting.timebase.clock_at(self.end_s)
+
+    @property
+    def length_s(self) -> float:
+        return self.setting.timebase.pace
 
     @property
     def signal_uv(self) -> Floats:
@@ -64,6 +71,13 @@ class Second:
 
     def follows(self, other: "Second") -> bool:
         return self.setting == other.setting and abs(self.end_s - other.end_s - 1) < 1e-3
+
+
+def stacked(seconds: Sequence[Second]) -> tuple[Floats, Floats]:
+    """Return the signal by second, channel and sample, and the scores."""
+    signal_uv = np.array([s.steps for s in seconds]) * np.array([s.step_uv for s in seconds])
+    signal_uv += np.array([s.lowest_uv for s in seconds])
+    return signal_uv, np.array([s.score for s in seconds])
 
 
 def unbroken(seconds: Sequence[Second], longest: int) -> list[Sequence[Second]]:

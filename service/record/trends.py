@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +13,12 @@ from detector.arrays import RATE_HZ, Floats, Integers
 from detector.channels.geometry import sides_of
 from detector.quality.status import Status
 from service.record.folders import TRENDS, Stamp, listed, make_private
-from service.record.seconds import Setting
+from service.record.seconds import Second, Setting, stacked
 
 TOP_HZ = 24
 LATE = 255
 """The status of signal that was too old, or at a wrong rate."""
-ROW = np.dtype(
+_ROW_1 = np.dtype(
     [
         ("clock_s", "<f8"),  # at the second's end
         ("score", "u1"),  # in 255ths; 0 for none
@@ -29,8 +29,17 @@ ROW = np.dtype(
         ("power", "u1", (2, TOP_HZ)),  # of each side and hertz, in half dB over 0.001 µV²
     ]
 )
+ROW = np.dtype(
+    [
+        *_ROW_1.descr,
+        ("length_s", "<f4"),  # of the second, by the clock
+        ("set_by_s", "<f4"),  # how far the machine's clock was set just before it
+        ("check", "<u2"),  # see `_checks`
+    ]
+)
 Rows = NDArray[Any]
-_MAGIC = b"Ictal trends 1\n\0"
+_MAGIC, _MAGIC_1 = b"Ictal trends 2\n\0", b"Ictal trends 1\n\0"
+_WEIGHTS = np.arange(1, ROW.itemsize - 1, dtype=np.float32)
 _FILE_S = 3600
 _TAPER = np.hanning(RATE_HZ + 1)[:-1]
 _WAVES = _TAPER[:, None] * np.exp(
@@ -56,9 +65,10 @@ def rows_of(
     setting: Setting, end_s: Floats, signal_uv: Floats, scores: Floats, status: Integers
 ) -> Rows:
     """A channel that carries no EEG is left out of its side's spectrum. An artefact is not."""
-    rows = np.zeros(len(end_s), ROW)
+    rows, timebase = np.zeros(len(end_s), ROW), setting.timebase
     sides, rows["sided"] = _sides(setting.channels)
-    rows["clock_s"], rows["expected"] = setting.origin_s + end_s, setting.expected
+    rows["clock_s"], rows["expected"] = timebase.origin_s + timebase.pace * end_s, setting.expected
+    rows["length_s"] = timebase.pace
     rows["score"] = np.where(np.isnan(scores), 0, np.maximum(1, np.rint(255 * scores)))
     rows["seen"], rows["status"] = (status <= Status.DOUBTFUL).sum(axis=1), status.max(axis=1)
     squares = (signal_uv @ _BASIS) ** 2
@@ -69,35 +79,63 @@ def rows_of(
     return rows
 
 
+def rows_of_seconds(seconds: Sequence[Second]) -> Rows:
+    """Take unbroken seconds that have their status."""
+    end_s, status = np.array([s.end_s for s in seconds]), np.array([s.status for s in seconds])
+    rows = rows_of(seconds[0].setting, end_s, *stacked(seconds), status)
+    rows["set_by_s"][0] = seconds[0].set_by_s
+    return rows
+
+
+def _checks(rows: Rows) -> Integers:
+    """Sum each row's other bytes, each times its place from 1, and add 1; modulo 65,521."""
+    sums = rows.view(np.uint8).reshape(-1, ROW.itemsize)[:, :-2] @ _WEIGHTS
+    return np.asarray((sums.astype(np.int64) + 1) % 65_521)
+
+
 class TrendWriter:
-    """Appends to a file for each hour. A row that was cut off ends its file."""
+    """Appends to a file for each hour. A write that has failed is done again in its place."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._file: tuple[Setting, Stamp] | None = None
+        self._folder, self._size = folder, 0
+        self._file: Stamp | None = None
 
-    def append(self, setting: Setting, rows: Rows) -> int:
+    def write(self, seconds: Sequence[Second], longest_s: int) -> int:
+        return self.append(Stamp.of(seconds[0]), rows_of_seconds(seconds))
+
+    def append(self, start: Stamp, rows: Rows) -> int:
         """Take rows of at most an hour, and return the bytes written."""
-        file, self._file = self._file, None
-        first_s, last_s = rows["clock_s"][[0, -1]].tolist()
-        if not (file and file[0] == setting and last_s - file[1].clock_s <= _FILE_S):
-            file = setting, Stamp(setting.run, first_s - 1 - setting.origin_s, first_s - 1)
-        if not (path := self._folder / file[1].name(TRENDS)).exists():
+        file, rows["check"] = self._file, _checks(rows)
+        if not (
+            file
+            and (file.run, 0) == (start.run, start.set_by_s)
+            and rows["clock_s"][-1] - file.clock_s <= _FILE_S
+            and (self._folder / file.name(TRENDS)).exists()
+        ):
+            self._file, self._size = (file := start), 0
             make_private(self._folder.parent, self._folder)
-            path.touch(0o600)
-        with path.open("ab") as handle:
-            written = handle.write(_MAGIC * (handle.tell() == 0) + rows.tobytes())
-        self._file = file
-        return written
+            (self._folder / file.name(TRENDS)).touch(0o600)
+        content = _MAGIC * (self._size == 0) + rows.tobytes()
+        with (self._folder / file.name(TRENDS)).open("r+b") as handle:
+            handle.seek(self._size)
+            handle.write(content)
+        self._size += len(content)
+        return len(content)
 
 
 def _read(path: Path) -> Rows:
+    """Leave out a row that was cut off, or that fails its check."""
     content = b""
     with contextlib.suppress(FileNotFoundError):  # it has just expired
         content = path.read_bytes()
-    body = content[len(_MAGIC) :] * content.startswith(_MAGIC)
-    rows = np.frombuffer(body, ROW, len(body) // ROW.itemsize)
-    return np.asarray(rows[rows["clock_s"] != 0])  # a power cut can leave zeros
+    magic, body = content[: len(_MAGIC)], content[len(_MAGIC) :]
+    if magic == _MAGIC_1:
+        old = np.frombuffer(body, _ROW_1, len(body) // _ROW_1.itemsize)
+        rows = np.zeros(len(old), ROW)
+        rows[[*(_ROW_1.names or ())]], rows["length_s"] = old, 1
+        return np.asarray(rows[rows["clock_s"] != 0])  # a power cut can leave zeros
+    rows = np.frombuffer(body, ROW, len(body) // ROW.itemsize * (magic == _MAGIC))
+    return np.asarray(rows[rows["check"] == _checks(rows)])
 
 
 def read_rows(folder: Path, from_s: float, to_s: float) -> Iterator[Rows]:

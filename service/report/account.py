@@ -59,10 +59,10 @@ def _why_excused(bed: BedState) -> str | None:
 def _logged(stay: PastStay, why: Callable[[BedState], str | None]) -> list[Blind]:
     """Return the spans in which the bed's state gave a reason."""
     spans: list[Blind] = []
-    times_s = [*(seconds_of(event.time) for event, _ in stay.history), math.inf]
+    times_s = [*itertools.accumulate((seconds_of(e.when) for e, _ in stay.history), max), math.inf]
     for (_, bed), (from_s, to_s) in zip(stay.history, itertools.pairwise(times_s), strict=True):
         if (reason := why(bed)) == "paused" and bed.pause:  # which runs out without an event too
-            to_s = min(to_s, seconds_of(bed.pause.until))
+            to_s = min(to_s, seconds_of(bed.pause.when) + 60 * bed.pause.minutes)
         if spans and (spans[-1].reason, spans[-1].to_s) == (reason, from_s):
             spans[-1].to_s = to_s
         elif reason:
@@ -92,7 +92,7 @@ def account(stay: PastStay, past: Past, from_s: float, to_s: float) -> Account:
     """The trends say when the person was not watched, and the log says why no signal came."""
     spans = blind_spans(past.rows(from_s, to_s), from_s, to_s)
     starts = (e for e, _ in stay.history if isinstance(e, StreamStarted) and not e.signal_time_s)
-    starts_s = [seconds_of(event.time) for event in starts]
+    starts_s = [seconds_of(event.when) for event in starts]
     kept_s = (past.span() or (math.inf, 0))[0]
     for span in (span for span in spans if span.reason == NO_SIGNAL):
         if span.to_s <= kept_s + 1 and span.to_s - span.from_s > _STARTING_S:

@@ -4,11 +4,9 @@ import base64
 import contextlib
 import gc
 import math
-import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +15,9 @@ import jinja2
 from detector.errors import IctalError
 from replay.atomic import replacing
 from replay.formats.timeline import Mark
+from service.clock import REAL
 from service.protocol.events import Discharged, StreamEnded
-from service.protocol.timestamps import seconds_of
+from service.protocol.timestamps import local, own_zone, seconds_of
 from service.record.folders import Folders
 from service.record.history import PastStay
 from service.record.overview import overview
@@ -36,6 +35,7 @@ _REASONS = {
     "service_not_running": "the service was not running",
     "discharged": "the bed was empty",
     "not_known": "not known: no trends are kept",
+    "clock_set": "the computer slept, or its clock was set forward",
     "non_finite": "invalid samples",
     "filler": "samples missing",
 }
@@ -68,9 +68,9 @@ def sections(folders: Folders, stays: Sequence[PastStay], hours: float | None) -
             marks = [Mark(file["origin_s"] + at_s, s, text) for at_s, s, text in file["marks"]]
             found.append(Section(stay, past, min(kept), max(kept), marks))
         elif kept or not all(isinstance(event, Discharged | StreamEnded) for event in events):
-            times_s = [seconds_of(event.time) for event in events] or kept
+            times_s = [seconds_of(event.when) for event in events] or kept
             over = until or (events and isinstance(events[-1], StreamEnded))
-            end_s = seconds_of(until) if until else times_s[-1] if over else time.time()
+            end_s = seconds_of(until) if until else times_s[-1] if over else REAL.wall()
             active_s[len(found)] = max(*kept, *times_s, end_s * bool(over))
             found.append(Section(stay, past, min(*kept, *times_s, end_s), max([end_s, *kept])))
     since_s = max(active_s.values(), default=0) - 3600 * (hours or math.inf)
@@ -130,16 +130,16 @@ def write_report(
     environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters |= {
         "png": lambda data: f"data:image/png;base64,{base64.b64encode(data).decode()}",
-        "clock": lambda time_s: f"{datetime.fromtimestamp(time_s):%Y-%m-%d %H:%M:%S}",
+        "clock": local,
         "duration": _duration,
         "reason": lambda reason: _REASONS.get(reason, reason.replace("_", " ")),
         "seconds": seconds_of,
     }
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     gc.freeze()
-    made = datetime.now().astimezone()
+    made = {"made_s": (now := REAL.wall()), "zone": own_zone(now)}
     with (
         replacing(path, private=True) as partial,
         partial.open("w", encoding="utf-8", errors="backslashreplace") as file,
     ):
-        file.writelines(template.generate(sections=parts, facts=facts, picture=picture, made=made))
+        file.writelines(template.generate(sections=parts, facts=facts, picture=picture, **made))

@@ -4,7 +4,6 @@ import contextlib
 import functools
 import re
 import threading
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +22,7 @@ from detector.channels.montage import (
 from detector.channels.units import are_counts, of_counts
 from detector.errors import IctalError
 from replay.lsl import load_pylsl
+from service.clock import REAL
 from service.sources.namesakes import Outlet
 
 TIMEOUT_S = 2.0
@@ -79,7 +79,7 @@ def _resolver() -> Any:
 def visible() -> list[Outlet]:
     """Return the streams seen in the last seconds. All monitors share one resolver."""
     with _RESOLVING:
-        return _visible_at(time.monotonic() // _LOOK_EVERY_S)
+        return _visible_at(REAL.steady() // _LOOK_EVERY_S)
 
 
 @functools.lru_cache(maxsize=1)

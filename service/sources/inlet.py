@@ -4,7 +4,6 @@ import contextlib
 import logging
 import socket
 import threading
-import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -15,6 +14,7 @@ from detector.channels.montage import Montage, Selection
 from detector.errors import IctalError
 from detector.model import Model
 from replay.lsl import load_pylsl
+from service.clock import REAL
 from service.sources.arrivals import NO_DATA_S, Arrivals
 from service.sources.chooser import Chooser, Link
 from service.sources.discovery import TIMEOUT_S, Description
@@ -48,7 +48,7 @@ class LslSource:
 
     def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
         pylsl = load_pylsl()
-        began = time.perf_counter()
+        began = REAL.steady()
         logger.info("Waiting for the LSL stream %r", self._name)
         while not stop.is_set():
             try:
@@ -59,7 +59,7 @@ class LslSource:
                         if not stop.is_set():  # the bed's name may be another's by now
                             self.chooser.release()
                     continue
-                late = time.perf_counter() - began > NO_DATA_S
+                late = REAL.steady() - began > NO_DATA_S
                 yield self.chooser.refusal() or (self.chooser.waiting() if late else None)
                 stop.wait(_POLL_S)
             except IctalError as error:
@@ -85,7 +85,7 @@ class LslSource:
             return
         self._description = link.description
         yield self._connected(link, montage, selection)
-        arrivals, columns = Arrivals(montage.rate_hz, time.perf_counter()), montage.columns
+        arrivals, columns = Arrivals(montage.rate_hz, REAL.steady()), montage.columns
         drain, first = max(1, _DRAIN_VALUES // montage.width), True
         probed, looked = arrivals.heard, None
         while not stop.is_set() and self.chooser.is_own(link.outlet):
@@ -106,10 +106,10 @@ class LslSource:
                     montage, columns = better, better.columns
                     yield self._connected(link, montage, selection)
                 if self._last_sample is not None:
-                    away_s = time.perf_counter() - self._last_sample
+                    away_s = REAL.steady() - self._last_sample
                     yield Gap(max(0.0, away_s - len(stamps) / montage.rate_hz))
             # The rest of a long chunk that has come during the pull is no backlog.
-            now, waiting = time.perf_counter(), max(0, available - len(stamps))
+            now, waiting = REAL.steady(), max(0, available - len(stamps))
             if len(stamps):
                 self._last_sample, first = now, False
             samples = rows[:, columns].astype(np.float64)
@@ -124,7 +124,7 @@ class LslSource:
             if now - max(probed, arrivals.heard) > _PROBE_EVERY_S:
                 if self.chooser.is_cut_off(link):
                     return
-                probed = time.perf_counter()
+                probed = REAL.steady()
             yield self.chooser.refusal() if arrivals.silent else None
 
 

@@ -30,7 +30,7 @@ class Connected:
 
 @dataclass(frozen=True)
 class Samples:
-    """Rows that came at `arrived` (`time.perf_counter`).
+    """Rows that came at `arrived`, in steady time.
 
     Ictal is `behind_s` behind its source, and the source `late_s` behind life. `flaws` words each
     of FLAWS that the source has just now. `stamp` is the last row's, on this machine's LSL clock.
@@ -70,7 +70,7 @@ class NewBinding:
 
 @dataclass(frozen=True)
 class Rest:
-    """There is nothing to do before `until` (`time.perf_counter`). Other replays run meanwhile."""
+    """There is nothing to do before the steady time `until`. Other replays run meanwhile."""
 
     until: float
 

@@ -1,7 +1,6 @@
 """The source that replays a file."""
 
 import threading
-import time
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from models.corpus.subjects import warn_if_seen
 from replay.marks.annotations import Labels, Seizure, marked_seizures
 from replay.playing.pacing import check_speed, pace
 from replay.recording import Recording
+from service.clock import REAL
 from service.sources.news import Connected, Gap, News, Rest, Samples
 
 
@@ -62,16 +62,17 @@ class ReplaySource:
         yield Connected(montage.narrowed(), seizures, recording.labels, {}, slowness, selection)
         blocks = recording.blocks(montage.columns, block_s=max(10, 60 // len(montage.columns)))
         timing = {"from_s": self._played_s, "offset_s": delay_s(montage.rate_hz)}
+        began = REAL.steady()
         for paced in pace(blocks, montage.rate_hz, self._speed, **timing):
-            yield Rest(paced.due)
+            yield Rest(due := began + paced.due_s)
             if stop.is_set() or selection != self._selection:
                 return not stop.is_set()
-            self._played_s, now = paced.end_s, time.perf_counter()
+            self._played_s, now = paced.end_s, REAL.steady()
             if paced.block.gap_s:
                 yield Gap(paced.block.gap_s)
             elif self._speed <= 1:
-                yield Samples(paced.block.samples, paced.due, now - paced.due)
+                yield Samples(paced.block.samples, due, now - due)
             else:  # merely slower than a high --speed is not behind real time
                 lead_s = paced.end_s * (1 - 1 / self._speed)
-                yield Samples(paced.block.samples, now, now - paced.due - lead_s)
+                yield Samples(paced.block.samples, now, now - due - lead_s)
         return False

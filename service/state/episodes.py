@@ -6,7 +6,8 @@ from msgspec import Struct
 from msgspec.structs import asdict, replace
 
 from service.protocol import events
-from service.protocol.timestamps import seconds_of
+from service.protocol.timestamps import seconds_of, stamp
+from service.timebase import Timebase
 
 Outcome = Literal["true", "false", "unsure", "unreviewed", "missed", "withdrawn"]
 _OUTCOMES: dict[object, Outcome] = {"seizure": "true", "not_seizure": "false", "unsure": "unsure"}
@@ -26,6 +27,7 @@ class Episode(Struct, frozen=True):
     clock_s: float  # the record's clock at `signal_time_s`
     onset_s: float
     estimate_s: tuple[float, float | None]  # the detector's, whatever a review says
+    pace: float  # how long a second of its signal lasts
     offset_s: float | None = None
     bounds_by: str = "detector"
     end_by: str = "detector"  # as `bounds_by`, which is of the onset
@@ -47,11 +49,15 @@ class Episode(Struct, frozen=True):
             return "missed" if self.verdict == "seizure" else "withdrawn"
         return _OUTCOMES.get(self.verdict, "unreviewed")
 
+    @property
+    def timebase(self) -> Timebase:
+        return Timebase.through(self.signal_time_s, self.clock_s, self.pace)
+
     def clock_at(self, signal_time_s: float) -> float:
-        return self.clock_s + signal_time_s - self.signal_time_s
+        return self.timebase.clock_at(signal_time_s)
 
     def to_json(self) -> events.Json:
-        return asdict(self) | {"reviewed": bool(self.review_id)}
+        return asdict(self) | {"reviewed": bool(self.review_id), "record_time": stamp(self.clock_s)}
 
     def bounded(self, onset_s: float | None = None, offset_s: float | None = None) -> "Episode":
         """Take what a person has set. A guess at the end that is no longer after the onset goes."""
@@ -66,8 +72,8 @@ class Episode(Struct, frozen=True):
 
 def opened(event: events.SeizureOnset | events.Marked, run: int, stay: int) -> Episode:
     """Begin an episode in the bed's present run and stay, unless a mark names others."""
-    onset_s, clock_s = event.estimated_onset_s or 0.0, seconds_of(event.record_time or event.time)
-    when = (event.signal_time_s or 0.0, clock_s, onset_s, (onset_s, None))
+    onset_s, clock_s = event.estimated_onset_s or 0.0, seconds_of(event.when)
+    when = (event.signal_time_s or 0.0, clock_s, onset_s, (onset_s, None), event.record_pace)
     if isinstance(event, events.SeizureOnset):
         return Episode(
             *(event.id, "alarm", event.stream, event.time, run, stay, event.person, *when),

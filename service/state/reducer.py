@@ -124,7 +124,7 @@ def reduce(state: State, event: WardEvent) -> State:
     if type(event) is WardEvent:
         return replace(state, last_id=event.id)
     episodes = state.episodes
-    bed = _bed_after(state.beds.get(event.stream) or BedState(Stay(since=event.time)), event)
+    bed = _bed_after(state.beds.get(event.stream) or BedState(Stay(since=event.when)), event)
     episode = before = episodes.get(event.refers_to or 0)
     if before:
         episode = updated(before, event)
@@ -183,9 +183,9 @@ def _bed_after(bed: BedState, event: WardEvent) -> BedState:
 
 
 def _next_stay(bed: BedState, event: WardEvent, stay: Stay) -> BedState:
-    former = bed.former.insert(bed.stay.id, replace(bed.stay, until=event.time))
+    former = bed.former.insert(bed.stay.id, replace(bed.stay, until=event.when))
     time_s = event.signal_time_s or 0.0
-    stay = replace(stay, id=event.id, since=event.time, run=bed.run, signal_time_s=time_s)
+    stay = replace(stay, id=event.id, since=event.when, run=bed.run, signal_time_s=time_s)
     return replace(bed, stay=stay, former=former)
 
 

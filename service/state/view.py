@@ -4,12 +4,12 @@ Screens, phones, the metrics and the time blind all read it, so that they cannot
 """
 
 from collections.abc import Sequence
-from datetime import datetime
 from typing import Any, Literal, NamedTuple, overload
 
 from detector.arrays import Flags, Integers
 from service.protocol.events import Fault, Paused
 from service.protocol.messages import Banner, Excuse, SightWord, StateWord, Urgency, View
+from service.protocol.timestamps import local, seconds_of
 from service.state.faults import meaning_of
 from service.state.reducer import BedState, in_order
 
@@ -108,7 +108,7 @@ def _headline(
     if state == "empty":
         return ("partial", "◐ Empty, with EEG") if sight.seen else ("calm", "○ Empty")
     if pause:
-        return "calm", f"‖ Pause to {datetime.fromisoformat(pause.until).astimezone():%H:%M %Z}"
+        return "calm", f"‖ Pause to {local(seconds_of(pause.until), form='%H:%M')}"
     if state == "ended":
         return "calm", "■ File" if sight.source == "file" else "■ Ended"
     if sight.word == "full":

@@ -3,16 +3,12 @@
 from collections.abc import Iterable, Sequence
 from typing import cast
 
-from msgspec.structs import replace
-
 from detector.events import Event
 from replay.marks.annotations import Seizure
 from service.events.hub import Hub
-from service.protocol.events import Json, ScoredChannel, SeizureOnset, StreamStarted
+from service.protocol.events import Json, ScoredChannel, StreamStarted
 from service.protocol.findings import seizure_event
 from service.protocol.messages import Connection
-from service.protocol.timestamps import stamp
-from service.record.live import Record
 from service.sources.news import Connected
 from service.ward.condition import Condition
 
@@ -20,12 +16,10 @@ from service.ward.condition import Condition
 class Announcer:
     """`source` describes the present connection."""
 
-    def __init__(
-        self, name: str, synthetic: bool, hub: Hub, condition: Condition, record: Record
-    ) -> None:
+    def __init__(self, name: str, synthetic: bool, hub: Hub, condition: Condition) -> None:
         self.source: Connection = {"host": None, "source_id": None, "channel": None, "channels": []}
         self._name, self._synthetic = name, synthetic
-        self._hub, self._condition, self._record = hub, condition, record
+        self._hub, self._condition = hub, condition
         self._seizures: Sequence[Seizure] | None = None
         self._alarm_id = 0
 
@@ -61,9 +55,6 @@ class Announcer:
                 self._condition.clear_faults([reason], time_s)
             else:
                 event = seizure_event(found, self._name, model, self._seizures, self._alarm_id)
-                if isinstance(event, SeizureOnset):
-                    moment = stamp(self._record.setting.origin_s + event.signal_time_s)
-                    event = replace(event, record_time=moment)
                 event = self._hub.publish(event, arrived)
                 self._alarm_id = event.refers_to or event.id
                 episodes.append(self._alarm_id)

@@ -11,8 +11,8 @@ from service.events.hub import Hub
 from service.protocol import events
 from service.protocol.messages import StreamStatus, View
 from service.protocol.timestamps import stamp
-from service.record.archive import Archive
-from service.record.live import Record
+from service.recorder.archive import Archive
+from service.recorder.live import Record
 from service.sources.chooser import Reader
 from service.sources.claims import Claims
 from service.state.reducer import BedState, State, Stay, in_order
@@ -46,7 +46,7 @@ class Bed:
         self.learning = Learning(stream.name, hub, archive)
         self._hub, self._shelf, self._claims = hub, shelf, claims
         self._moment, self._acting = self.monitor.moment, threading.Lock()
-        self._missing_model, self._windows_taken = "", 0
+        self._missing_model, self._windows_taken, self._pause_ends = "", 0, math.inf
         self._expect_absence()
         self.monitor.after_samples = self.check
         self.condition.mute(self.stay.empty)
@@ -194,6 +194,7 @@ class Bed:
                 raise ConflictError(f"{self.name!r} is empty, so there is nothing to pause.")
             self._expect_absence()
             until = stamp(self._hub.clock.wall() + 60 * minutes)
+            self._pause_ends = self._hub.clock.steady() + 60 * minutes
             return self._hub.publish(
                 events.Paused(**self._moment(), until=until, minutes=minutes, note=note, by=by)
             )
@@ -250,9 +251,10 @@ class Bed:
         enough = self.sight.enough
         self._gone |= self.sight.losses > self._losses or (self.condition.troubled and not enough)
         if not self.stay.empty:
-            pause = self.state.pause_at(self._hub.clock.wall())
-            if not pause or (self._gone and enough):
-                self._end_pause("signal" if pause else "time")
+            clock = self._hub.clock  # one that is set back must not prolong a pause
+            holds = self.state.pause_at(clock.wall()) and clock.steady() < self._pause_ends
+            if not holds or (self._gone and enough):
+                self._end_pause("signal" if holds else "time")
         elif enough and (self._gone or self.sight.steady_s >= _OCCUPIED_AFTER_S):
             self._hub.publish(events.Occupied(**self._moment()))
             self.condition.mute(False)

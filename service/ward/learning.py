@@ -13,7 +13,7 @@ from detector.model import Model
 from models.files import load_model
 from service.events.hub import Hub
 from service.protocol.events import Json
-from service.record.archive import Archive
+from service.recorder.archive import Archive
 from service.state.reducer import Stay
 from service.ward.lessons import Lesson, work_apart
 
@@ -60,7 +60,7 @@ class Learning:
         self._job = job = _Job(uuid.uuid4().hex[:12], {"state": "running", "progress": 0.0})
         output = self._file(stay.id, job.id)
         lesson = Lesson(model, channels, own, self._archive.folders, output.parent, output)
-        threading.Thread(target=self._run, args=(job, lesson), daemon=True).start()
+        self._hub.threads.start("learner", lambda: self._run(job, lesson), again=False)
 
     def cancel(self) -> None:
         if job := self._job:
@@ -69,7 +69,8 @@ class Learning:
 
     def _run(self, job: _Job, lesson: Lesson) -> None:
         outcome: Json | str = "Learning broke off. Check the machine's memory, and learn again."
-        with _ONE_AT_A_TIME, contextlib.suppress(EOFError, OSError):
+        guarded = self._hub.threads.guard("learner")
+        with _ONE_AT_A_TIME, guarded, contextlib.suppress(EOFError, OSError):
             self._archive.flush()  # the clip of an episode that has just been reviewed
             self._sweep()
             outcome = self._follow(job, lesson) or outcome
@@ -114,7 +115,7 @@ class Learning:
     def forget(self) -> None:
         """Call it once a stay has ended. It does not wait for the disk."""
         self.cancel()
-        threading.Thread(target=self._sweep, daemon=True).start()
+        self._hub.threads.start("learner", self._sweep, again=False)
 
     def taught(self, model: Model, lesson: str) -> Model:
         """Return the bed's model, with its present threshold, as a lesson of this stay left it."""

@@ -17,6 +17,7 @@ from models.files import save_model
 from replay.marks.annotations import Seizure
 from replay.recording import Recording
 from service.protocol.events import Json
+from service.protocol.timestamps import stamp
 from service.record.clips import spans_in, start_of_clip
 from service.record.folders import PIECE, Folders, listed, make_private
 from service.state.episodes import Episode
@@ -106,7 +107,11 @@ class Lesson:
                 next((round(t - span.onset_s, 1) for t in times_s if _of(span, t)), None)
                 for times_s in self._raised_s(passage, learnt)
             )
-            facts = {"alarm_id": episode.id, "time": episode.time, "outcome": episode.outcome}
+            facts = {
+                "alarm_id": episode.id,
+                "time": stamp(episode.clock_s),
+                "outcome": episode.outcome,
+            }
             changes.append(facts | {"general_s": before_s, "personal_s": after_s})
             advance(share)
         for passage in quiet:

@@ -18,8 +18,8 @@ from detector.quality.status import Status
 from service.events.hub import Hub
 from service.protocol.events import Bound, EndReason, Json, StreamEnded
 from service.protocol.wording import cap_hint
-from service.record.live import Record
 from service.record.trends import LATE
+from service.recorder.live import Record
 from service.sources.news import (
     FLAWS,
     Connected,
@@ -71,7 +71,7 @@ class Monitor:
         self._hub, self._clock = hub, hub.clock.steady
         self.condition = Condition(stream.name, hub, stream.model.features.window_s)
         self.sight = self.condition.sight
-        self.announcer = Announcer(stream.name, stream.synthetic, hub, self.condition, record)
+        self.announcer = Announcer(stream.name, stream.synthetic, hub, self.condition)
         self._detector: Detector | None = None
         self._late = False  # the last samples were not of now, or not at their true rate
 
@@ -191,7 +191,9 @@ class Monitor:
             steps = self._detector.steps(news.rows)
         self.lsl_origin_s = None if news.stamp is None else news.stamp - self.time_s
         if steps:
-            self.record.keep_time(self.time_s, self.behind_s, self.sight.channels)
+            span_s = float(steps[0].frames.end_s[0]) - 1, float(steps[-1].frames.end_s[-1])
+            with self._hub.threads.guard("recorder"):
+                self.record.keep_time(span_s, self.time_s, self.behind_s, self.sight.channels)
         for step in steps:
             self._announce(step.events, news.arrived, step)
             self.counts["windows"] += sum(not math.isnan(s) for s in step.head.tolist())

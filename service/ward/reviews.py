@@ -1,7 +1,7 @@
 """What people say of seizures: a mark, now or at any moment of a stay, and a review."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from detector.errors import IctalError
 from service.events.hub import Hub
@@ -10,6 +10,7 @@ from service.protocol.timestamps import seconds_of, stamp
 from service.record.clips import span_of
 from service.record.folders import Stamp
 from service.record.past import Past
+from service.record.pieces import LONGEST_S
 from service.state.episodes import Episode
 from service.state.reducer import Stay
 from service.ward.bed import Bed, ConflictError
@@ -24,8 +25,8 @@ def mark_now(bed: Bed, hub: Hub, note: str, if_stay: int | None = None) -> Marke
     """Mark the present moment. Without signal, the mark falls into the gap. It touches no disk."""
     if bed.record.in_place:
         raise IctalError("A file has no present moment. Give onset_s.")
-    setting, now_s = bed.record.setting, bed.record.now_s()
-    time_s = round(now_s or 0.0, 3)
+    setting, (time_s, clock_s) = bed.record.setting, bed.record.present()
+    time_s = round(time_s or 0.0, 3)
     mark = Marked(
         stream=bed.name,
         note=note,
@@ -33,7 +34,8 @@ def mark_now(bed: Bed, hub: Hub, note: str, if_stay: int | None = None) -> Marke
         estimated_onset_s=max(0.0, time_s - _BEFORE_NOW_S),
         estimated_offset_s=time_s + _AFTER_NOW_S,
         run=setting.run,
-        record_time=stamp(hub.clock.wall() if now_s is None else setting.origin_s + time_s),
+        record_time=stamp(clock_s),
+        record_pace=round(setting.timebase.pace, 6),
     )
     return _publish(bed, hub, mark, if_stay)
 
@@ -55,9 +57,11 @@ def mark_past(bed: Bed, hub: Hub, note: str, span: Span, if_stay: int | None = N
     """Mark an earlier moment. It is of the stay that covers it, whether or not there was EEG."""
     bed.require_stay(if_stay)
     stay, known = _find(bed, hub.clock.wall(), span)
-    shift_s = known.signal_s - span.time_of(known)
-    onset_s = round(span.onset_s + shift_s, 3)
-    offset_s = None if span.offset_s is None else round(span.offset_s + shift_s, 3)
+    if span.onset_s - span.time_of(known) > LONGEST_S:  # in a gap, which passes in true seconds
+        known = replace(known, pace=1.0)
+    signal_at = known.timebase.signal_at if span.by_clock else float
+    onset_s = round(signal_at(span.onset_s), 3)
+    offset_s = None if span.offset_s is None else round(signal_at(span.offset_s), 3)
     mark = Marked(
         stream=bed.name,
         note=note,
@@ -68,22 +72,24 @@ def mark_past(bed: Bed, hub: Hub, note: str, span: Span, if_stay: int | None = N
         offset_s=offset_s,
         run=known.run,
         stay=stay.id,
-        record_time=stamp(known.clock_s + onset_s - known.signal_s),
+        record_time=stamp(span.onset_s if span.by_clock else known.timebase.clock_at(onset_s)),
+        record_pace=round(known.pace, 6),
     )
     return _publish(bed, hub, mark, if_stay)
 
 
 def _find(bed: Bed, now: float, span: Span) -> tuple[Stay, Stamp]:
     """Return the stay of the onset, and a moment near it that is known by both times."""
-    record, setting, now_s = bed.record, bed.record.setting, bed.record.now_s()
-    latest_s = max(now * span.by_clock, (now_s or 0) + setting.origin_s * span.by_clock)
+    record, setting, (now_s, record_now) = bed.record, bed.record.setting, bed.record.present()
+    now, timebase = max(now, record_now), setting.timebase
+    latest_s = now if span.by_clock else now_s or 0
     if record.in_place:
-        latest_s = (record.in_place.span() or (0, 0))[1] - setting.origin_s * (not span.by_clock)
+        end_s = (record.in_place.span() or (0, 0))[1]
+        latest_s = end_s if span.by_clock else timebase.signal_at(end_s)
     if max(span.onset_s, span.offset_s or 0) > latest_s + _SLACK_S:
         raise IctalError(_AFTER_THE_END)
-    clock_s = span.onset_s + setting.origin_s * (not span.by_clock)
-    unheard = now_s is None
-    present = Stamp(setting.run, 0.0, clock_s if unheard else setting.origin_s)
+    clock_s = span.onset_s if span.by_clock else timebase.clock_at(span.onset_s)
+    present = Stamp(setting.run, now_s or 0.0, clock_s if now_s is None else record_now)
     for stay in reversed(bed.state.stays.values()):
         if span.stay not in (None, stay.id):
             continue
@@ -112,7 +118,7 @@ def check_bounds(episode: Episode, review: Reviewed, past: Past) -> None:
     if review.onset_s is None and (review.offset_s or math.inf) <= episode.onset_s:
         raise IctalError("That offset_s is before the episode's onset. Give onset_s too.")
     judged, (from_s, to_s) = episode.bounded(review.onset_s, review.offset_s), span_of(episode)
-    first_s, last_s = (t - episode.clock_at(0) for t in past.span(episode.run) or (0, 0))
+    first_s, last_s = map(episode.timebase.signal_at, past.span(episode.run) or (0, 0))
     if first_s <= episode.signal_time_s <= last_s + _SLACK_S:  # its EEG is still in the record
         from_s, to_s = first_s, last_s
     if (review.onset_s or 0) >= to_s or (review.offset_s or 0) > max(to_s, span_of(episode)[1]):

@@ -10,16 +10,16 @@ from service.clock import REAL, Clock
 from service.events.hub import Hub
 from service.events.log import EventLog
 from service.protocol.events import Json, Reloaded
-from service.record.archive import Archive
 from service.record.past import Past
 from service.record.retention import Limits
+from service.recorder.archive import Archive
 from service.sources.claims import Claims
 from service.state.view import ON_PURPOSE
+from service.ward import scheduler
 from service.ward.bed import Bed, ConflictError
 from service.ward.condition import STALLED_S
 from service.ward.config import Configuration
 from service.ward.monitor import Stream
-from service.ward.scheduler import threads_for
 from service.ward.shelf import Shelf
 from service.ward.tally import Count, Tally
 
@@ -67,10 +67,8 @@ class Ward:
             self._threads.append(self.hub.threads.start(name, chore))
 
     def _run(self, beds: Sequence[Bed]) -> None:
-        threads = threads_for([bed.monitor for bed in beds], self._stop, self.hub.sending.give_way)
+        threads = scheduler.start([bed.monitor for bed in beds], self._stop, self.hub)
         self._threads = [thread for thread in self._threads if thread.is_alive()] + threads
-        for thread in threads:
-            thread.start()
 
     def reload(self) -> Reloaded:
         """Read the configuration again. With a mistake in it, raise that and change nothing."""

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from starlette.responses import Response
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
+from service.clock import REAL
 from service.events.log import concerns
 from service.protocol.events import WardEvent, dumps
 from service.protocol.timestamps import stamp
@@ -101,7 +102,7 @@ class Feed:
         # An id from beyond this log would hide every alarm until the log caught up with it.
         cursor = hello["last_id"] if asked.after is None else min(asked.after, hello["last_id"])
         await _send(socket, dumps(hello))
-        beat, shown = time.monotonic() + HEARTBEAT_S, ""
+        beat, shown = REAL.steady() + HEARTBEAT_S, ""
         timer = loop.call_later(HEARTBEAT_S, waker.set)
         try:
             while True:
@@ -115,11 +116,11 @@ class Feed:
                     cursor = entry.id
                     if count % 20 == 0:  # one client's catching up must not hold the others
                         await asyncio.sleep(0)
-                if time.monotonic() >= beat - 0.01:
+                if REAL.steady() >= beat - 0.01:
                     if stream is not None and stream not in self._ward.beds:
                         return await socket.close(UNKNOWN_STREAM, "the stream has been removed")
                     await _send(socket, self._heartbeat(cursor, stream))
-                    beat = time.monotonic() + HEARTBEAT_S
+                    beat = REAL.steady() + HEARTBEAT_S
                     timer = loop.call_later(HEARTBEAT_S, waker.set)
                 if asked.views:
                     shown = await self._show(socket, stream, shown)
@@ -142,8 +143,8 @@ class Feed:
         if stream is not None:
             beds = dumps(greetings.sights(self._ward, stream))
         else:
-            if time.monotonic() - self._beds[0] > HEARTBEAT_S / 2:  # shared by all clients
-                self._beds = time.monotonic(), dumps(greetings.sights(self._ward, None))
+            if REAL.steady() - self._beds[0] > HEARTBEAT_S / 2:  # shared by all clients
+                self._beds = REAL.steady(), dumps(greetings.sights(self._ward, None))
             beds = self._beds[1]
         now = stamp(self._ward.hub.clock.wall())
         return f'{{"type": "heartbeat", "time": "{now}", "last_id": {cursor}, {beds[1:]}'

@@ -4,7 +4,7 @@ Each is made from one state, so its parts agree.
 """
 
 from service.protocol.messages import Hello, Sights, Views
-from service.protocol.timestamps import stamp
+from service.protocol.timestamps import own_zone, stamp
 from service.state.faults import MEANINGS
 from service.state.view import banner_of
 from service.ward.bed import Bed
@@ -22,6 +22,7 @@ def hello(ward: Ward, stream: str | None) -> Hello:
         "type": "hello",
         "protocol": 1,
         "time": stamp(ward.hub.clock.wall()),
+        "zone": own_zone(ward.hub.clock.wall()),
         "log_id": ward.hub.log_id,
         "run_id": ward.hub.run_id,
         "streams": [bed.status(state) for bed in _beds(ward, stream)],

@@ -9,7 +9,6 @@ import signal
 import socket
 import ssl
 import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
 
 import uvicorn
@@ -101,10 +100,8 @@ def serve(
             if sink := make(settings, ward):
                 sinks.enter_context(running(ward.hub, name, sink))
         if configuration.has_file and hasattr(signal, "SIGHUP"):
-            signal.signal(
-                signal.SIGHUP,
-                lambda *_: threading.Thread(target=_reload, args=(ward,), daemon=True).start(),
-            )
+            start = ward.hub.threads.start
+            signal.signal(signal.SIGHUP, lambda *_: start("reload", lambda: _reload(ward), False))
         logger.info("%s", ward.archive.notice())
         run(ward, done)
 

@@ -135,7 +135,10 @@ def test_stays_a_record_a_personal_model_and_a_listeners_state_open_whole(
     stored, offered, tmp_path
 ):
     then = offered["ward"]["read"]
-    assert ward.diary(stored, tmp_path / "set") == offered["ward"]["diary"]
+    diaries = offered["ward"]["diary"], ward.diary(stored, tmp_path / "set")
+    for old, new in zip(*(csv.DictReader(diary.splitlines()) for diary in diaries), strict=True):
+        # An episode's `time` was wrongly that of its event, which is now `published`.
+        assert [*old.items()] == [*(new | {"time": new["published"]}).items()][: len(old)]
     for bed in then["/v1/ward"]:
         del bed["blind_s"]  # of the last 12 hours
     for bed in then["/v1/streams"]:

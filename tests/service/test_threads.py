@@ -3,13 +3,16 @@
 import contextlib
 import errno
 import threading
+from types import SimpleNamespace
 
 import pytest
 
 from replay.recording import Recording
 from service import threads
-from service.record import archive, clips
+from service.record import clips
+from service.recorder import archive
 from service.sinks import runner
+from service.ward import scheduler
 from tests.support.floor import Floor
 from tests.support.processes import until
 from tests.support.signals import seizure_signal
@@ -78,6 +81,34 @@ def test_a_recorder_that_raises_costs_no_alarm_and_no_window(part, floor, monkey
     floor.feed(seizure_signal())
     assert floor.events("seizure_offset")[0]["reason"] == "ended"
     assert {fault["reason"] for fault in floor.events("fault")} == {"recorder_failed"}
+
+
+@pytest.mark.parametrize("stuck", ["record writer", "trends writer", "clip writer"])
+def test_a_writer_that_hangs_holds_up_no_other(stuck, floor, tmp_path):
+    files = {"record writer": "record/*/*.edf", "trends writer": "record/*/*.trends"}
+    files["clip writer"] = "clips/*.edf"
+    with next(w for w in floor.ward.archive._writers if w.name == stuck).lock:
+        floor.feed(seizure_signal())
+        for name in files.keys() - {stuck}:
+            until(lambda name=name: [*tmp_path.glob(f"log.db.{files[name]}")])
+        assert not [*tmp_path.glob(f"log.db.{files[stuck]}")]
+
+
+def test_a_stream_that_crashes_in_its_own_recovery_runs_again_beside_the_others(floor, monkeypatch):
+    monkeypatch.setattr(scheduler, "_OWN_THREADS", 0)
+    turns = []
+
+    class Replay:
+        stream, stop = SimpleNamespace(source=SimpleNamespace(live=False)), threading.Event()
+
+        def run(self, start):
+            turns.append(self)
+            yield 1 / (len(turns) - 1)
+
+    first, second = Replay(), Replay()
+    (thread,) = scheduler.start([first, second], threading.Event(), floor.ward.hub)
+    thread.join(60)
+    assert turns == [first, second, first] and faults(floor) == ["scheduler_failed"]
 
 
 def test_a_clip_that_the_disk_refuses_is_a_fault_until_it_is_saved(floor, monkeypatch):

@@ -38,10 +38,16 @@ class Carers:
     def __init__(self, heads, seed, now):
         self.breaches, self.done = [], {"refused": 0, "reviews": 0, "marks": 0, "files": 0}
         self._heads, self._chance, self._now = heads, random.Random(seed), now
+        self._unsure_until = 0
         self._occupants = {name: [Occupant(1, 0, None, now)] for name in heads}
         self._owners, self._said = {}, {}  # by episode: its bed and occupant; verdict and note
         self._screens = ({}, {})  # of two readers: the review of each episode that they last saw
         self._last_review, self._before_kill, self._watched_from = {}, None, None
+
+    def note_clock(self, set_by_s, now):
+        """A time that the service's clock has shown twice, or wrongly, cannot be marked."""
+        if set_by_s:
+            self._unsure_until = max(self._unsure_until, now + abs(set_by_s) + 6)
 
     def _expect(self, holds, *what):
         if not holds:
@@ -91,10 +97,12 @@ class Carers:
             self._expect(self._is_refused(ward, lambda: command(bed, stay)), "stale command")
 
     def _mark(self, ward, bed):
-        """A second's margin is for the record's clock, which is of whole seconds."""
+        """The margin is the record's, which may be 2 s from the machine's clock."""
         occupants = self._occupants[bed.name]
         moment = self._chance.uniform(max(occupants[0].since, self._now - 200), self._now)
-        if moment < self._watched_from or any(abs(moment - o.since) < 1 for o in occupants):
+        if moment < self._watched_from or any(abs(moment - o.since) < 2 for o in occupants):
+            return
+        if moment < self._unsure_until:
             return
         owner = [occupant for occupant in occupants if occupant.since <= moment][-1]
         span, note = reviews.Span(moment, None, by_clock=True), f"mark of {owner.person}"

@@ -45,7 +45,8 @@ class Head:
 
     kind, live, chooser = "lsl", True, None
 
-    def __init__(self, clock):
+    def __init__(self, clock, pace=1):
+        self._pace = pace
         self._clock, self._seconds, self._ends = clock, [], []
         self._chunk, self._seizing_s = None, 0
         self.wearer, self._noise = 1, np.random.default_rng(0)
@@ -66,7 +67,7 @@ class Head:
                 ]
                 self.sound = min(self.sound, len(PAIRS) - wrong.channels)
             self._seconds.append(second)
-            self._ends.append(time_s - back_s)
+            self._ends.append(time_s - back_s * self._pace)
         self._chunk = None if "link down" in kinds else np.vstack(self._seconds[-step_s:])
         self.sound *= self._chunk is not None
 
@@ -75,7 +76,7 @@ class Head:
         arrivals = Arrivals(256, self._clock())
         while not stop.is_set():
             now, rows = self._clock(), np.empty((0, 4)) if self._chunk is None else self._chunk
-            stamps = now - np.arange(len(rows))[::-1] / 256
+            stamps = now - np.arange(len(rows))[::-1] * self._pace / 256
             yield from arrivals.push(rows, stamps, now, now)
             yield Rest(now + 4)
 

@@ -25,6 +25,7 @@ from tests.simulation.carers import Carers
 from tests.simulation.heads import MODEL, Head
 from tests.simulation.phones import Phone
 from tests.simulation.promise import Judge, Truth
+from tests.simulation.records import FAILURES, Records
 from tests.simulation.script import OF_A_BED, OF_A_STAY, OF_AN_ADDRESS
 from tests.support.events import as_json, standing
 
@@ -69,9 +70,10 @@ class Listener:
 class Night:
     def __init__(self, script, folder):
         self.script, self._db = script, folder / "log.db"
-        self.now, self._steady = START, 1000.0
-        self._clock = Clock(lambda: self._steady, lambda: self.now)
-        self.heads = {f"bed-{i}": Head(self._clock.steady) for i in range(script.beds)}
+        self.now, self._steady, self._set_by_s = START, 1000.0, 0.0
+        self._step_s, self.records = script.step_s * script.pace, Records()
+        self._clock = Clock(lambda: self._steady, lambda: self.now + self._set_by_s)
+        self.heads = {f"bed-{i}": Head(self._clock.steady, script.pace) for i in range(script.beds)}
         self.truths = {name: Truth(self.now) for name in self.heads}
         self.phones = [Phone(name, script.quota) for name in ("first", "second")]
         self.judge, self.carers = Judge(self.phones), Carers(self.heads, script.seed, self.now)
@@ -80,7 +82,11 @@ class Night:
         self._spare = Head(self._clock.steady)  # of a bed that comes and goes, and is not judged
 
     def play(self):
-        logging.disable(logging.WARNING)
+        with self.records.in_place():
+            return self._play()
+
+    def _play(self):
+        logging.disable(logging.ERROR)
         try:
             before, changed = None, self.now
             while (time_s := self.now - START) < self.script.length_s:
@@ -90,8 +96,8 @@ class Night:
                     before, changed = holding, self.now
                 calm_s = min((i.calm_for_s(time_s) for i in self.script.incidents), default=1e9)
                 leap_s = min(calm_s, _LONGEST_LEAP_S) * (self.now - changed > _SETTLED_S)
-                self.now += max(self.script.step_s, leap_s)
-                self._steady += self.script.step_s
+                self.now += max(self._step_s, leap_s)
+                self._steady += self._step_s
             self._run_service(False)
             self._start([])  # each night ends with a restart
         finally:
@@ -102,8 +108,10 @@ class Night:
         detected = {name: head.detected_s() for name, head in self.heads.items()}
         self.judge.finish(self.truths, detected)
         self.carers.finish(self._db)
+        self.records.finish(self._db, self.now)
+        breaches = self.judge.breaches + self.carers.breaches + self.records.breaches
         return Outcome(
-            [(time - START, *what) for time, *what in self.judge.breaches + self.carers.breaches],
+            [(time - START, *what) for time, *what in breaches],
             self.judge.longest_untold_s,
             [phone.messages for phone in self.phones],
             sum(map(len, detected.values())),
@@ -112,6 +120,9 @@ class Night:
 
     def _step(self, holding):
         kinds = {incident.kind for incident in holding}
+        self.records.failing = kinds & set(FAILURES)
+        self._set_by_s = sum(i.by_s for i in holding)
+        self.carers.note_clock(self._set_by_s, self.now)
         for index, head in enumerate(self.heads.values()):
             own = [i for i in holding if i.kind in OF_A_BED and i.target == index]
             head.advance(self.script.step_s, own, self.now)
@@ -126,7 +137,7 @@ class Night:
         reached = self.ward if "service cut off" not in kinds else None
         for name, truth in self.truths.items():
             sound = self.heads[name].sound if self.ward else None
-            truth.advance(sound, bool(reached), self.now, self.script.step_s)
+            truth.advance(sound, bool(reached), self.now, self._step_s)
         self._run_listener(kinds, reached)
         known = {n for n in self._onsets if self._known_from is not None and n > self._known_from}
         self.judge.check(self.truths, known if reached else set(), bool(self._listener), self.now)
@@ -155,6 +166,7 @@ class Night:
         if self.ward and not running:  # no stream is ended, as under kill -9
             self.ward.hub.flush()
             self.carers.before_kill(self.ward)
+            self.records.failing = set()  # what a kill loses is for the tests of the record
             self.ward.archive.close()
             self.ward.hub.close()
             self.ward, self._lives = None, {}
@@ -169,11 +181,12 @@ class Night:
             self.ward.check()
             self.ward.hub.flush()
             self.carers.look(self.ward, self.now)
+            self.records.look(self.ward, self.heads, self.now)
             self._answer()
 
     def _start(self, streams):
         self.ward = Ward(streams, self._db, clock=self._clock)
-        self.ward.hub.listeners.append(self.carers.check_event)
+        self.ward.hub.listeners += [self.records.event_sink, self.carers.check_event]
         self.carers.after_start(self.ward)
         self.ward.hub.settle_previous_run()
         self._page = page_path(self.ward.hub._log)
@@ -181,7 +194,7 @@ class Night:
     def _answer(self):
         for alarm in standing(self.ward.hub)["alarms"]:
             self._onsets[alarm["id"]] = alarm
-            if self.now - seconds_of(alarm["time"]) >= self.script.answer_after_s:
+            if self._clock.wall() - seconds_of(alarm["time"]) >= self.script.answer_after_s:
                 self.ward.hub.acknowledge(alarm["id"])
 
     def _run_listener(self, kinds, reached):

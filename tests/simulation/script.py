@@ -3,6 +3,8 @@
 import random
 from dataclasses import dataclass, field
 
+from tests.simulation.records import FAILURES
+
 NIGHT_S = 8 * 3600
 WRONG_SIGNALS = ("flat", "hum", "frozen")
 OF_A_BED = ("link down", "seizure", *WRONG_SIGNALS)
@@ -22,6 +24,7 @@ class Incident:
     channels: int = 4
     on_s: float = 0.0
     period_s: float = 0.0
+    by_s: float = 0.0  # how far the service's clock is set meanwhile
 
     def holds(self, time_s):
         into_s = time_s - self.at_s
@@ -47,6 +50,7 @@ class Script:
     answer_after_s: float = 45.0
     length_s: float = NIGHT_S
     seed: int = 0  # of what the carers do
+    pace: float = 1.0  # how long the amplifiers' seconds last
 
 
 def random_script(seed):
@@ -67,7 +71,13 @@ def random_script(seed):
         )
     step_s = chance.choice([2, 4, 4, 4])
     answer_after_s = chance.choice([5, 45, 200, NIGHT_S])
-    return Script(incidents, beds, step_s, answer_after_s=answer_after_s, seed=seed)
+    for near in chance.sample(incidents, 3):
+        span_s = max(0, near.at_s + chance.uniform(-60, 60)), chance.choice([12, 100, 250])
+        kind = chance.choice([*FAILURES, *["clock set"] * 2])
+        by_s = chance.choice([-3600, -40, -5, 5, 3600]) * (kind == "clock set")
+        incidents.append(Incident(kind, *span_s, by_s=by_s))
+    pace = chance.choice([1, 1, 0.976, 0.999, 1.024])
+    return Script(incidents, beds, step_s, answer_after_s=answer_after_s, seed=seed, pace=pace)
 
 
 def _incident(chance, at_s, beds):

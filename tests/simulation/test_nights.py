@@ -2,11 +2,12 @@
 
 import pytest
 
+from service import timebase
 from service.client.cursor import Cursor
 from service.events.log import EventLog
 from service.phones import manners, outlook, recipient, spells, watch
 from service.phones.notifier import Notifier
-from service.record import live
+from service.recorder import live, takes, writer
 from service.state import reducer, view
 from service.ward import bed, reviews, sight
 from tests.simulation.night import SERVICE, Night
@@ -59,6 +60,17 @@ def _night(*incidents, length_s=700, **options):
     return Script(list(incidents), length_s=length_s, **options)
 
 
+def _gives_up(usual, own, what, write):
+    return usual(own, what, write) or True
+
+
+def _one_place(usual, take, cursor, *limits):
+    written = usual(take, cursor, *limits)
+    for other in take.cursors.values():
+        other.taken = cursor.taken
+    return written
+
+
 def _forgets_reviews(usual, log):
     return (event for event in usual(log) if event.type != "reviewed")
 
@@ -70,6 +82,16 @@ HANDOVER = _night(
     Incident("link down", 100, 90),
     length_s=260,
     answer_after_s=100,
+)
+
+BAD_DISK = _night(
+    Incident("trends fail", 20, 40),
+    Incident("clips fail", 30, 170),
+    Incident("seizure", 40, 50),
+    Incident("record fails", 70, 40),
+    Incident("clock set", 120, 40, by_s=-40),
+    length_s=220,
+    pace=0.976,
 )
 
 # Each rule, a way to take it out, a night that needs it, and what then goes wrong.
@@ -161,7 +183,7 @@ RULES = {
         "alarm held up",
     ),
     "a pause runs out": (
-        _set(reducer.BedState, "pause_at", lambda own, _: own.pause),
+        _wrapped(bed.Bed, "begin_pause", lambda usual, own, _, *rest: usual(own, 240, *rest)),
         _night(Incident("paused", 60, 60), Incident("link down", 64, 200), length_s=240),
         "not warned",
     ),
@@ -219,6 +241,26 @@ RULES = {
         _wrapped(live.Record, "begin", lambda usual, own, *names: own.last or usual(own, *names)),
         HANDOVER,
         "EEG misfiled",
+    ),
+    "the record follows the machine's clock": (
+        _set(timebase.RecordClock, "_steer", lambda *_: None),
+        BAD_DISK,
+        "record astray",
+    ),
+    "the record follows a clock that is set": (
+        _set(timebase, "_SET_S", 1e9),
+        BAD_DISK,
+        "record astray",
+    ),
+    "a sink is tried again": (
+        _wrapped(writer.Writer, "attempt", _gives_up),
+        BAD_DISK,
+        "clip lost",
+    ),
+    "each sink has its own place": (
+        _wrapped(takes.Take, "write", _one_place),
+        BAD_DISK,
+        "trends lost or doubled",
     ),
     "a restart reads the whole log": (
         _wrapped(EventLog, "events", _forgets_reviews),

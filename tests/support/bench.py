@@ -15,11 +15,12 @@ from service.sources.arrivals import Arrivals
 from service.sources.news import Connected
 from service.state.reducer import State, reduce
 from service.state.view import view
+from service.timebase import Timebase
 from service.ward.monitor import Monitor, Stream
 
 _POLL_S = 0.25
 _NO_RECORD = SimpleNamespace(
-    setting=Setting(0, ("FT10-T8",), 0),
+    setting=Setting(0, ("FT10-T8",), Timebase(0)),
     **dict.fromkeys(("begin", "keep_time", "add", "follow"), lambda *_: None),
 )
 

@@ -52,11 +52,11 @@ class Floor:
     def _pass(self, seconds):
         self.now, self.steady = self.now + seconds, self.steady + seconds
 
-    def feed(self, samples, chunk_s=4):
+    def feed(self, samples, chunk_s=4, pace=1):
         samples = np.reshape(samples, (len(samples), -1))
         for start in range(0, len(samples), chunk_s * 256):
             rows = samples[start : start + chunk_s * 256]
-            self._pass(len(rows) / 256)
+            self._pass(pace * len(rows) / 256)
             self.tell(Samples(rows, self.steady))
 
     def skip(self, seconds):

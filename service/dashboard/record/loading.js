@@ -1,5 +1,5 @@
 // Fetches a view's EEG. A clip counts from its own start, and all else is by the clock.
-// `shift` is what to add for the stream's signal time.
+// A clip's `shift` is what to add for the stream's signal time.
 
 import { request } from "../connection.js";
 import { PAGE_S } from "../page.js";
@@ -7,17 +7,18 @@ import { PAGE_S } from "../page.js";
 export const MARGIN_S = 3; // for the filters to settle in
 
 export const whereOf = ({ stream, stay }) => ({ stream, ...(stay === undefined ? {} : { stay }) });
+export const placeAt = ({ clip, shift }, episode, time) => (clip ? time - shift : episode.clock_s + episode.pace * (time - episode.signal_time_s));
+export const signalAt = ({ clip, shift, episode }, place) => (clip ? place + shift : episode.signal_time_s + (place - episode.clock_s) / episode.pace);
 const ask = (route, query) => request(`${route}?${new URLSearchParams(query)}`);
 const around = (to) => ({ from_s: Math.floor(to - PAGE_S - 2 * MARGIN_S), to_s: Math.ceil(to + PAGE_S + MARGIN_S) });
 
 // This comes from memory, so it goes on when the disk does not.
 async function live(view) {
-  const newest = Math.max(0, ...view.seconds.keys());
-  const { channels, origin_s: origin, seconds, scores } = await ask("/v1/eeg", { stream: view.stream, from_s: newest ? newest + view.shift + 0.01 : 0 });
-  const clock = (time) => Math.round(1000 * (time + origin)) / 1000;
-  const last = scores.length ? clock(scores.at(-1)[0]) : view.last;
-  const fields = { channels, scores: scores.map(([time, score]) => [clock(time), score]), shift: -origin, last };
-  return [seconds.map((second) => ({ ...second, end_s: clock(second.end_s) })), fields];
+  const { channels, origin_s: origin, pace, seconds, scores } = await ask("/v1/eeg", { stream: view.stream, from_s: view.seconds.size ? (view.newest ?? 0) + 0.01 : 0 });
+  const newest = scores.at(-1)?.[0];
+  const clock = (time) => Math.round(1000 * (origin + newest + pace * (time - newest))) / 1000;
+  const fields = { channels, scores: scores.map(([time, score]) => [clock(time), score]), shift: -origin, newest, last: scores.length ? clock(newest) : view.last };
+  return [seconds.map((second) => ({ ...second, end_s: second.clock_s })), fields];
 }
 
 async function clip(view) {
@@ -41,7 +42,7 @@ export async function load(view) {
   const [asked, following] = [view.to, view.following];
   try {
     const [seconds, fields] = await (view.clip ? clip : following ? live : record)(view);
-    if (String(fields.channels) !== String(view.channels) || (following && fields.shift !== view.shift)) view.seconds.clear();
+    if (String(fields.channels) !== String(view.channels) || (following && Math.abs(fields.shift - view.shift) > 1)) view.seconds.clear();
     if (fields.last !== view.last) view.grew = performance.now();
     for (const second of seconds) view.seconds.set(second.end_s, second);
     Object.assign(view, fields, { problem: null });

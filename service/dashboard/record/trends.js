@@ -3,6 +3,7 @@
 import { request } from "../connection.js";
 import { find, label, line, penOf } from "../dom.js";
 import { LEFT, PAGE_S } from "../page.js";
+import { dateTime, offsetAt, secondsOf, timeOfDay } from "../time.js";
 import { whereOf } from "./loading.js";
 
 const REFRESH_MS = 10_000;
@@ -47,7 +48,7 @@ async function fetchTrends(view, key) {
   shown = { ...trends, key, at: own.at, sheets: (trends.sided ? [0, 1] : [0]).map((side) => spectrogram(shades, trends.score.length, side)) };
   view.first = trends.first_s;
   if (!view.scores.length) view.last = trends.last_s;
-  const named = ({ id, person, since }) => new Option(`${person ?? "Unnamed"}${since ? `, from ${new Date(since).toLocaleString()}` : ""}`, id);
+  const named = ({ id, person, since }) => new Option(`${person ?? "Unnamed"}${since ? `, from ${dateTime(secondsOf(since))}` : ""}`, id);
   view.person = trends.stays.find(({ id }) => id === view.stay)?.person;
   if (document.activeElement !== stays) stays.replaceChildren(...trends.stays.map(named));
   stays.value = view.stay ?? trends.stays.at(-1).id;
@@ -111,26 +112,15 @@ function draw(pen, trends, to, threshold) {
   for (const { onset_s, duration_s } of trends.marks) Object.assign(pen, { fillStyle: MARK }).fillRect(x(onset_s), duration_s ? 2 : 5, Math.max(1, duration_s * perSecond), duration_s ? 5 : 2);
   for (const { at_s, kind, verdict } of trends.episodes) label(pen, kind === "mark" ? MARK : ALARM, kind === "mark" ? "◆" : verdict === "not_seizure" ? "▽" : "▼", x(at_s), 5, "center");
   const every = TICKS_S.find((seconds) => seconds * perSecond >= 70) ?? TICKS_S.at(-1);
-  const zone = -60 * new Date(1000 * trends.from_s).getTimezoneOffset();
+  const zone = offsetAt(trends.from_s);
   for (let time = Math.ceil((trends.from_s + zone) / every) * every - zone; x(time) < width - 20; time += every) {
-    const date = new Date(1000 * time);
-    const text = every >= 86_400 ? date.toLocaleDateString([], { month: "short", day: "numeric" }) : date.toLocaleTimeString("en-GB").slice(0, every < 60 ? 8 : 5);
+    const text = every >= 86_400 ? dateTime(time).slice(5, 10) : timeOfDay(time).slice(0, every < 60 ? 8 : 5);
     label(pen, QUIET, text, x(time), height - 6, "center");
   }
   const left = Math.min(width - 3, x(to - PAGE_S));
   if (left >= LEFT - 1) Object.assign(pen, { strokeStyle: "#8cc8ff", lineWidth: 1.5 }).strokeRect(left, 7, Math.max(2, PAGE_S * perSecond), height - 21);
-  canvas.ariaLabel = `Trends from ${new Date(1000 * trends.from_s).toLocaleString()}, with ${trends.episodes.length} episodes. Press to go there.`;
+  canvas.ariaLabel = `Trends from ${dateTime(trends.from_s)}, with ${trends.episodes.length} episodes. Press to go there.`;
 }
 
 // Returns the clock under a pointer, or null.
 export const timeAt = (offsetX) => shown && shown.from_s + (Math.max(0, offsetX - LEFT) / (canvas.clientWidth - LEFT)) * Math.max(PAGE_S, shown.to_s - shown.from_s);
-
-// Reads "3:12", "03:12:09" or "2026-01-05 03:12". Without a date, it is the last such time by `last`.
-export function typedTime(text, last) {
-  const [, year, month, day, hours, minutes, seconds = 0] = /^\s*(?:(\d{4})-(\d\d?)-(\d\d?)[ T]+)?([01]?\d|2[0-3])[:.h]?([0-5]\d)(?:[:.]([0-5]\d))?\s*$/.exec(text) ?? [];
-  if (!hours) return null;
-  const date = year ? new Date(year, month - 1, day) : new Date(1000 * last);
-  date.setHours(hours, minutes, seconds, 0);
-  if (!year && date > 1000 * last) date.setDate(date.getDate() - 1);
-  return date / 1000;
-}

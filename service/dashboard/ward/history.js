@@ -1,8 +1,9 @@
 // The list of events, newest first.
 
 import { request } from "../connection.js";
-import { clockOf, element, find, timeOf, words } from "../dom.js";
+import { element, find, timeOf, words } from "../dom.js";
 import { review } from "../review.js";
+import { hourAndMinute, secondsOf, shownTime } from "../time.js";
 import { detailOf, ending, faultName, placeOf, whose } from "./words.js";
 
 const PAGE = 100;
@@ -27,7 +28,7 @@ const WORDING = {
   discharged: () => "Discharged",
   occupied: () => "EEG on the empty bed",
   model_changed: (e) => `${e.lesson ? "Personal model put to use" : "Personal model undone"} by ${e.by}`,
-  paused: (e) => `Paused to ${clockOf(e.until)} by ${e.by}${noted(e)}`,
+  paused: (e) => `Paused to ${hourAndMinute(secondsOf(e.until))} by ${e.by}${noted(e)}`,
   resumed: () => "Pause over",
   bound: (e) => (e.asked ? `Bound to ${e.source_id || e.host}` : "Another amplifier has its name"),
   reloaded: (e) => `Settings reloaded${e.restart_needed.length ? `; restart for ${e.restart_needed.join(", ")}` : ""}`,
@@ -44,7 +45,7 @@ function wording(event) {
 export function addEvent(event) {
   if (ids.has(event.id) || event.in_file) return;
   const item = element("li", "", { className: event.type, value: event.id });
-  item.append(timeOf(event.time), element("b", whose(event)), wording(event));
+  item.append(timeOf(shownTime(event)), element("b", whose(event)), wording(event));
   if (["seizure_onset", "marked"].includes(event.type)) item.append(element("button", "Show trace", { onclick: () => review(event.id).catch(() => {}) }));
   ids.add(event.id);
   list.insertBefore(item, [...list.children].find((other) => other.value < event.id) ?? null);

@@ -1,8 +1,9 @@
 // The part of a bed's panel that learns its person, shows what would have changed, and asks.
 
 import { request } from "../connection.js";
-import { clockOf, duration, element, find, setText } from "../dom.js";
+import { duration, element, find, setText } from "../dom.js";
 import { guard, meaningChanged } from "../guard.js";
+import { hourAndMinute, secondsOf } from "../time.js";
 
 const LOOK_EVERY_MS = 700;
 const KINDS = { true: "Seizure", missed: "Marked seizure", false: "False alarm", unsure: "Unsure", unreviewed: "Not reviewed" };
@@ -16,7 +17,7 @@ function row({ time, outcome, general_s, personal_s }) {
   const [before, after] = [general_s, personal_s].map((delay) => alarmOf(outcome, delay));
   const lost = outcome !== "false" && general_s !== null && personal_s === null;
   const line = element("tr", "");
-  line.append(element("td", `${clockOf(time)} ${KINDS[outcome]}`), element("td", before), element("td", `${lost ? "▲ " : ""}${after}`, { className: lost ? "lost" : "" }));
+  line.append(element("td", `${hourAndMinute(secondsOf(time))} ${KINDS[outcome]}`), element("td", before), element("td", `${lost ? "▲ " : ""}${after}`, { className: lost ? "lost" : "" }));
   return line;
 }
 

@@ -3,6 +3,7 @@
 
 import { request } from "../connection.js";
 import { element, find, onKey, setText } from "../dom.js";
+import { dateTime, secondsOf } from "../time.js";
 import { showLearning } from "./learning.js";
 import { detailOf, whose } from "./words.js";
 
@@ -71,8 +72,8 @@ export function openPanel(stream, only) {
   find("#binding").hidden = stream.source !== "lsl";
   const facts = [
     ...stream.faults.map(detailOf),
-    stream.pause && `Paused by ${stream.pause.by} until ${new Date(stream.pause.until).toLocaleString()}. ${stream.pause.note}`,
-    stream.person && `Admitted ${new Date(stream.stay_since).toLocaleString()}.`,
+    stream.pause && `Paused by ${stream.pause.by} until ${dateTime(secondsOf(stream.pause.until))}. ${stream.pause.note}`,
+    stream.person && `Admitted ${dateTime(secondsOf(stream.stay_since))}.`,
     stream.shared_with.length && `The same electrodes are read by ${stream.shared_with.join(", ")}.`,
     `Model ${stream.model}, on ${stream.channels.map(({ name }) => name).join(", ") || "no channel yet"}.`,
     stream.model_note,

@@ -6,8 +6,6 @@ let faultNames = {};
 export const useFaultNames = (names) => (faultNames = names);
 export const faultName = ({ reason }) => faultNames[reason] ?? words(reason);
 export const detailOf = ({ channel, detail }) => (channel && !detail.includes(channel) ? `${channel}: ${detail}` : detail);
-// An alarm on a live bed is dated as its event is. A mark and a file's alarm go by the record.
-export const timeOfEpisode = ({ kind, time, clock_s, in_file }) => (kind === "mark" || in_file ? 1000 * clock_s : Date.parse(time));
 const SIDES = { left: "left", right: "right", both: "both sides", midline: "midline" };
 export const leadingOf = (onset) => onset.leading_channels ?? [onset.channel];
 export const placeOf = (onset) => leadingOf(onset).join(", ") + (onset.side ? ` (${SIDES[onset.side]})` : "");

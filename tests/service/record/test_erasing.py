@@ -60,7 +60,10 @@ def test_a_service_that_does_not_answer_is_no_success(tmp_path, monkeypatch):
         floor.bed.admit("Anna")
         floor.feed(synthesize(40))
         floor.ward.archive.flush()
-        with floor.ward.archive._writing, pytest.raises(IctalError, match="nothing was erased"):
+        with (
+            floor.ward.archive._clip_writer.lock,
+            pytest.raises(IctalError, match="nothing was erased"),
+        ):
             erase(floor, "Anna")
         assert files(tmp_path)
         erase(floor, "Anna")  # the first request is not in its way

@@ -107,8 +107,8 @@ def test_reads_wait_while_the_loop_is_busy_and_commands_never_do(monkeypatch):
             await limited({"method": method, "path": path}, None, None)
         return (clock.used - used) / (clock.now - now)
 
-    times = SimpleNamespace(monotonic=lambda: clock.now, thread_time=lambda: clock.used)
-    monkeypatch.setattr(rate_limit, "time", times)
+    monkeypatch.setattr(rate_limit, "time", SimpleNamespace(thread_time=lambda: clock.used))
+    monkeypatch.setattr(rate_limit, "REAL", SimpleNamespace(steady=lambda: clock.now))
     monkeypatch.setattr(rate_limit, "asyncio", SimpleNamespace(Lock=asyncio.Lock, sleep=sleep))
     asked = [("GET", "/v1/eeg"), ("GET", "/healthz"), ("POST", "/v1/alarms/1/acknowledge")]
     with ThreadPoolExecutor(1) as pool:

@@ -118,7 +118,7 @@ def test_a_clip_holds_the_episode_and_no_patient_name(serve, tmp_path):
         )
         times, _, texts = reader.readAnnotations()
         raised = reader.getStartdatetime() + timedelta(seconds=onset["signal_time_s"] - start)
-    local = datetime.fromisoformat(onset["time"]).replace(tzinfo=None) + timedelta(hours=9)
+    local = datetime.fromisoformat(onset["record_time"]).replace(tzinfo=None) + timedelta(hours=9)
     assert abs(raised - local) < timedelta(seconds=1)
     assert dict(zip(texts, times, strict=True))["alarm raised"] == onset["signal_time_s"] - start
     written = [file.read_bytes() for file in tmp_path.rglob("*") if file.is_file() and file != path]

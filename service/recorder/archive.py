@@ -1,14 +1,16 @@
 """Does the record's work on the disk, on threads of its own, so that no alarm waits for it."""
 
 import contextlib
+import functools
 import json
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Container
 from pathlib import Path
 from weakref import WeakValueDictionary
 
+from service.clock import REAL
 from service.events.hub import Hub, OwnFaults
 from service.protocol.events import ClipDropped
 from service.record import retention
@@ -16,16 +18,18 @@ from service.record.clips import Cut
 from service.record.folders import Folders
 from service.record.past import Past
 from service.record.retention import Limits, Worth
-from service.record.takes import Take
+from service.recorder.sinks import SIGNAL_SINKS
+from service.recorder.takes import Take
+from service.recorder.writer import Writer
 from service.state.episodes import Episode
 
-_LOOK_EVERY_S = 0.1
-_HUNG_S, _TIDY_EVERY_S, _DROP_SHOWN_S = 8.0, 60.0, 600.0
-_MOST_CUTS, _CUT_RETRY_S = 1000, 3.0
+_TIDY_EVERY_S, _DROP_SHOWN_S = 60.0, 600.0
+_MOST_CUTS, _CUT_RETRY_S, _CUT_CREDIT_S = 1000, 3.0, 0.2
 _CLOSE_S, _CLOSE_EACH_S = 3.0, 0.05
 _REST_PER_WORK = 4  # the writer shares the interpreter with the scoring, which must not fall behind
 _BACKLOG_BYTES = 200e6  # of all beds together, while the disk takes none
 _TIDY_AFTER = 0.02  # of the smaller room
+_TOO_SLOW = "the disk does not keep up"
 
 
 class Archive:
@@ -38,15 +42,18 @@ class Archive:
         self._cuts: dict[int, Cut] = {}  # only the latest form of each
         self._latest: WeakValueDictionary[Path, Take] = WeakValueDictionary()  # of each stay
         self._say = OwnFaults(hub).set
-        self._failing: dict[Take, str] = {}
-        self._failed_cuts: dict[int, tuple[float, str]] = {}  # when each is next tried, and why
-        self._lock, self._writing = threading.Lock(), threading.Lock()
-        self._closing, self._tidy_soon, self._wake = (threading.Event() for _ in range(3))
-        self._busy_since: float | None = None
-        self._written, self._cut_after, self._dropped_at = 0, 0.0, 0.0
+        self._next_try: dict[int, float] = {}  # of each cut that has failed
+        self._lock, self._closing = threading.Lock(), threading.Event()
+        self._tidy_soon = threading.Event()
+        self._tidied_bytes, self._cut_after, self._dropped_at = 0, 0.0, 0.0
         self._cut_lost_at = -math.inf
-        self._ahead_s = hub.clock.wall() - hub.clock.steady()
-        self._writer = hub.threads.start("record writer", self._work)
+        self._offset_s = hub.clock.offset()
+        self._signal_writers = [Writer(hub, name, self._write_takes) for name in SIGNAL_SINKS]
+        self._clip_writer = Writer(hub, "clip writer", self._write_cuts)
+        self._writers = [*self._signal_writers, self._clip_writer]
+        self._eraser = Writer(hub, "eraser", lambda *_: self._forget_erased())
+        for writer in (self._eraser, *self._writers):
+            writer.start()
 
     def notice(self) -> str:
         """Say where people's EEG is written, and how much of it."""
@@ -62,11 +69,15 @@ class Archive:
         self._hub.threads.start("retention", self._keep_tidy)
 
     def open(self, bed: str, stay: int) -> Take:
-        take = Take(self.folders.stay(bed, stay), self._share, self._wake.set)
+        take = Take(self.folders.stay(bed, stay), self._share, self._hurry)
         self._latest[take.folder] = take
         if self.limits.record_hours:
             self._takes[take] = None
         return take
+
+    def _hurry(self) -> None:
+        for writer in self._signal_writers:
+            writer.wake.set()
 
     def _share(self) -> float:
         """Return how many bytes a take may hold for the disk."""
@@ -88,103 +99,78 @@ class Archive:
 
     def check(self) -> None:
         """Raise and clear the faults that time brings. It touches no disk."""
-        since = self._busy_since
-        hung = since is not None and time.monotonic() - since > _HUNG_S
-        cause = "the disk hangs" if hung else next(iter(self._failing.copy().values()), None)
+        cause = next(filter(None, (writer.trouble for writer in self._signal_writers)), None)
         detail = f"EEG cannot be saved ({cause}). Alarms still go out. Check the disk's free space."
         self._say("record_unwritable", cause and detail)
-        now, failed = self._hub.clock.steady(), self._failed_cuts.copy()
-        lost = "the disk does not keep up" * (now - self._cut_lost_at < _DROP_SHOWN_S)
-        cause = next((why for i, (_, why) in failed.items() if i in self._cuts), lost)
+        now = self._hub.clock.steady()
+        cause = self._clip_writer.trouble or _TOO_SLOW * (now - self._cut_lost_at < _DROP_SHOWN_S)
         detail = f"An episode's EEG could not be saved ({cause}). Check the disk's free space."
         self._say("clip_unwritable", cause and detail)
         if now - self._dropped_at > _DROP_SHOWN_S:
             self._say("seizure_dropped", None)
 
-    def _work(self) -> None:
-        while not self._closing.is_set():
-            self._wake.wait(_LOOK_EVERY_S)
-            self._wake.clear()
-            self._write(everything=False)
-        self.flush()
-
     def flush(self) -> None:
         """Write all that waits."""
-        self._write(everything=True)
+        for writer in (self._eraser, *self._writers):
+            writer.flush()
 
-    def _write(self, everything: bool) -> None:
-        """The record goes first: clips are cut from it, and a kill must lose little of it."""
-        with self._writing:
-            self._attempt(self._forget_erased)
-            for take in self._takes.copy():
-                if take.is_due(everything):
-                    self._write_take(take)
-            for episode_id in self._cuts.copy():
-                now = time.monotonic()
-                if not everything and now < self._cut_after:
-                    break
-                if not everything and now < self._failed_cuts.get(episode_id, (0,))[0]:
-                    continue
-                began_s = time.thread_time()
-                self._write_cut(episode_id)
-                rest_s = _REST_PER_WORK * (time.thread_time() - began_s)
-                self._cut_after = max(self._cut_after, now - _LOOK_EVERY_S) + rest_s
-        if self._written > _TIDY_AFTER * 1e6 * min(self.limits.record_mb, self.limits.clip_mb):
-            self._written = 0
+    def _write_takes(self, writer: Writer, everything: bool) -> None:
+        for take in (takes := self._takes.copy()):
+            if not take.is_due(cursor := take.cursors[writer.name], everything):
+                continue
+            # A piece goes as a whole, so it must be a small part of what the limits allow.
+            most = self.limits.record_mb * 1e6 / len(takes) / 8, self.limits.record_hours * 3600 / 8
+            closed, slow, cursor.overflowed = take.closed, cursor.overflowed, False
+            if writer.attempt(take, functools.partial(take.write, cursor, *most)) and slow:
+                writer.failures[take] = _TOO_SLOW
+            if closed and not take.waiting:
+                self._takes.pop(take, None)
+        self._settle(writer, self._takes)
+
+    def _write_cuts(self, writer: Writer, everything: bool) -> None:
+        """A cut waits, with its EEG, until the disk has it."""
+        for episode_id, cut in self._cuts.copy().items():
+            now, began_s = REAL.steady(), time.thread_time()
+            if not everything and now < max(self._cut_after, self._next_try.get(episode_id, 0)):
+                continue
+            self._next_try.pop(episode_id, None)
+            write = functools.partial(cut.write, self.folders.clip(episode_id))
+            if writer.attempt(episode_id, write):
+                with self._lock:
+                    if self._cuts.get(episode_id) is cut:  # and not a later form of it
+                        self._cuts.pop(episode_id, None)
+            else:
+                self._next_try[episode_id] = REAL.steady() + _CUT_RETRY_S
+            rest_s = _REST_PER_WORK * (time.thread_time() - began_s)
+            self._cut_after = max(self._cut_after, now - _CUT_CREDIT_S) + rest_s
+        self._settle(writer, self._cuts)
+
+    def _settle(self, writer: Writer, waiting: Container[object]) -> None:
+        """Forget the failures of what waits no more, and make room if there may be too little."""
+        writer.failures = {what: why for what, why in writer.failures.items() if what in waiting}
+        written = sum(each.written for each in self._writers)
+        room = 1e6 * min(self.limits.record_mb, self.limits.clip_mb)
+        if writer.failures or written - self._tidied_bytes > _TIDY_AFTER * room:
+            self._tidied_bytes = written
             self._tidy_soon.set()
 
-    def _attempt(self, write: Callable[[], int]) -> str | None:
-        """Return why it failed, if it did. The next must still have its try."""
-        self._hub.sending.give_way()
-        self._busy_since = time.monotonic()
-        try:
-            self._written += write()
-        except Exception as error:
-            self._tidy_soon.set()
-            return getattr(error, "strerror", None) or repr(error)
-        finally:
-            self._busy_since = None
-        return None
-
-    def _forget_erased(self) -> int:
+    def _forget_erased(self) -> None:
         """Drop what is in memory of the stays that `erase` names, so that none of it comes back."""
-        with contextlib.suppress(FileNotFoundError, ValueError):  # none, or not yet whole
-            erased = {
-                self.folders.record / n for n in json.loads(self.folders.erasing.read_bytes())
-            }
+        with contextlib.suppress(OSError, ValueError), contextlib.ExitStack() as held:
+            names = json.loads(self.folders.erasing.read_bytes())  # may be absent, or not yet whole
+            erased = {self.folders.record / name for name in names}
+            for writer in self._writers:
+                held.enter_context(writer.lock)
+            if not self.folders.erasing.exists():  # it has given up, and erased nothing
+                return
+            for take in (*self._takes.copy(), *map(self._latest.get, erased)):
+                if take and take.folder in erased:
+                    take.forget()
             with self._lock:
-                for take in (*self._takes.copy(), *map(self._latest.get, erased)):
-                    if take and take.folder in erased:
-                        take.forget()
                 for episode in [cut.episode for cut in self._cuts.copy().values()]:
                     if self.folders.stay(episode.stream, episode.stay) in erased:
                         self._cuts.pop(episode.id, None)
             self.folders.erasing.unlink()
-        return 0
-
-    def _write_take(self, take: Take) -> None:
-        # A piece goes as a whole, so it must be a small part of what the limits allow.
-        most_bytes = self.limits.record_mb * 1e6 / len(self._takes) / 8
-        closed, longest_s = take.closed, self.limits.record_hours * 3600 / 8
-        slow, take.overflowed = "the disk does not keep up" * take.overflowed, False
-        if cause := self._attempt(lambda: take.write(most_bytes, longest_s)) or slow:
-            self._failing[take] = cause
-        else:
-            self._failing.pop(take, None)
-            if closed:
-                del self._takes[take]
-
-    def _write_cut(self, episode_id: int) -> None:
-        """A cut waits, with its EEG, until the disk has it."""
-        if not (cut := self._cuts.get(episode_id)):
-            return
-        if cause := self._attempt(lambda: cut.write(self.folders.clip(episode_id))):
-            self._failed_cuts[episode_id] = time.monotonic() + _CUT_RETRY_S, cause
-            return
-        self._failed_cuts.pop(episode_id, None)
-        with self._lock:
-            if self._cuts.get(episode_id) is cut:  # and not a later form of it
-                self._cuts.pop(episode_id, None)
 
     def _keep_tidy(self) -> None:
         while not self._closing.is_set():
@@ -208,7 +194,7 @@ class Archive:
             worths = {"seizure": Worth.CONFIRMED, "not_seizure": Worth.FALSE}
             return worths.get((episode and episode.verdict) or "", Worth.UNREVIEWED)
 
-        now = min(clock.wall(), clock.steady() + self._ahead_s)
+        now = min(clock.wall(), clock.steady() + self._offset_s)
         tidied = retention.tidy(self.folders, self.limits, now, worth_of)
         low = "The disk is nearly full, so the oldest record is deleted early. Make room on it."
         self._say("disk_low", low if tidied.short else None)
@@ -222,6 +208,10 @@ class Archive:
 
     def close(self) -> None:
         """Write what waits, unless the disk hangs."""
-        for signal in (self._closing, self._wake, self._tidy_soon):
-            signal.set()
-        self._writer.join(_CLOSE_S + _CLOSE_EACH_S * len(self._cuts))
+        self._closing.set()
+        self._tidy_soon.set()
+        deadline = REAL.steady() + _CLOSE_S + _CLOSE_EACH_S * len(self._cuts)
+        for writer in (writers := (self._eraser, *self._writers)):
+            writer.close()
+        for writer in writers:
+            writer.thread.join(max(0.0, deadline - REAL.steady()))

@@ -8,38 +8,34 @@ from dataclasses import replace
 
 from detector.arrays import Floats, Integers
 from service.events.hub import Hub
-from service.record.archive import Archive
+from service.protocol.events import Detection, Json, SeizureOnset, WardEvent
+from service.protocol.timestamps import stamp
 from service.record.clips import span_of
 from service.record.past import Past
 from service.record.seconds import Second, Setting
-from service.record.takes import KEPT_S, Take
+from service.recorder.archive import Archive
+from service.recorder.takes import KEPT_S, Take
 from service.state.reducer import BedState
+from service.timebase import Arrival, RecordClock, Timebase
 
 _CUT_EVERY_S = 60
-_FLOWING_S = 3.0  # since the last second, within which that second is now
-_ASTRAY_S = 3.0
 _PEAK_STEP_S, _PEAK_STEPS = 10, 60
 
 
 class Record:
-    """Its clock is the signal's time from an origin, so a fast replay's runs ahead of the wall's.
-
-    The origin moves when the machine's clock is set, or a live source has fallen behind it.
-    """
+    """One thread adds seconds, and any may read."""
 
     def __init__(self, bed: str, archive: Archive, hub: Hub, live: bool) -> None:
-        self.setting = Setting(0, (), 0.0)
+        self.setting = Setting(0, (), Timebase(0.0))
         self.last: Second | None = None
         self.in_place: Past | None = None  # a recording that is the record itself
         self._bed, self._archive, self._hub = bed, archive, hub
-        self._clock, self._live = hub.clock, live
         self._take: Take | None = None
         self._growing: set[int] = set()  # the episodes whose clips await more signal
         self._peaks: deque[tuple[int, float]] = deque(maxlen=_PEAK_STEPS)
-        self._heard: tuple[float, float] | None = None  # the steady clock, and the signal's time
-        self._ahead_s = hub.clock.wall() - hub.clock.steady()
-        self._lock = threading.RLock()
-        self._earliest_s = 0.0 if live else (self.past().span() or (0, 0))[1]
+        self._lock, self._set_by_s = threading.RLock(), 0.0
+        self._clock = RecordClock(live, 0.0 if live else (self.past().span() or (0, 0))[1])
+        hub.record_times[bed] = self._time_of
 
     @property
     def _state(self) -> BedState:
@@ -54,12 +50,21 @@ class Record:
         stay = self._state.stay.id if stay is None else stay
         return self.in_place or self._archive.past(self._bed, stay)
 
-    def now_s(self) -> float | None:
-        """Return the signal's time now, whether or not any is coming. None before the first."""
-        if not (heard := self._heard):
-            return None
-        silent_s = self._clock.steady() - heard[0]
-        return heard[1] + silent_s * (silent_s > _FLOWING_S)
+    def present(self) -> tuple[float | None, float]:
+        """Return the present by the signal's time, which is None before any, and the record's."""
+        return self._clock.present(self._hub.clock.steady(), self._hub.clock.offset())
+
+    def _time_of(self, event: WardEvent) -> Json:
+        """Date what the detector found by its samples, and anything else by the present."""
+        if event.record_time or event.signal_time_s is None:
+            return {}
+        timebase = self.setting.timebase
+        if not (isinstance(event, Detection) or self.in_place):
+            clock = self._hub.clock
+            return {"record_time": stamp(self._clock.now(clock.steady(), clock.offset()))}
+        paced = isinstance(event, SeizureOnset) and timebase.pace != 1
+        pace = {"record_pace": round(timebase.pace, 6)} if paced else {}
+        return {"record_time": stamp(timebase.clock_at(event.signal_time_s)), **pace}
 
     def begin(self, channels: Sequence[str] | None = None) -> None:
         """End the take, with its clips. The next second begins another, on these channels."""
@@ -74,29 +79,19 @@ class Record:
                 self._take = self.last = None
                 self._peaks.clear()
 
-    def keep_time(self, time_s: float, late_s: float, expected: int) -> None:
-        """Take the signal's time as of `late_s` ago, before the seconds that end by then."""
-        steady, wall, old = self._clock.steady(), self._clock.wall(), self.setting
-        origin_s, set_by_s = old.origin_s, wall - steady - self._ahead_s
-        if abs(set_by_s) > _ASTRAY_S:
-            origin_s, self._ahead_s = origin_s + round(set_by_s), wall - steady
-        true_s = wall - late_s - time_s
-        if not self._heard:
-            origin_s = (
-                round(true_s) if self._live else max(round(true_s), math.ceil(self._earliest_s))
-            )
-        elif self._live and true_s - origin_s > _ASTRAY_S:
-            origin_s = round(true_s)
-        run = self._state.run
-        if (origin_s, run, expected) != (old.origin_s, old.run, old.expected):
-            self.setting = Setting(run, old.channels, origin_s, expected)
-        self._heard = steady, time_s
+    def keep_time(
+        self, span_s: tuple[float, float], time_s: float, late_s: float, expected: int
+    ) -> None:
+        """Time the seconds of `span_s`. The signal had reached `time_s`, `late_s` ago."""
+        now, offset_s = self._hub.clock.steady(), self._hub.clock.offset()
+        self._set_by_s += self._clock.advance(*span_s, Arrival(time_s, now - late_s), now, offset_s)
+        old, timebase, run = self.setting, self._clock.timebase, self._state.run
+        if (timebase, run, expected) != (old.timebase, old.run, old.expected):
+            self.setting = Setting(run, old.channels, timebase, expected)
 
     def add(self, end_s: float, signal_uv: Floats, score: float, status: Integers) -> None:
-        second, step = (
-            Second.of(self.setting, end_s, signal_uv, score, status),
-            int(end_s // _PEAK_STEP_S),
-        )
+        second = Second.of(self.setting, end_s, signal_uv, score, status, self._set_by_s)
+        self._set_by_s, step = 0.0, int(end_s // _PEAK_STEP_S)
         with self._lock:
             self._take = self._take or self._archive.open(self._bed, self._state.stay.id)
             self._take.add(second)
