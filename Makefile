@@ -47,6 +47,7 @@ figures: .venv/dev
 	$(BIN)/python -m benchmarks.real.quality $(DATA)
 	$(BIN)/python -m benchmarks.real.artefacts $(DATA)
 	$(BIN)/python -m benchmarks.real.learning $(DATA)
+	$(BIN)/python -m benchmarks.real.onsets $(DATA)
 
 benchmark: .venv/dev
 	$(BIN)/python -m benchmarks

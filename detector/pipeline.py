@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from detector.arrays import RATE_HZ, Floats
 from detector.channels.montage import ALL_PAIRS, Channel, Montage
 from detector.decision.episodes import Episodes
+from detector.decision.onset import band_powers
 from detector.decision.personal import Personal
 from detector.decision.pooling import pooled
 from detector.events import Event
@@ -74,7 +75,9 @@ class Detector:
         for frames in self.path.batches(samples):
             scores = self._model.score(frames.features, self.path.montage.names)
             head = pooled(scores, frames.status, self._model.rule.pooled_channels)
-            events = self._episodes.push(frames.end_s, scores, frames.status, head, frames.excess)
+            powers = band_powers(frames.signal_uv) if self._model.rule.onset_reach_s else None
+            judged = frames.end_s, scores, frames.status, head, frames.excess, powers
+            events = self._episodes.push(*judged)
             self.path.alarmed = self._episodes.onset is not None
             if frames.faults:
                 events = sorted([*frames.faults, *events], key=lambda event: event.signal_time_s)

@@ -24,7 +24,7 @@ from detector.model import Model
 from replay.atomic import write_text
 from replay.text import read_text
 
-FORMAT, VERSION = "ictal-model", 3
+FORMAT, VERSION = "ictal-model", 4
 LIMIT_MB = 20
 BUNDLED = Path(__file__).with_name("bundled")
 _KINDS = {Forest: "rusboost", Boosting: "boosting", PolynomialSvm: "svm"}
@@ -55,6 +55,8 @@ class _Rule(_Part):
     lead_s: float
     pooled_channels: int = 0
     hold: float = 0.0
+    onset_reach_s: float = 0.0
+    onset_rise_s: float = 1.0
 
 
 class _Point(_Part):

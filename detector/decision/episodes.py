@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from detector.arrays import Floats, Integers
+from detector.decision.onset import OnsetFinder
 from detector.decision.pooling import pooled
 from detector.errors import IctalError
 from detector.events import Event
@@ -34,13 +35,17 @@ class EpisodeRule:
     quiet_s
         The offset follows so long after the last counting window.
     lead_s
-        How long a seizure has usually run by its first counting window.
+        How long a seizure has usually run by its first counting window. That gives the onset where
+        the signal does not.
     pooled_channels
         With 0, each channel is judged alone. Otherwise the head is, by a mean of up to so many
         of its highest scores.
     hold
         An open episode goes on at scores this far below the threshold, but not below 0.4. A
         seizure that has become steady scores lower than its onset did.
+    onset_reach_s, onset_rise_s
+        The onset is sought in the signal, up to so long before the first counting window, as a rise
+        of power that takes so long. With a reach of 0 it is not.
     """
 
     threshold: float = 0.5
@@ -50,6 +55,8 @@ class EpisodeRule:
     lead_s: float = 0.0
     pooled_channels: int = 0
     hold: float = 0.0
+    onset_reach_s: float = 0.0
+    onset_rise_s: float = 1.0
 
     def __post_init__(self) -> None:
         if not 0 < self.threshold < 1:
@@ -64,6 +71,8 @@ class EpisodeRule:
             and 0 <= self.lead_s <= 60
             and 0 <= self.pooled_channels <= 8
             and 0 <= self.hold <= 0.5
+            and 0 <= self.onset_reach_s <= 40
+            and 1 <= self.onset_rise_s <= 30
         ):
             raise IctalError(f"{self} is out of range")
 
@@ -109,8 +118,9 @@ class Episodes:
         self._channels = list(channels)
         self._runs = _Runs(rule)
         self._holding = min(rule.threshold, max(rule.threshold - rule.hold, _LOWEST_HOLD))
+        self._finder = OnsetFinder(rule.onset_reach_s, rule.onset_rise_s)
         self._leader = 0  # the channel that counted last
-        self._counted_s = 0.0
+        self._counted_s = self._calm_from_s = 0.0
         self._peak = 0.0
         self._prolonged_at_s = self._spread_s = 0.0
         self._involved: dict[int, float] = {}  # when each of the episode's channels last counted
@@ -122,12 +132,16 @@ class Episodes:
         status: Integers,
         head: Floats | None = None,
         excess: Floats | None = None,
+        powers: Floats | None = None,
     ) -> list[Event]:
         """Take a row for each second and a column for each channel; NaN where there is no score.
 
         `head` is what `pooled` makes of them, for a caller who has that already. `excess` is each
         channel's power above its usual, where that is known, and decides which are named.
+        `powers` are the signal's `band_powers`, in which the onset is sought.
         """
+        if powers is not None:
+            self._finder.push(end_s, powers, status)
         head = pooled(scores, status, self._rule.pooled_channels) if head is None else head
         starts = (head >= self._rule.threshold).nonzero()[0]
         events: list[Event] = []
@@ -155,6 +169,8 @@ class Episodes:
         self._runs.going = {}
         if onset is None:
             return []
+        if reason == "ended":
+            self._calm_from_s = self._counted_s
         closed = replace(onset, type="seizure_offset", signal_time_s=time_s, score=self._peak)
         return [replace(closed, estimated_offset_s=self._counted_s, reason=reason)]
 
@@ -186,12 +202,14 @@ class Episodes:
         return [self._open(row, ranked, row.scores[leader], self._runs.going[leader][0])]
 
     def _open(self, row: _Row, ranked: list[int], score: float, windows: int) -> Event:
+        leading, first_s = self._leading(row, ranked), row.time_s - windows + 1
+        estimate_s = self._finder.estimate(row.time_s, (self._calm_from_s, first_s - 1), leading)
+        estimate_s = max(0.0, first_s - self._rule.lead_s if estimate_s is None else estimate_s)
         self._leader, self._counted_s, self._peak = ranked[0], row.time_s, score
-        estimate_s = max(0.0, row.time_s - windows + 1 - self._rule.lead_s)
         self._prolonged_at_s, self._spread_s = estimate_s + PROLONGED_S, row.time_s
         self._involved = dict.fromkeys(self._ranked(row), row.time_s)
         self._runs.going = {}
-        names = tuple(self._channels[channel] for channel in self._leading(row, ranked))
+        names = tuple(self._channels[channel] for channel in leading)
         self.onset = Event(
             "seizure_onset", row.time_s, names[0], score, estimate_s, leading_channels=names
         )

@@ -13,6 +13,7 @@ import numpy as np
 from detector.arrays import Classifier, Floats, Integers
 from detector.channels.geometry import layout_of
 from detector.channels.montage import DEFAULT_CHANNEL, MissingChannelError, Montage, Selection
+from detector.decision.onset import band_powers
 from detector.errors import IctalError
 from detector.features.extractor import FeatureSettings
 from detector.frames import SignalPath
@@ -77,6 +78,8 @@ class Seconds:
     end_s: Floats
     status: Integers
     features: Floats
+    powers: Floats  # from which an onset is estimated
+    excess: Floats  # which chooses the channels for that; it has no column where it is not known
 
 
 @dataclass(frozen=True)
@@ -121,9 +124,9 @@ def compute_seconds(
         if block.gap_s:
             path.skip(block.gap_s)
         for frames in path.push(block.samples):
-            parts.append(
-                (frames.end_s - began_s, frames.status, frames.features.astype(np.float32))
-            )
+            features, powers = frames.features.astype(np.float32), band_powers(frames.signal_uv)
+            excess = frames.status[:, :0] * 0.0 if frames.excess is None else frames.excess
+            parts.append((frames.end_s - began_s, frames.status, features, powers, excess))
     if not parts:
         raise IctalError(f"{recordings[-1].path} has no whole second between its gaps")
     return Seconds(*map(np.concatenate, zip(*parts, strict=True)))

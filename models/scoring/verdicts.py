@@ -40,6 +40,8 @@ class Scored:
     status: Integers
     scores: Floats
     pooled_channels: int = 0
+    powers: Floats | None = None
+    excess: Floats | None = None
 
     @classmethod
     def by(cls, model: Model, track: Track) -> "Scored":
@@ -48,9 +50,9 @@ class Scored:
     @classmethod
     def of(cls, model: Model, record: Record, montage: Montage, seconds: Seconds) -> "Scored":
         scores = model.score(seconds.features, montage.names)
-        return cls(
-            record, montage, seconds.end_s, seconds.status, scores, model.rule.pooled_channels
-        )
+        excess = seconds.excess if seconds.excess.size else None
+        judged = seconds.end_s, seconds.status, scores, model.rule.pooled_channels
+        return cls(record, montage, *judged, seconds.powers, excess)
 
     @functools.cached_property
     def best(self) -> Floats:
@@ -74,9 +76,9 @@ class Scored:
         episodes = Episodes(rule, self.montage.names)
         events = []
         for part in self._stretches:
-            events += episodes.push(
-                self.end_s[part], self.scores[part], self.status[part], self.best[part]
-            )
+            signal = (None if a is None else a[part] for a in (self.excess, self.powers))
+            judged = self.end_s[part], self.scores[part], self.status[part], self.best[part]
+            events += episodes.push(*judged, *signal)
             events += episodes.interrupt(float(self.end_s[part][-1]), "gap")
         alarms, seizures = alarms_of(events), self.record.seizures
         hits: list[Alarm | None] = [None] * len(seizures)

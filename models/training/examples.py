@@ -68,6 +68,8 @@ def _primer(passage: Passage, others: Sequence[Passage], length_s: int) -> Float
 
 
 def _steps(model: Model, passage: Passage, primer: Floats) -> Iterator[Step | Event]:
+    # An alarm's examples are the windows that led to it, whenever the signal began to change.
+    model = replace(model, rule=replace(model.rule, onset_reach_s=0))
     detector = Detector(model, montage=passage.montage.narrowed())
     yield from detector.steps(primer)
     for block in passage.open().blocks(passage.montage.columns, 256):

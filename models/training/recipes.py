@@ -143,7 +143,11 @@ _BOOSTED = Recipe(
 _FOCUS = Focus(visible=(*Focus.visible, ("rhythm_mean5", 0.35)), extra_share=0.5)
 RECIPES = {
     "rusboost": Recipe(
-        negatives_per_positive=3, false_alarm_cost=0.5, unlearned_cases=_UNLIKE_THE_PAPERS
+        negatives_per_positive=3,
+        false_alarm_cost=0.5,
+        unlearned_cases=_UNLIKE_THE_PAPERS,
+        # Its window of 30 s alarms late, on a seizure that has had time to grow.
+        rule=EpisodeRule(onset_reach_s=40.0, onset_rise_s=4.0),
     ),
     "adaptive": replace(
         _BOOSTED,
@@ -155,7 +159,7 @@ RECIPES = {
         neighbours=(ALL_PAIRS,),
         focus=replace(_FOCUS, easy_share=0.3, cap_share=0.25),
         screen=Screen(),
-        rule=EpisodeRule(confirm_windows=2, evidence=0.15, hold=0.1),
+        rule=EpisodeRule(confirm_windows=2, evidence=0.15, hold=0.1, onset_reach_s=10.0),
         usual_per_day=12.0,
     ),
     "scalp": replace(
@@ -171,7 +175,9 @@ RECIPES = {
         gain_spread=0.45,
         focus=replace(_FOCUS, easy_share=0.4, cap_share=0.25),
         screen=Screen(kept_share=0.1),
-        rule=EpisodeRule(confirm_windows=2, evidence=0.12, pooled_channels=2, hold=0.1),
+        rule=EpisodeRule(
+            confirm_windows=2, evidence=0.12, pooled_channels=2, hold=0.1, onset_reach_s=10.0
+        ),
         usual_per_day=2.5,  # at 5, splice controls and unknown amplifiers raised far more alarms
     ),
 }

@@ -91,9 +91,9 @@ def tune_rule(recipe: Recipe, scored: Sequence[Scored]) -> tuple[EpisodeRule, Cu
     """Return the recipe's rule with its threshold and lead, and what every threshold gave."""
     steady, seizures = _steady(scored), sum(len(item.record.seizures) for item in scored)
     days = sum(int(i.background().sum()) for i, s in zip(scored, steady, strict=True) if s) / 86_400
-    trials = []
+    trials, plain = [], replace(recipe.rule, onset_reach_s=0)  # the lead is of the scores alone
     for threshold in _THRESHOLDS.tolist():
-        trials.append(_try(replace(recipe.rule, threshold=threshold), scored, steady))
+        trials.append(_try(replace(plain, threshold=threshold), scored, steady))
         if trials[-1].steady_nuisance > max(_ENDLESS_PER_DAY * days, _ENDLESS_COUNT):
             break
     tried = _THRESHOLDS[: len(trials)]
@@ -113,11 +113,12 @@ def tune_rule(recipe: Recipe, scored: Sequence[Scored]) -> tuple[EpisodeRule, Cu
         chosen = curve.at(recipe.false_alarms_per_day or recipe.usual_per_day).threshold
     else:
         chosen = _weighed(trials, recipe.false_alarm_cost)
-    rule = replace(recipe.rule, threshold=chosen)
+    rule = replace(plain, threshold=chosen)
     leads_s = [
         hit.estimate.onset_s - seizure.onset_s
         for item in scored
         for hit, seizure in zip(item.judge(rule).hits, item.record.seizures, strict=True)
         if hit
     ]
-    return replace(rule, lead_s=float(np.clip(np.median(leads_s or [0]), 0, 30))), curve
+    lead_s = float(np.clip(np.median(leads_s or [0]), 0, 30))
+    return replace(recipe.rule, threshold=chosen, lead_s=lead_s), curve

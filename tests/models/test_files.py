@@ -134,7 +134,7 @@ COMB = {  # 40 levels: each even node has a leaf and the next even node for chil
         (lambda: "[" * 100_000, "not JSON"),
         (lambda: "[]", "its format"),
         (lambda: " " * 21_000_000, "limit of 20 MB"),
-        (lambda: damaged(["version"], 4), "newer Ictal"),
+        (lambda: damaged(["version"], 5), "newer Ictal"),
         (lambda: damaged([*TREE, "left", 0], 0), "cycle"),
         (lambda: damaged([*TREE, "right", 0], 10**30), "bad child"),
         (lambda: damaged([*TREE, "feature", 0], 8), "feature index"),

@@ -48,7 +48,7 @@ def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(nig
         assert bed.use_lesson(lesson, "Jo").model == "scalp-personal"
         floor.feed(again[40 * 256 : 44 * 256])
         assert bed.status()["score"]  # it did not warm up again
-        floor.feed(again[44 * 256 : 110 * 256], 20)
+        floor.feed(again[44 * 256 : 89 * 256], 20)  # as it fades, it is less like what was shown
         assert len(floor.events("seizure_onset")) == 2
         bed.use_lesson(None, "Jo")
         floor.feed(1.001 * again[50 * 256 : 100 * 256], 20)  # an exact copy would be frozen
