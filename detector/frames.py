@@ -88,8 +88,10 @@ class SignalPath:
 
     @property
     def samples_needed(self) -> int:
-        """How many more samples complete the next second."""
-        return max(1, self._due - self._received - self._mender.held)
+        """How many more samples end the next second; and then, how many the resampler awaits."""
+        have = self._received + self._mender.held
+        ending = math.ceil((self._seconds + 1) * self.montage.rate_hz) - have
+        return ending if ending > 0 else max(1, self._due - have)
 
     def _bound(self, second: int) -> int:
         return math.ceil((second + self._delay_s) * self.montage.rate_hz) if second else 0

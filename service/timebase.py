@@ -44,6 +44,17 @@ class Arrival(NamedTuple):
     steady_s: float
 
 
+class SampleTime(NamedTuple):
+    """When a sample came and when it was taken, in steady time; and its stamp on LSL's clock."""
+
+    arrived: float
+    taken: float | None = None
+    lsl_time: float | None = None
+
+    def age_ms(self, now: float) -> float | None:
+        return None if self.taken is None else round(max(0.0, now - self.taken) * 1e3, 3)
+
+
 class PaceMeter:
     """Measures how long a second of signal lasts, from the least delayed arrival of each block."""
 

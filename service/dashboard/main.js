@@ -1,7 +1,7 @@
 // Shows and sounds what the service says stands. It works none of that out from the events.
 
 import { showBanners } from "./ward/banners.js";
-import { allStreams, refreshRecords, showBeds, streamOf } from "./ward/beds.js";
+import { allStreams, refreshRecords, showAges, showBeds, streamOf } from "./ward/beds.js";
 import { addEvent, resetHistory } from "./ward/history.js";
 import { closePanel } from "./ward/stays.js";
 import { ending, leadingOf, placeOf, useFaultNames, whose } from "./ward/words.js";
@@ -157,6 +157,7 @@ const HANDLERS = {
     attend(before);
     linked = null;
   },
+  heartbeat: (message) => showAges(message.sample_age_ms),
   reviewed: () => (refreshed = -Infinity),
   marked: () => (refreshed = -Infinity),
 };
@@ -188,6 +189,7 @@ follow({
   },
   onLost() {
     lost = true;
+    showAges({});
     drawBeds();
     render();
   },

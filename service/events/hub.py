@@ -31,6 +31,7 @@ from service.protocol.events import (
 from service.protocol.timestamps import stamp
 from service.state.reducer import fold, reduce
 from service.threads import Supervisor
+from service.timebase import SampleTime
 
 Published = TypeVar("Published", bound=WardEvent)
 _RECENT = 4096
@@ -93,17 +94,21 @@ class Hub:
         """The last id that clients can see."""
         return self.sent.last_id
 
-    def publish(self, event: Published, arrived: float | None = None) -> Published:
-        """Number an event and return at once. `arrived` is when its window's last sample came."""
+    def publish(self, event: Published, sample: SampleTime | None = None) -> Published:
+        """Number an event and return at once. `sample` is the last of an onset's window."""
         with self.lock:
             added: Json = {"id": self._numbered + 1, "time": stamp(self.clock.wall())}
             if person := self.state.person_of(event):
                 added["person"] = person
             if time_of := self.record_times.get(event.stream):
                 added |= time_of(event)
-            if arrived is not None and isinstance(event, SeizureOnset):
-                processing_ms = round((self.clock.steady() - arrived) * 1e3, 3)
-                added["latency"] = event.latency | {"processing_ms": processing_ms}
+            if sample and isinstance(event, SeizureOnset):
+                now = self.clock.steady()
+                added["lsl_time"] = sample.lsl_time
+                added["latency"] = event.latency | {
+                    "processing_ms": round(max(0.0, now - sample.arrived) * 1e3, 3),
+                    "sample_age_ms": sample.age_ms(now),
+                }
             event = event.with_fields(**added)
             self.state = reduce(self.state, event)
             self._numbered = event.id

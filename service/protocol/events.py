@@ -6,7 +6,7 @@ from, so what this release does not know of it is passed on.
 
 import functools
 import json
-from typing import Annotated, Any, Literal, Self, TypedDict, cast, get_args
+from typing import Annotated, Any, Literal, NotRequired, Self, TypedDict, cast, get_args
 
 import msgspec
 from msgspec import UNSET, Meta, Struct, UnsetType
@@ -86,6 +86,7 @@ class Detection(BedEvent, frozen=True, kw_only=True):
 
 class Latency(TypedDict):
     processing_ms: float | None
+    sample_age_ms: NotRequired[float | None]
     detection_s: float
     onset_delay_s: float | None
 
@@ -95,6 +96,7 @@ class SeizureOnset(Detection, tag="seizure_onset", frozen=True, kw_only=True):
 
     signal_time_s: float
     latency: Latency
+    lsl_time: float | UnsetType | None = UNSET
     record_pace: float = 1.0
     prolonged: bool = False
     prolonged_id: int | None = None

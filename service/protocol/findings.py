@@ -38,8 +38,10 @@ def seizure_event(
     if found.type == "seizure_onset":
         return SeizureOnset(
             **same,
+            lsl_time=None,
             latency={
                 "processing_ms": None,
+                "sample_age_ms": None,
                 "detection_s": round(time_s - found.estimated_onset_s, 3),
                 "onset_delay_s": onset_delay_s(seizures, time_s),
             },

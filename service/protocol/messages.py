@@ -78,6 +78,7 @@ class StreamStatus(Connection):
     score: float | None
     samples: int
     behind_s: float
+    sample_age_ms: float | None
     faults: list[Fault]
     view: View
 
@@ -110,6 +111,7 @@ class Sights(TypedDict):
     sight: dict[str, SightWord]
     partial: dict[str, list[int]]
     excused: dict[str, Excuse]
+    sample_age_ms: dict[str, float | None]
 
 
 class Heartbeat(Sights):

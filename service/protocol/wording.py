@@ -52,6 +52,8 @@ def _onset(event: events.SeizureOnset) -> str:
         text += f", {delay_s:g} s after the marked onset"
     if event.latency and (processing_ms := event.latency.get("processing_ms")) is not None:
         text += f", processed in {processing_ms:.1f} ms"
+    if event.latency and (age_ms := event.latency.get("sample_age_ms")) is not None:
+        text += f", sample age {age_ms:.0f} ms"
     return text
 
 

@@ -12,6 +12,7 @@ from service.sources.news import Gap, News, Samples, Trouble
 NO_DATA_S = 3.0
 _LONGEST_CHUNK_S, _CHUNK_SLACK_S, _BURST_S = 4.5, 1.5, 0.5
 _LAG_S, _LAG_OVER_S, _LAG_LASTS_S = 5.0, 3.0, 1.0
+_CLOCKS_AGREE_S = 0.05
 _BAD_STAMPS = (
     "The timestamps do not count seconds, so lost or late samples would go unnoticed. Scoring goes "
     "on. Have the connector stamp with LSL's local_clock()."
@@ -27,7 +28,9 @@ class Arrivals:
         self._gaps = GapFinder(rate_hz, pace=Pace(now))
         self._lag, self._rate = LagMeter(), RateMeter()
         self._count = 0
-        self._held = np.empty(0)  # the stamps of the samples that have not been passed on
+        self._held = np.empty((2, 0))  # the stamp and arrival of each sample not yet passed on
+        self._pulled = now
+        self._stamps_to_steady = math.nan  # what makes a stamp a steady time, if they can tell
         self._burst = (now, 0.0)  # when the last burst of samples began, and its seconds
         self._late_s, self._late_since = 0.0, math.inf
         self._silences = 0  # how often this silence has been reported
@@ -35,6 +38,11 @@ class Arrivals:
     @property
     def silent(self) -> bool:
         return self._silences > 0
+
+    @property
+    def holding(self) -> bool:
+        """Whether samples wait to see if a gap precedes them."""
+        return self._held.size > 0
 
     def push(
         self,
@@ -56,14 +64,22 @@ class Arrivals:
             self._measure(stamps, now, senders_now)
         behind_s, flaws = min(waiting / self._rate_hz, self._late_s), self._flaws(now)
         news: list[News] = []
-        self._held = np.concatenate((self._held, stamps))
+        if len(stamps):
+            # LSL does not say when a sample came. It was after the pull before, and at the
+            # stream's rate before those that follow it.
+            following = np.arange(len(stamps) + waiting - 1, waiting - 1, -1)
+            arrived = np.maximum(self._pulled, now - following / self._rate_hz)
+            self._held = np.concatenate((self._held, (stamps, arrived)), axis=1)
+        self._pulled = now
         for part in parts:
             if isinstance(part, float):
                 news.append(Gap(part))
                 continue
-            last, self._held = float(self._held[len(part) - 1]), self._held[len(part) :]
-            stamp = None if ahead_s is None or self._gaps.erratic else last + ahead_s
-            news.append(Samples(part, now, behind_s, self._late_s, flaws, stamp))
+            (own, arrived), self._held = self._held[:, : len(part)], self._held[:, len(part) :]
+            stamp = None if ahead_s is None or self._gaps.erratic else float(own[-1]) + ahead_s
+            lsl_time = own + ahead_s if ahead_s is not None and self._lag.same_clock else math.nan
+            times = stamp, own + self._stamps_to_steady, lsl_time
+            news.append(Samples(part, arrived, behind_s, self._late_s, flaws, *times))
         # A sender of long chunks is silent between them. A stall may yet be made up for, so it
         # interrupts an episode only when it has lasted twice as long.
         chunk_s = self._burst[1] if self._burst[1] <= _LONGEST_CHUNK_S else 0.0
@@ -85,6 +101,10 @@ class Arrivals:
             counted_s = self._count / self._rate_hz + self._gaps.gaps_s
             self._rate.push(float(stamps[-1]), counted_s, now, self._burst[1])
             self._late_s = self._lag.push(float(stamps[-1]), now, senders_now)
+        # Stamps of the future, or older than the samples are known to be, are of another clock.
+        age_s = math.nan if senders_now is None else senders_now - float(stamps[-1])
+        sound = self._lag.same_clock and -_CLOCKS_AGREE_S < age_s < self._late_s + _CLOCKS_AGREE_S
+        self._stamps_to_steady = now - age_s - float(stamps[-1]) if sound else math.nan
         standing = now - self._late_since >= _LAG_LASTS_S
         late = self._late_s > (_LAG_OVER_S if standing else _LAG_S)
         self._late_since = min(self._late_since, now) if late else math.inf

@@ -21,9 +21,10 @@ from service.sources.discovery import TIMEOUT_S, Description
 from service.sources.news import Connected, Gap, News, Trouble
 
 logger = logging.getLogger("ictal")
-_POLL_S = 0.25
+_POLL_S, _HOLDING_S = 0.25, 0.01
 _DRAIN_VALUES = 2**20
 _FIRST_LOOK_S = 0.5
+_COMPARE_EVERY_S = 5.0  # the clocks
 _PROBE_EVERY_S = 7.0  # of silence
 
 
@@ -88,6 +89,7 @@ class LslSource:
         arrivals, columns = Arrivals(montage.rate_hz, REAL.steady()), montage.columns
         drain, first = max(1, _DRAIN_VALUES // montage.width), True
         probed, looked = arrivals.heard, None
+        ahead_s, compared, lsl_less_steady_s = None, 0.0, 0.0
         while not stop.is_set() and self.chooser.is_own(link.outlet):
             if selection != self._selection:
                 montage = link.description.montage(selection := self._selection, looked)
@@ -98,7 +100,8 @@ class LslSource:
                 return
             # liblsl returns when it has the count asked for, so this wakes once a window is whole.
             available = inlet.samples_available()
-            count = max(1, min(max(needed(), available), drain))
+            wanted = round(_HOLDING_S * montage.rate_hz) if arrivals.holding else needed()
+            count = max(1, min(max(wanted, available), drain))
             rows, stamps = inlet.pull_chunk(_POLL_S, count, as_numpy=True)
             if first and len(stamps):
                 rows, stamps = _first_look(inlet, rows, stamps, montage.rate_hz)
@@ -115,8 +118,10 @@ class LslSource:
             samples = rows[:, columns].astype(np.float64)
             if not self.chooser.is_own(link.outlet):  # these are of the former amplifier
                 return
-            ahead_s = _ahead_s(inlet, link.outlet.host)
-            senders_now = None if ahead_s is None else load_pylsl().local_clock() - ahead_s
+            if ahead_s is None or now - compared > _COMPARE_EVERY_S:
+                ahead_s, compared = _ahead_s(inlet, link.outlet.host), now
+                lsl_less_steady_s = _lsl_less_steady_s()
+            senders_now = None if ahead_s is None else now + lsl_less_steady_s - ahead_s
             yield from arrivals.push(samples, stamps, now, senders_now, waiting, ahead_s)
             yield self.chooser.watch(arrivals.heard, now)
             if arrivals.silent and (yield from self.chooser.has_successor(link.outlet)):
@@ -134,6 +139,12 @@ def _first_look(inlet: Any, rows: Floats, stamps: Floats, rate_hz: float) -> tup
         return rows, stamps
     more, later = inlet.pull_chunk(2 * _FIRST_LOOK_S, lacking, as_numpy=True)
     return np.concatenate((rows, more)), np.concatenate((stamps, later))
+
+
+def _lsl_less_steady_s() -> float:
+    """Compare the two clocks. Another thread may run between two readings, so take the closest."""
+    clock = load_pylsl().local_clock
+    return float(max(clock() - REAL.steady() for _ in range(3)))
 
 
 def _ahead_s(inlet: Any, host: str) -> float | None:

@@ -22,7 +22,7 @@ class LagMeter:
         self._set_back_s = 0.0
         self._stamp = -math.inf
         self._heard = math.inf
-        self._same_clock: bool | None = None
+        self.same_clock: bool | None = None  # the stamps are on LSL's clock
 
     def push(self, stamp: float, now: float, senders_now: float | None) -> float:
         """`senders_now` is LSL's clock on the sending machine, once that is known."""
@@ -34,9 +34,9 @@ class LagMeter:
         lag_s = now - stamp - self._least_s
         if senders_now is None:
             return lag_s
-        if self._same_clock is None:
-            self._same_clock = abs(senders_now - stamp - lag_s) < _SAME_CLOCK_S
-        return max(lag_s, senders_now - stamp) if self._same_clock else lag_s
+        if self.same_clock is None:
+            self.same_clock = abs(senders_now - stamp - lag_s) < _SAME_CLOCK_S
+        return max(lag_s, senders_now - stamp) if self.same_clock else lag_s
 
 
 @dataclass(frozen=True)

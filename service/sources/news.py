@@ -1,5 +1,6 @@
 """What a source tells its monitor."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -30,18 +31,31 @@ class Connected:
 
 @dataclass(frozen=True)
 class Samples:
-    """Rows that came at `arrived`, in steady time.
+    """Rows, and when they came.
 
-    Ictal is `behind_s` behind its source, and the source `late_s` behind life. `flaws` words each
-    of FLAWS that the source has just now. `stamp` is the last row's, on this machine's LSL clock.
+    Attributes
+    ----------
+    arrived, taken
+        When each row came, and when it was on the head, in steady time. One value stands for all
+        rows, and NaN for a time that is not known.
+    lsl_time
+        `taken` on this machine's LSL clock.
+    stamp
+        The last row's timestamp, corrected for LSL's clock even if it is on another.
+    behind_s, late_s
+        How far Ictal is behind its source, and the source behind life.
+    flaws
+        Words each of FLAWS that the source has just now.
     """
 
     rows: Floats
-    arrived: float
+    arrived: Floats | float
     behind_s: float = 0.0
     late_s: float = 0.0
     flaws: Mapping[str, str] = field(default_factory=dict)
     stamp: float | None = None
+    taken: Floats | float = math.nan
+    lsl_time: Floats | float = math.nan
 
 
 @dataclass(frozen=True)
@@ -108,6 +122,6 @@ class Source(Protocol):
     def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
         """Yield news until the source ends or `stop` is set.
 
-        `needed` gives the number of samples that complete the next second; waking for fewer would
+        `needed` gives the number of samples that the detector waits for; waking for fewer would
         only cost time.
         """

@@ -4,6 +4,8 @@ import threading
 from collections.abc import Callable, Generator, Iterator
 from pathlib import Path
 
+import numpy as np
+
 from detector.channels.montage import Montage, Selection
 from detector.channels.resample import delay_s
 from detector.model import Model
@@ -68,11 +70,13 @@ class ReplaySource:
             if stop.is_set() or selection != self._selection:
                 return not stop.is_set()
             self._played_s, now = paced.end_s, REAL.steady()
+            rows = paced.block.samples
+            taken = due - np.arange(len(rows) - 1, -1, -1) / (montage.rate_hz * self._speed)
             if paced.block.gap_s:
                 yield Gap(paced.block.gap_s)
             elif self._speed <= 1:
-                yield Samples(paced.block.samples, due, now - due)
+                yield Samples(rows, taken, now - due, taken=taken)
             else:  # merely slower than a high --speed is not behind real time
                 lead_s = paced.end_s * (1 - 1 / self._speed)
-                yield Samples(paced.block.samples, now, now - due - lead_s)
+                yield Samples(rows, taken + (now - due), now - due - lead_s, taken=taken)
         return False

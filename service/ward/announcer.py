@@ -10,6 +10,7 @@ from service.protocol.events import Json, ScoredChannel, StreamStarted
 from service.protocol.findings import seizure_event
 from service.protocol.messages import Connection
 from service.sources.news import Connected
+from service.sources.sample_times import SampleTimes
 from service.ward.condition import Condition
 
 
@@ -44,7 +45,9 @@ class Announcer:
             StreamStarted(stream=self._name, signal_time_s=time_s, **facts, detail=detail)
         )
 
-    def found(self, events: Iterable[Event], model: str, arrived: float | None = None) -> list[int]:
+    def found(
+        self, events: Iterable[Event], model: str, times: SampleTimes | None = None
+    ) -> list[int]:
         """Publish them, and return the ids of the episodes that they are of."""
         episodes = []
         for found in events:
@@ -55,7 +58,7 @@ class Announcer:
                 self._condition.clear_faults([reason], time_s)
             else:
                 event = seizure_event(found, self._name, model, self._seizures, self._alarm_id)
-                event = self._hub.publish(event, arrived)
+                event = self._hub.publish(event, times.before(time_s) if times else None)
                 self._alarm_id = event.refers_to or event.id
                 episodes.append(self._alarm_id)
         return [*dict.fromkeys(episodes)]

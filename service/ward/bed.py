@@ -290,6 +290,7 @@ class Bed:
             "score": round(last.score, 4) if last and scored else None,
             "samples": monitor.counts["samples"],
             "behind_s": round(monitor.behind_s, 3),
+            "sample_age_ms": monitor.sample_age_ms(),
             "faults": in_order(own.faults),
             "view": shown,
         }

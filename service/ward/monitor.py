@@ -31,6 +31,8 @@ from service.sources.news import (
     Source,
     Trouble,
 )
+from service.sources.sample_times import SampleTimes
+from service.timebase import SampleTime
 from service.ward.announcer import Announcer
 from service.ward.condition import Condition
 from service.ward.sight import FRESH_S
@@ -73,6 +75,9 @@ class Monitor:
         self.sight = self.condition.sight
         self.announcer = Announcer(stream.name, stream.synthetic, hub, self.condition)
         self._detector: Detector | None = None
+        self._times = SampleTimes()
+        self._latest: tuple[SampleTime, float] | None = None  # window's end, and when it was scored
+        self._hop_s = 1.0
         self._late = False  # the last samples were not of now, or not at their true rate
 
     def run(self, start: float) -> Iterator[float]:
@@ -109,6 +114,13 @@ class Monitor:
     def time_s(self) -> float:
         return self._detector.path.time_s if self._detector else 0.0
 
+    def sample_age_ms(self) -> float | None:
+        """Return what an alarm would have had at the last window, or more if the next is late."""
+        latest, now = self._latest, self._clock()
+        if not latest or self.condition.ended or now - latest[1] > FRESH_S * self._hop_s:
+            return None
+        return latest[0].age_ms(max(latest[1], now - self._hop_s))
+
     def moment(self) -> Json:
         """Return the fields that place an event in this stream, now."""
         return {"stream": self.stream.name, "signal_time_s": round(self.time_s, 3)}
@@ -132,11 +144,9 @@ class Monitor:
             elif isinstance(news, Gap):
                 self._skip(news.duration_s)
 
-    def _announce(
-        self, events: Iterable[Event], arrived: float | None = None, step: Step | None = None
-    ) -> None:
+    def _announce(self, events: Iterable[Event], step: Step | None = None) -> None:
         """Publish events, and only then give the record its turn, whose failure stops nothing."""
-        episodes = self.announcer.found(events, self.model.name, arrived)
+        episodes = self.announcer.found(events, self.model.name, self._times if step else None)
         with self._hub.threads.guard("recorder"):
             for episode_id in episodes:  # so that the start of its clip stays in memory
                 self.record.follow(episode_id)
@@ -149,7 +159,7 @@ class Monitor:
         self._announce(self._detector.finish(reason) if self._detector else ())
 
     def _connect(self, news: Connected) -> None:
-        montage, time_s = news.montage, self.time_s
+        montage, time_s, self._hop_s = news.montage, self.time_s, news.slowness
         self._finish("source_lost")
         if not self._detector and (hint := cap_hint(self.model, montage, news.labels)):
             logger.info("%s: %s", self.stream.name, hint)
@@ -190,12 +200,14 @@ class Monitor:
         with _SCORING.turn():
             steps = self._detector.steps(news.rows)
         self.lsl_origin_s = None if news.stamp is None else news.stamp - self.time_s
+        self._times.note(news, self.time_s, self._detector.path.montage.rate_hz)
         if steps:
             span_s = float(steps[0].frames.end_s[0]) - 1, float(steps[-1].frames.end_s[-1])
+            self._latest = self._times.before(span_s[1]), self._clock()
             with self._hub.threads.guard("recorder"):
                 self.record.keep_time(span_s, self.time_s, self.behind_s, self.sight.channels)
         for step in steps:
-            self._announce(step.events, news.arrived, step)
+            self._announce(step.events, step)
             self.counts["windows"] += sum(not math.isnan(s) for s in step.head.tolist())
             self.sight.note(step.frames.seen)
         if self._late:

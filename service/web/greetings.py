@@ -32,11 +32,13 @@ def hello(ward: Ward, stream: str | None) -> Hello:
 
 
 def sights(ward: Ward, stream: str | None) -> Sights:
-    """Give each bed's state and sight."""
-    state, brief = ward.hub.sent, Sights(states={}, sight={}, partial={}, excused={})
+    """Give each bed's state, sight and latency."""
+    state = ward.hub.sent
+    brief = Sights(states={}, sight={}, partial={}, excused={}, sample_age_ms={})
     for bed in _beds(ward, stream):
         view = bed.view(state)
         brief["states"][bed.name], brief["sight"][bed.name] = view.state, view.sight
+        brief["sample_age_ms"][bed.name] = bed.monitor.sample_age_ms()
         if view.sight == "partial":
             brief["partial"][bed.name] = [bed.sight.seen, bed.sight.channels]
         if view.excused:

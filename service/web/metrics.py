@@ -27,6 +27,7 @@ class _WardCollector(Collector):
         excused = GaugeMetricFamily("ictal_excused", "1 if paused, empty or starting", labels=by)
         score = GaugeMetricFamily("ictal_score", "The latest score, while there is one", labels=by)
         behind = GaugeMetricFamily("ictal_behind_seconds", "Lag behind real time", labels=by)
+        age = GaugeMetricFamily("ictal_sample_age_seconds", "Sample to score, lately", labels=by)
         samples = CounterMetricFamily("ictal_samples", "Samples received", labels=by)
         windows = CounterMetricFamily("ictal_windows", "Windows scored", labels=by)
         for name, bed in self._ward.beds.items():
@@ -39,6 +40,8 @@ class _WardCollector(Collector):
             seen.add_metric([name], status["channels_seen"])
             if status["score"] is not None:
                 score.add_metric([name], status["score"])
+            if status["sample_age_ms"] is not None:
+                age.add_metric([name], status["sample_age_ms"] / 1e3)
             behind.add_metric([name], monitor.behind_s)
             samples.add_metric([name], monitor.counts["samples"])
             windows.add_metric([name], monitor.counts["windows"])
@@ -46,7 +49,7 @@ class _WardCollector(Collector):
         for kind, count in dict(self._ward.hub.counts).items():
             events.add_metric([kind], count)
         opened = self._ward.hub.sent.standing()
-        yield from (state, sight, seen, excused, score, behind, samples, windows, events)
+        yield from (state, sight, seen, excused, score, behind, age, samples, windows, events)
         yield GaugeMetricFamily("ictal_alarms", "Alarms not acknowledged", len(opened["alarms"]))
         yield GaugeMetricFamily("ictal_faults", "Faults not cleared", len(opened["faults"]))
         yield GaugeMetricFamily("ictal_clients", "Websocket clients", self._feed.clients)

@@ -37,10 +37,10 @@ class Bench:
 
     clear_fault = Hub.clear_fault
 
-    def publish(self, event, arrived=None):
+    def publish(self, event, sample=None):
         event = event.with_fields(id=len(self.events) + 1, time="2026-01-01T00:00:00.000Z")
         self.state = reduce(self.state, event)
-        self.events.append(event.to_json() | {"at": self.now})
+        self.events.append(event.to_json() | {"at": self.now, "sample": sample})
         return event
 
     def view(self, condition):
@@ -57,17 +57,17 @@ class Bench:
             times.tolist(), link.arrivals.searchsorted(times, "right"), strict=True
         ):
             part, sent = slice(sent, count), count
-            yield from arrivals.push(
-                link.values[part, None], link.stamps[part], self.now, self.now + self._offset_s
-            )
+            times = link.stamps[part], self.now, self.now + self._offset_s
+            yield from arrivals.push(link.values[part, None], *times, ahead_s=self._ahead_s)
             yield None
             self.monitor.check()
             shown = self.view(self.monitor.condition)
             self.states.append((self.now, shown.state))
             self.sights.append((self.now, shown.sight))
+            self.ages.append((self.now, self.monitor.sample_age_ms()))
 
-    def play(self, link, model="rusboost", clock_offset_s=0.0):
-        self._link, self._offset_s = link, clock_offset_s
+    def play(self, link, model="rusboost", clock_offset_s=0.0, ahead_s=None):
+        self._link, self._offset_s, self._ahead_s, self.ages = link, clock_offset_s, ahead_s, []
         stream = Stream("bed", self, load_model(model) if isinstance(model, str) else model)
         self.monitor = Monitor(stream, self, _NO_RECORD)
         for _ in self.monitor.run(0):

@@ -12,8 +12,8 @@ SCHEMA = jsonschema.Draft202012Validator(
 )
 
 
-def publish(hub, fields, arrived=None):
-    return hub.publish(from_json(fields), arrived).to_json()
+def publish(hub, fields, sample=None):
+    return hub.publish(from_json(fields), sample).to_json()
 
 
 def as_json(message):

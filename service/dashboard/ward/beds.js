@@ -52,6 +52,8 @@ export function showBeds(streams, views, lost, onChoose) {
   closeUnless(allStreams());
 }
 
+export const showAges = (ages) => beds.forEach(({ node }, name) => setText(node.querySelector(".age"), typeof ages[name] === "number" ? `${ages[name].toFixed(0)} ms` : ""));
+
 export const showChosen = (chosen) => beds.forEach(({ node }, name) => node.classList.toggle("shown", name === chosen));
 
 function drawTrend(canvas, trend, threshold) {

@@ -12,8 +12,9 @@ const ids = new Set();
 let limit = PAGE;
 
 const noted = ({ note }) => (note ? `: ${note}` : "");
+const aged = (ms) => (typeof ms === "number" ? `, sample age ${ms.toFixed(0)} ms` : "");
 const WORDING = {
-  seizure_onset: (e) => `● Seizure onset on ${placeOf(e)}, score ${e.score.toFixed(2)}`,
+  seizure_onset: (e) => `● Seizure onset on ${placeOf(e)}, score ${e.score.toFixed(2)}${aged(e.latency.sample_age_ms)}`,
   seizure_prolonged: () => "● Seizure prolonged",
   seizure_offset: (e) => `Seizure ${ending(e.reason)}`,
   fault: (e) => `▲ Fault: ${faultName(e)}${e.channel ? ` on ${e.channel}` : ""}`,

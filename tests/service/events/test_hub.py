@@ -14,6 +14,7 @@ from service.events.log import EventLog
 from service.protocol.events import Fault, from_json
 from service.reading import lists
 from service.state.reducer import from_hello, reduce
+from service.timebase import SampleTime
 from tests.support.events import as_json, publish, standing
 from tests.support.processes import until
 
@@ -47,7 +48,7 @@ def ids(entries):
 def test_an_event_is_stored_before_anyone_hears_it(hub, log):
     stored = []
     hub.listeners.append(lambda event: stored.extend(log.latest(1)))
-    event = publish(hub, ONSET | {"latency": {}}, hub.clock.steady() - 2)
+    event = publish(hub, ONSET | {"latency": {}}, SampleTime(hub.clock.steady() - 2))
     hub.flush()
     assert hub.heard == [event] == [json.loads(entry.body) for entry in stored]
     assert 2000 <= event["latency"]["processing_ms"] < 60_000
