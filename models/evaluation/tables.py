@@ -70,7 +70,7 @@ def _szcore_table(rows: Mapping[str, Row]) -> Table:
 
 def _paper_table(rows: Sequence[Row]) -> Table:
     columns = {"seizures": 0, "detected": 0, "fp_percent": 2, "sensitivity_percent": 1}
-    columns |= {"delay_s": 1, "accuracy_percent": 2}
+    columns |= {"signed_delay_s": 1, "accuracy_percent": 2}
     cells = [
         [
             row["case"],
@@ -78,10 +78,12 @@ def _paper_table(rows: Sequence[Row]) -> Table:
                 f"{number(row['measured'][key], digits)} [{number(row['published'][key], digits)}]"
                 for key, digits in columns.items()
             ),
+            number(row["measured"]["delay_s"]),
         ]
         for row in rows
     ]
     names = ["", *(key.replace("_percent", " %").replace("_", " ") for key in columns)]
+    names.append("Ictal's delay s")
     return Table("The paper's columns: measured [published]", names, cells)
 
 

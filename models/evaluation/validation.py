@@ -1,7 +1,7 @@
 """Cross-validation by subject, or the scoring of one given model."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from models.evaluation.caveats import caveats
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
 from models.scoring.outcomes import Outcome, judge
-from models.scoring.statistics import Row, curve, grouped, paper_columns, summarize
+from models.scoring.statistics import Row, curve, grouped, paper_columns, ratio, summarize
 from models.training.fitting import train, training_warnings
 from models.training.folds import split, subject_folds, subjects_with_seizures
 from models.training.recipes import Recipe
@@ -129,6 +129,18 @@ def _groups(outcomes: Sequence[Outcome]) -> dict[str, list[Outcome]]:
     return {name: members for name, members in groups.items() if members}
 
 
+def _total(rows: Mapping[str, Row], others: Mapping[str, Row]) -> Row:
+    """Sum up as the paper does, which averages its rows. A case counts where both have a figure."""
+    total = {key: sum(row[key] for row in rows.values()) for key in ("seizures", "detected")}
+    total["sensitivity_percent"] = 100 * ratio(total["detected"], total["seizures"])
+    for key in ("fp_percent", "delay_s", "signed_delay_s", "accuracy_percent"):
+        both = [
+            row[key] for case, row in rows.items() if not math.isnan(row[key] + others[case][key])
+        ]
+        total[key] = ratio(sum(both), len(both))
+    return total
+
+
 def _beside_paper(outcomes: Sequence[Outcome]) -> list[Row]:
     svm = isinstance(outcomes[0].model.classifier, PolynomialSvm)
     theirs = chbmit.published("svm" if svm else "rusboost")
@@ -136,11 +148,8 @@ def _beside_paper(outcomes: Sequence[Outcome]) -> list[Row]:
     ours = {case: paper_columns(cases[case]) for case in theirs if case in cases}
     if not ours:
         return []
-    total = paper_columns([outcome for case in ours for outcome in cases[case]])
-    for column in ("fp_percent", "delay_s", "accuracy_percent"):  # the paper averages its rows
-        values = [row[column] for row in ours.values() if not math.isnan(row[column])]
-        total[column] = float(np.mean(values)) if values else math.nan
-    ours["total"] = total
+    theirs = {case: theirs[case] | {"signed_delay_s": theirs[case]["delay_s"]} for case in ours}
+    ours["total"], theirs["total"] = _total(ours, theirs), _total(theirs, ours)
     return [
         {"case": case, "measured": row, "published": theirs[case]} for case, row in ours.items()
     ]

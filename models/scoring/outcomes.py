@@ -78,7 +78,5 @@ def _overlap_counts(track: Track, found: Sequence[Seizure], scored_s: Floats) ->
     counts["paper_negative_s"] = int((~truth).sum())
     counts["paper_false_s"] = int((~truth & claim).sum())
     counts["paper_correct_s"] = int((truth == claim).sum())
-    counts["paper_detected"] = sum(
-        any(f.onset_s < s.offset_s and f.offset_s > s.onset_s for f in found) for s in marked
-    )
+    counts["paper_detected"] = sum(any(map(seizure.overlaps, found)) for seizure in marked)
     return counts

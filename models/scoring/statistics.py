@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -82,7 +82,8 @@ def _window_auc(outcomes: Sequence[Outcome]) -> float:
 
 
 def paper_columns(outcomes: Sequence[Outcome]) -> Row:
-    """Count as the paper does, except that an early alarm gives no (negative) delay."""
+    """Count as the paper does. `delay_s` is Ictal's, and `signed_delay_s` is the paper's kind."""
+    signed_s = [delay_s for outcome in outcomes for delay_s in _signed_delays_s(outcome)]
     counts, delays_s = _total(outcomes), _delays_s(outcomes)
     seizures = sum(len(outcome.record.seizures) for outcome in outcomes)
     return {
@@ -91,8 +92,16 @@ def paper_columns(outcomes: Sequence[Outcome]) -> Row:
         "fp_percent": 100 * ratio(counts["paper_false_s"], counts["paper_negative_s"]),
         "sensitivity_percent": 100 * ratio(counts["paper_detected"], seizures),
         "delay_s": ratio(sum(delays_s), len(delays_s)),
+        "signed_delay_s": ratio(sum(signed_s), len(signed_s)),
         "accuracy_percent": 100 * ratio(counts["paper_correct_s"], counts["scored_s"]),
     }
+
+
+def _signed_delays_s(outcome: Outcome) -> Iterator[float]:
+    """Time each seizure's first overlapping episode. One that was raised early is negative."""
+    for seizure in outcome.record.seizures:
+        if alarms := [a for a in outcome.verdict.alarms if a.estimate.overlaps(seizure)]:
+            yield alarms[0].raised_s - seizure.onset_s
 
 
 def _szcore(counts: Counter[str], kind: str) -> Row:

@@ -14,6 +14,7 @@ from detector.model import Model
 from models.corpus.datasets import Record
 from models.corpus.tracks import Seconds, Track
 from replay.marks.annotations import GRACE_S
+from replay.marks.matching import match
 from replay.scan import Alarm, alarms_of
 
 THRESHOLDS = tuple(step / 100 for step in range(86, 12, -2))
@@ -81,15 +82,9 @@ class Scored:
             events += episodes.push(*judged, *signal)
             events += episodes.interrupt(float(self.end_s[part][-1]), "gap")
         alarms, seizures = alarms_of(events), self.record.seizures
-        hits: list[Alarm | None] = [None] * len(seizures)
-        false_alarms = []
-        for alarm in alarms:
-            # An alarm belongs to one seizure only: the latest that has begun.
-            owners = [i for i, s in enumerate(seizures) if s.covers(alarm.raised_s)]
-            if not owners:
-                false_alarms.append(alarm)
-            elif hits[owners[-1]] is None:
-                hits[owners[-1]] = alarm
+        matches = match(seizures, [alarm.raised_s for alarm in alarms])
+        hits = [None if place is None else alarms[place] for place in matches.first]
+        false_alarms = [alarms[place] for place in matches.false]
         delays_s = [
             h.raised_s - s.onset_s if h else None for h, s in zip(hits, seizures, strict=True)
         ]

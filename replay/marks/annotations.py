@@ -42,6 +42,9 @@ class Seizure:
         """Tell whether an alarm raised at `time_s` belongs to this seizure."""
         return self.onset_s <= time_s <= self.offset_s + GRACE_S
 
+    def overlaps(self, other: "Seizure") -> bool:
+        return self.onset_s < other.offset_s and other.onset_s < self.offset_s
+
 
 @dataclass(frozen=True)
 class Source:

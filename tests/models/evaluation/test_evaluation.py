@@ -23,6 +23,8 @@ from models.evaluation import validation as evaluation
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
 from models.scoring.intervals import rate_interval, share_interval
+from models.scoring.outcomes import judge
+from models.scoring.statistics import paper_columns
 from models.scoring.verdicts import Scored
 from models.training import fitting as training
 from models.training.recipes import RECIPES, Recipe, make_recipe
@@ -154,8 +156,16 @@ def test_the_papers_method_runs_beside_its_table(tmp_path):
     model, rows = done.outcomes[0].model, evaluation.results(done)["paper"]
     assert len(model.features.names) == 7 and sum(model.notes["windows"].values()) <= 2 * 11
     assert [row["case"] for row in rows] == ["chb01", "chb02", "chb03", "total"]
-    assert rows[-1]["published"]["sensitivity_percent"] == 74.36
-    assert rows[-1]["measured"]["detected"] == 6
+    ours, theirs = rows[-1]["measured"], rows[-1]["published"]
+    assert (ours["detected"], theirs["detected"], theirs["seizures"]) == (6, 14, 17)
+    assert theirs["signed_delay_s"] == pytest.approx((20.7 + 19.0 + 25.8) / 3)
+    assert ours["signed_delay_s"] == pytest.approx(ours["delay_s"])
+    seizures = tuple(Seizure(s.onset_s + 35, s.offset_s) for s in done.outcomes[0].record.seizures)
+    track = replace(
+        done.outcomes[0].track, record=replace(done.outcomes[0].record, seizures=seizures)
+    )
+    early = paper_columns([judge(model, track)])
+    assert early["signed_delay_s"] < 0 and np.isnan(early["delay_s"])
 
 
 @pytest.mark.parametrize("classifier", ["svm", "rusboost"])
