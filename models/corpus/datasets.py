@@ -103,15 +103,22 @@ def discover(
     unscored: Sequence[Path] = (),
     labels: Labels | None = None,
     stream: str | None = None,
+    excluded: Sequence[str] = (),
 ) -> Dataset:
     """Find records and read their annotations.
 
     Records in the `unscored` folders train the models of other subjects, and give no figures.
     """
     dataset, records = Dataset(), find_records(folders, cases, unscored)
+    people = {subject_of(case) for case in expand_cases(excluded)}
+    present = {record.subject for record in find_records(folders, (), unscored)} if people else ()
+    for name in people.difference(present):  # a misspelt name would leave the person in
+        raise IctalError(f"There is no case {name!r} to exclude. {choices(name, sorted(present))}")
+    if people and not (records := [r for r in records if r.subject not in people]):
+        raise IctalError("--exclude leaves nobody. Give the folder that has the other people too.")
     for record in records:
         _add(dataset, replace(record, stream=stream), labels or Labels())
-    if absent := sorted(set(expand_cases(cases)) - {record.case for record in records}):
+    if absent := sorted(set(expand_cases(cases)) - {record.case for record in records} - people):
         dataset.notes.append(f"These cases were asked for and are absent: {', '.join(absent)}.")
     return dataset
 

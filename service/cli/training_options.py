@@ -45,6 +45,10 @@ LearningRate = Annotated[
 AlsoTrain = Annotated[
     list[Path] | None, Option(metavar="DIR", help="More to train on, which gives no figures.")
 ]
+Exclude = Annotated[
+    list[str] | None,
+    Option(metavar="CASE", help="Leave this person out, in every folder. Repeatable."),
+]
 Fallback = Annotated[
     list[str] | None,
     Option(
@@ -86,6 +90,7 @@ class Run:
     false_alarms_per_day: options.FalseAlarms = None
     seed: options.Seed = 0
     cases: options.Cases = None
+    exclude: Exclude = None
     also_train: AlsoTrain = None
     channel: options.Channels = None
     fallback_channel: Fallback = None
@@ -100,7 +105,8 @@ class Run:
         from models.corpus.datasets import discover
 
         unscored = self.also_train or ()
-        return discover(folders, self.cases or (), unscored, marks.labels(), self.xdf_stream)
+        cases, excluded = self.cases or (), self.exclude or ()
+        return discover(folders, cases, unscored, marks.labels(), self.xdf_stream, excluded)
 
     def choice(self, usual: str) -> "ChannelChoice":
         from models.corpus.tracks import ChannelChoice

@@ -11,7 +11,7 @@ from models.training.recipes import RECIPES, Recipe
 from replay.marks.annotations import Seizure
 from replay.marks.szcore import write_szcore
 from replay.playing.synthetic import synthesize, write_synthetic
-from tests.support.signals import edf
+from tests.support.signals import edf, write_subjects
 
 
 def extract(folder, cache, recipe=None, unscored=()):
@@ -120,3 +120,14 @@ def test_an_excerpt_for_training_gets_a_lead_in_and_its_neighbours(tmp_path):
     assert [round(track.duration_s) for track in excerpts] == [45, 45, 56, 38]  # at other speeds
     seconds = excerpts[0].load()
     assert (seconds.end_s[0], seconds.end_s[-1], seconds.status.max()) == (1, 45, 0)
+
+
+def test_an_excluded_person_is_left_out_under_each_of_their_names_and_folders(tmp_path):
+    scored = write_subjects(tmp_path / "scored", ("chb01", "chb02", "chb21"))
+    more = write_subjects(tmp_path / "more", ("chb01", "chb03"))
+    dataset = discover([scored], unscored=[more], excluded=["CHB21"])
+    assert {record.case for record in dataset.records} == {"chb02", "chb03"}
+    with pytest.raises(IctalError, match="no case 'chb1' to exclude"):
+        discover([scored], excluded=["chb1"])
+    with pytest.raises(IctalError, match="leaves nobody"):
+        discover([more], excluded=["chb01,chb03"])
