@@ -13,13 +13,16 @@ CC BY 4.0). Seizure marks are those of the data sets' authors.
 QUICK := released or test_recording or test_formats or test_files or help or version or detect_writes or \
 every_amplifier or after_and_stream or writes_a_report or python_example
 
-.PHONY: demo test lowest lint schema models figures benchmark
+.PHONY: demo test image-test lowest lint schema models figures benchmark
 
 demo: .venv/run
 	$(BIN)/ictal demo
 
-test: .venv/dev
+test: .venv/dev .venv/node
 	$(BIN)/pytest -n 4 --dist worksteal
+
+image-test: .venv/dev
+	$(BIN)/pytest tests/image/check_image.py
 
 # Each kind of work that leans on a library: reading, training, evaluating, serving and LSL.
 lowest: .venv/lowest/ready
@@ -65,6 +68,10 @@ $(BIN)/python:
 	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable '.[dev]' \
 	  || $(BIN)/python -m pip install --quiet --editable '.[dev]'
 	touch $@ .venv/run
+
+# Without Node, the tests that need it skip.
+.venv/node: package.json | $(BIN)/python
+	if command -v npm >/dev/null; then npm install --silent && touch $@; fi
 
 .venv/lowest/ready: pyproject.toml
 	$(PYTHON) -m venv .venv/lowest

@@ -61,9 +61,9 @@ class Recording:
     `stream` chooses among the amplifiers of an XDF file.
     """
 
-    def __init__(self, path: Path, stream: str | None = None) -> None:
+    def __init__(self, path: Path, stream: str | None = None, reader: Reader | None = None) -> None:
         self.path, self.stream = path, stream
-        self._reader = _open(path, stream)
+        self._reader = reader or _open(path, stream)
         self.traces, self.start, self.files = (
             self._reader.traces,
             self._reader.start,
@@ -175,12 +175,18 @@ class Recording:
                 f"{window_s:g} s window, so nothing can be scored. Use a longer recording."
             )
 
+    def read(
+        self, run: int, columns: Sequence[int], block_s: float, skip: int = 0
+    ) -> Iterator[Floats]:
+        """Give the samples of one of the runs, but for the first `skip`."""
+        return self._reader.read(run, columns, block_s, skip)
+
     def blocks(self, columns: Sequence[int], block_s: float = 1024) -> Iterator[Block]:
         """Read `columns`, which share a rate, in blocks of at most about `block_s`."""
         ended_s = 0.0
         for index, run in enumerate(self.runs):
-            gap_s = max(0.0, run.start_s - ended_s)
-            for samples in self._reader.read(index, columns, block_s):
+            gap_s = max(0.0, round(run.start_s - ended_s, 9))
+            for samples in self.read(index, columns, block_s):
                 yield Block(samples, gap_s)
                 gap_s = 0.0
             ended_s = run.start_s + run.duration_s
@@ -190,7 +196,7 @@ class Recording:
         rate_hz = self.rate_hz(columns[0])
         parts: list[Floats] = [np.empty((0, len(columns)))]
         wanted = math.ceil(length_s * rate_hz)
-        for part in self._reader.read(run, columns, length_s + 1, round(from_s * rate_hz)):
+        for part in self.read(run, columns, length_s + 1, round(from_s * rate_hz)):
             parts.append(part[:wanted])
             if (wanted := wanted - len(part)) <= 0:
                 break

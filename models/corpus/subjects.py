@@ -50,13 +50,18 @@ def subject_of(case: str) -> str:
     return SAME_PERSON.get(case, case)
 
 
-def warn_if_seen(model: Model, path: Path) -> None:
-    """Warn when a recording's subject, as far as its path tells, trained the model."""
+def subjects_of(path: Path) -> frozenset[str]:
+    """Return the names that a recording's subject may have had in training, as its path tells."""
     path = path.absolute()
     names = {case_name(path, path.parent), re.split("[-_.]", path.name.lower())[0]}
-    if seen := sorted({subject_of(name) for name in names} & set(model.subjects)):
+    return frozenset(map(subject_of, names))
+
+
+def warn_if_seen(model: Model, *paths: Path) -> None:
+    """Warn when the subject of any of these recordings trained the model."""
+    if seen := sorted({name for path in paths for name in subjects_of(path)} & {*model.subjects}):
         logger.warning(
             "%s was in the training data of the model %r, so this result flatters it. "
-            "'ictal evaluate --keep-models' gives a model that never saw the subject.",
-            *(seen[0], model.name),
+            "'ictal train --exclude' gives a model that never saw the subject.",
+            *(", ".join(seen), model.name),
         )

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from detector.errors import IctalError
 from replay.formats.reader import Block
 
+LONGEST_WAIT_S = 10.0
+"""In the replay of a folder, no gap takes longer."""
 _SLOWEST = 0.001  # far below it, a wait is longer than a timer can be
 
 
@@ -36,16 +38,19 @@ def pace(
     chunk_s: float = 1.0,
     from_s: float = 0.0,
     offset_s: float = 0.0,
+    longest_wait_s: float = math.inf,
 ) -> Iterator[Paced]:
     """Yield each chunk with the time at which it is due. The caller does the waiting.
 
     Each deadline is counted from the start, so a late chunk never delays the next. A gap comes as
     an empty chunk, due when it begins. Chunks end `offset_s` after each multiple of `chunk_s`, and
-    those that end by `from_s` are passed over.
+    those that end by `from_s` are passed over. A gap takes `longest_wait_s` at most.
     """
+    skipped_s = 0.0
     for block, end_s, due_s in _chunks(blocks, rate_hz, chunk_s, offset_s):
         if end_s > from_s + 1e-9:
-            yield Paced(block, (due_s - from_s) / speed, end_s)
+            yield Paced(block, (due_s - from_s - skipped_s) / speed, end_s)
+            skipped_s += max(0.0, block.gap_s - longest_wait_s)
 
 
 def _chunks(

@@ -5,11 +5,13 @@ import time
 import uuid
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from detector.errors import IctalError
 from replay.lsl import load_pylsl
+from replay.playing.facts import PlayedFacts, digest_of
 from replay.playing.pacing import check_speed, pace
 from replay.recording import Recording
 
@@ -18,7 +20,13 @@ _CHUNK_S = 1 / 8
 _LINGER_S = 2.0  # liblsl throws away what an inlet has not pulled when its outlet closes
 
 
-def play(recording: Recording, name: str, speed: float = 1.0, wait: bool = True) -> Iterator[float]:
+def play(
+    recording: Recording,
+    name: str,
+    speed: float = 1.0,
+    wait: bool = True,
+    facts: PlayedFacts | None = None,
+) -> Iterator[float]:
     """Play the signals of the file's commonest rate, yielding the seconds played so far."""
     check_speed(speed)
     signals = recording.traces
@@ -38,13 +46,17 @@ def play(recording: Recording, name: str, speed: float = 1.0, wait: bool = True)
         channel = channels.append_child("channel")
         channel.append_child_value("label", signals[column].label)
         channel.append_child_value("unit", signals[column].unit)
+    first = recording.excerpt(0, columns, 0, 1 + 32 / rate_hz)
+    began = pylsl.local_clock()
+    facts = replace(facts or PlayedFacts(), origin_s=None if wait else began)
+    replace(facts, first_samples=digest_of(first)).write(info.desc())
     outlet = pylsl.StreamOutlet(info, max_buffered=max(360, int(2**20 / rate_hz)))
     logger.info("LSL stream %r: %d channel(s) at %g Hz", name, len(columns), rate_hz)
     if wait:
         logger.info("Waiting for a consumer (--no-wait starts at once)")
         while not outlet.wait_for_consumers(0.2):
             pass
-    began = pylsl.local_clock()
+        began = pylsl.local_clock()
     blocks = recording.blocks(columns, block_s=60)
     for paced in pace(blocks, rate_hz, speed, _CHUNK_S):
         time.sleep(max(0.0, began + paced.due_s - pylsl.local_clock()))

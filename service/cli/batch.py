@@ -5,16 +5,20 @@ import logging
 import logging.handlers
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+from detector.channels.montage import Selection
 from detector.errors import IctalError
 from models.corpus.datasets import recordings_in
+from models.corpus.nights import join_files
 from models.jobs.progress import progress
 from models.jobs.workers import Workers
+from replay.joining import Part, Parts, scored_alike
 
 logger = logging.getLogger("ictal")
+_MOST_LOOKED_AT = 20
 Result = TypeVar("Result")
 Advance = Callable[[float], None]
 Watch = Callable[[str, float], contextlib.AbstractContextManager[Advance]]
@@ -27,6 +31,11 @@ class Found:
     path: Path
     name: Path
     root: Path | None  # the folder in which it was found
+    joined: Parts = ()  # it and those that follow it, if they were joined
+
+    @property
+    def parts(self) -> Parts:
+        return self.joined or (Part(self.path),)
 
 
 def find(given: Sequence[str]) -> list[Found]:
@@ -44,6 +53,33 @@ def find(given: Sequence[str]) -> list[Found]:
         for path in paths:
             found.setdefault(path, Found(path, path.relative_to(common), root))
     return list(found.values())
+
+
+def joined(files: Sequence[Found], selection: Selection, batch: "Batch") -> list[Found]:
+    """Return the first file of each recording, with those that follow it."""
+    by_path = {file.path: file for file in files}
+
+    def failed(path: Path, error: IctalError) -> None:
+        batch.failures[by_path[path].name] = error
+
+    roots = {file.path: file.root for file in files}
+    groups = join_files(roots, selection.stream, lambda r: scored_alike(r, selection), failed)
+    return [replace(by_path[parts[0].path], joined=parts) for parts in groups]
+
+
+def hint_at_joining(files: Sequence[Found], stream: str | None) -> None:
+    """Say so if --join would join any. What is wrong with a file is said when its turn comes."""
+    if len(files) < 2:
+        return
+    level, roots = logger.level, {file.path: file.root for file in files[:_MOST_LOOKED_AT]}
+    logger.setLevel(logging.CRITICAL)
+    groups = _attempt(join_files, roots, stream, lambda r: tuple(r.labels), lambda *_: None)
+    logger.setLevel(level)
+    if isinstance(groups, list) and any(len(parts) > 1 for parts in groups):
+        logger.warning(
+            "Some of these files follow each other, and each starts blind. --join takes them as "
+            "one recording."
+        )
 
 
 @contextlib.contextmanager

@@ -46,7 +46,7 @@ class _Opened:
 
 
 def _detect(filed: Filed, length_s: float, watch: Watch) -> list[Event]:
-    with watch(filed.path.name, length_s) as advance:
+    with watch(filed.parts[0].path.name, length_s) as advance:
         return filed.detect(advance)
 
 
@@ -81,13 +81,15 @@ class FileReview:
 
     def _open(self, file: Found) -> _Opened:
         model = self.model
-        source = ReplaySource(file.path, 1, self.selection, model.features.window_s, self.labels)
+        source = ReplaySource(file.parts, 1, self.selection, model.features.window_s, self.labels)
         recording, montage, seizures = source.open()
+        news = source.connected()
         source.close()
         warn_if_seen(model, file.path)
         scoring = [model.name, model.rule.threshold, str(montage)]
         key = _key(recording, [*scoring, *filter(None, [recording.stream, self.selection.labels])])
-        plain = bed_name_from(file.name.as_posix()[-180:])
+        more = f" +{len(file.parts) - 1}" if len(file.parts) > 1 else ""
+        plain = bed_name_from(file.name.as_posix()[-180:] + more)
         name = (
             f"{plain} ({key[:4]})" if (done := self._done(plain)) and done["key"] != key else plain
         )
@@ -103,10 +105,8 @@ class FileReview:
         }
         names = montage.names
         setting = Setting(0, names, Timebase(facts["origin_s"]), len(names))
-        filed = Filed(file.path, montage, model, setting, file.path, recording.stream)
-        return _Opened(
-            file, Stream(name, source, model), Connected(montage, seizures), filed, facts
-        )
+        filed = Filed(file.parts, montage, model, setting, file.path, recording.stream)
+        return _Opened(file, Stream(name, source, model), news, filed, facts)
 
     def _placed(self, own: _Opened) -> Filed:
         bed = self.ward.beds[own.stream.name]
@@ -124,7 +124,7 @@ class FileReview:
     def _log(self, own: _Opened, events: Sequence[Event]) -> None:
         """Nobody is there to be woken, so each alarm is lowered at once."""
         bed, hub = self.ward.beds[own.stream.name], self.ward.hub
-        bed.monitor.announcer.started(own.news, self.model.name, 0.0)
+        bed.monitor.announcer.started(own.news, self.model, 0.0)
         self._attach(own)
         for alarm_id in bed.monitor.announcer.found(events, self.model.name):
             bed.record.follow(alarm_id)

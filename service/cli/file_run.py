@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
@@ -23,7 +24,8 @@ from models.evaluation.tables import csv_text
 from models.jobs.progress import progress
 from replay.atomic import replacing
 from replay.formats.sidecar import stem_of
-from replay.marks.annotations import Labels, marked_seizures
+from replay.joining import Part, open_parts, part_at, seizures_in
+from replay.marks.annotations import Labels, Seizure
 from replay.marks.szcore import write_szcore
 from replay.marks.tables import is_by_detector
 from replay.recording import Recording
@@ -37,7 +39,18 @@ from service.protocol.wording import cap_hint, describe
 
 logger = logging.getLogger("ictal")
 _BIDS_END = re.compile(r"_eeg$")
-ScoreWriter = Callable[[Step, str, Sequence[str]], None]
+_TIMES = ("signal_time_s", "estimated_onset_s", "estimated_offset_s")
+Place = Callable[[float], tuple[str, float]]
+"""Gives the name of a moment's file, and where in the recording that begins."""
+ScoreWriter = Callable[[Step, Place, Sequence[str]], None]
+
+
+class Named(NamedTuple):
+    """A file, its `stream` in events, and where its table goes."""
+
+    part: Part
+    name: str
+    table: Path | None = None
 
 
 @contextlib.contextmanager
@@ -52,14 +65,15 @@ def score_writer(path: Path, model: Model, labelled: bool) -> Iterator[ScoreWrit
             ["signal_time_s", "score", *model.features.names, *["stream", "channel"] * labelled]
         )
 
-        def write(step: Step, stream: str, channels: Sequence[str]) -> None:
+        def write(step: Step, place: Place, channels: Sequence[str]) -> None:
             shown, scores = ~np.isnan(step.scores), step.scores
             if model.rule.pooled_channels:  # one row a second: the head's score, and who leads
                 leaders = np.nan_to_num(scores).argmax(axis=1, keepdims=True)
                 shown &= np.arange(len(channels)) == leaders
                 scores = np.broadcast_to(step.head[:, None], scores.shape)
             for row, lane in np.argwhere(shown).tolist():
-                numbers = [float(step.frames.end_s[row]), float(scores[row, lane])]
+                stream, offset_s = place(end_s := float(step.frames.end_s[row]))
+                numbers = [end_s - offset_s, float(scores[row, lane])]
                 names = [csv_text(stream), csv_text(channels[lane])] * labelled
                 rows.writerow([*numbers, *step.frames.features[row, lane].tolist(), *names])
 
@@ -81,59 +95,62 @@ class FileRun:
     _open: dict[str | None, int] = field(default_factory=dict)
 
     def detect(
-        self, file: str, output: Path | None, plot: Path | None, watch: Watch = progress
+        self, files: Sequence[Named], plot: Path | None = None, watch: Watch = progress
     ) -> None:
-        recording = Recording(Path(file), self.selection.stream)
+        """Score one recording. Of one in several files, each gets its own events and table."""
+        parts, first = tuple(file.part for file in files), files[0]
+        recording = open_parts(parts, self.selection.stream)
         montage = recording.select(self.selection)
         try:
             recording.require_window(self.model.features.window_s)
         except IctalError as error:
-            if output is None:
+            if first.table is None:
                 raise
-            logger.warning("%s %s is written with no seizure in it.", error, output)
-            return write_szcore(output, [], recording.duration_s, recording.start, [0])
-        logger.info("%s: %s", file, montage)
+            logger.warning("%s %s is written with no seizure in it.", error, first.table)
+            return _write_tables(files, recording, [], 1.0)
+        logger.info("%s: %s", first.name, montage)
         if not self._hinted and (hint := cap_hint(self.model, montage, recording.labels)):
             self._hinted = True
             logger.info("%s", hint)
         warn_if_seen(self.model, recording.path)
-        marked, names = (
-            marked_seizures(recording, self.labels),
-            montage.names,
-        )
-        trace = None
+        marked, names, trace = seizures_in(parts, recording, self.labels), montage.names, None
         if plot:
             from models.evaluation.plots import Trace
 
             trace = Trace(recording.duration_s, names, self.model.rule.threshold, marked or ())
         events, scored_s, highest = [], 0, 0.0
-        with watch(file, recording.recorded_s) as advance:
+        name_of = {file.part.path: file.name for file in files}
+
+        def place(time_s: float) -> tuple[str, float]:
+            part = part_at(parts, time_s)
+            return name_of[part.path], part.offset_s
+
+        with watch(first.name, recording.recorded_s) as advance:
             for item in scan(recording, self.model, montage):
                 if trace:
                     trace.add(item)
                 if isinstance(item, Event):
                     events.append(item)
-                    (self.hold or self.show)(file_event(item, file, self.model.name, marked))
+                    name, offset_s = place(item.signal_time_s)
+                    event = file_event(item, name, self.model.name, marked)
+                    (self.hold or self.show)(_from(event, offset_s))
                     continue
                 scored_s += int((~np.isnan(item.scores)).any(axis=1).sum())
                 highest = float(np.fmax.reduce(item.head, initial=highest))
                 advance(len(item.scores))
                 if self.write_scores:
-                    self.write_scores(item, file, names)
+                    self.write_scores(item, place, names)
         if not scored_s:
             cause = next((event.detail for event in events if event.detail), "")
-            raise IctalError(f"No window of {file} could be scored. {cause}")
-        found = [alarm.estimate for alarm in alarms_of(events)]
-        totals = (len(found), scored_s, recording.duration_s)
-        logger.info("%s: %d episode(s); %d of %g s were scored", file, *totals)
-        if output:
-            peaks = [e.score or 0 for e in events if e.type == "seizure_offset"] or [1 - highest]
-            write_szcore(output, found, recording.duration_s, recording.start, peaks)
+            raise IctalError(f"No window of {first.name} could be scored. {cause}")
+        totals = (len(alarms_of(events)), scored_s, recording.duration_s)
+        logger.info("%s: %d episode(s); %d of %g s were scored", first.name, *totals)
+        _write_tables(files, recording, events, highest)
         if plot and trace:
             from models.evaluation.plots import to_png
 
             with replacing(plot) as partial:
-                partial.write_bytes(to_png(trace.draw(file), dpi=130))
+                partial.write_bytes(to_png(trace.draw(first.name), dpi=130))
 
     def show(self, event: WardEvent) -> None:
         number, of_fault = next(self._ids), isinstance(event, Fault | FaultCleared)
@@ -145,18 +162,20 @@ class FileRun:
         numbered = replace(event, id=number, time=stamp(REAL.wall()))
         print(dumps(numbered) if self.as_json else describe(event), flush=True)
 
-    def mirror(self, files: Sequence[Found], folder: Path, batch: Batch) -> None:
-        """Write a table for each recording, in the same place below `folder`."""
-        tables = [
-            file.name.with_name(f"{_BIDS_END.sub('', _stem(file))}_events.tsv") for file in files
+    def mirror(
+        self, files: Sequence[Found], recordings: Sequence[Found], folder: Path, batch: Batch
+    ) -> None:
+        """Write a table for each of the files, in the same place below `folder`."""
+        names = [f.name.with_name(f"{_BIDS_END.sub('', _stem(f))}_events.tsv") for f in files]
+        uses, tables = Counter(str(name).casefold() for name in names), {}
+        for file, name in zip(files, names, strict=True):
+            own = name.name if uses[str(name).casefold()] == 1 else f"{file.name.name}_events.tsv"
+            tables[file.path] = folder / name.with_name(own)
+        settings = (self.model, self.selection, self.labels)
+        tasks = [
+            (found, (*settings, [Named(p, str(p.path), tables[p.path]) for p in found.parts]))
+            for found in recordings
         ]
-        uses = Counter(str(table).casefold() for table in tables)
-        tasks, settings = [], (self.model, self.selection, self.labels)
-        for file, table in zip(files, tables, strict=True):
-            name = (
-                table.name if uses[str(table).casefold()] == 1 else f"{file.name.name}_events.tsv"
-            )
-            tasks.append((file, (*settings, file.path, folder / table.with_name(name))))
 
         def take(_: Found, messages: Sequence[WardEvent]) -> None:
             for message in messages:
@@ -165,17 +184,38 @@ class FileRun:
         batch.run(_tabulate, tasks, take)
 
 
+def _from(event: WardEvent, offset_s: float) -> WardEvent:
+    """Count an event's times from its own file's start. An onset in an earlier file is negative."""
+    times = {name: getattr(event, name, None) for name in _TIMES}
+    return replace(event, **{n: round(t - offset_s, 3) for n, t in times.items() if t is not None})
+
+
+def _write_tables(
+    files: Sequence[Named], recording: Recording, events: Sequence[Event], highest: float
+) -> None:
+    peaks = [event.score or 0 for event in events if event.type == "seizure_offset"]
+    for part, _, table in (file for file in files if file.table):
+        assert table
+        from_s, to_s = part.offset_s, min(part.end_s, recording.duration_s)
+        own = {
+            Seizure(max(s.onset_s, from_s) - from_s, min(s.offset_s, to_s) - from_s): peak
+            for s, peak in zip((a.estimate for a in alarms_of(events)), peaks, strict=True)
+            if s.offset_s > from_s and s.onset_s < to_s
+        }
+        confidences = [*own.values()] or [1 - highest]
+        write_szcore(table, [*own], to_s - from_s, part.start or recording.start, confidences)
+
+
 def _stem(file: Found) -> str:
     return file.name.name[: len(stem_of(file.name))]
 
 
 def _tabulate(
-    model: Model, selection: Selection, labels: Labels, path: Path, table: Path, watch: Watch
+    model: Model, selection: Selection, labels: Labels, files: Sequence[Named], watch: Watch
 ) -> list[WardEvent]:
-    if table.exists() and not is_by_detector(table):
-        raise IctalError(f"{table} is there, and no detector wrote it. Name another --output.")
+    for table in (file.table for file in files):
+        if table and table.exists() and not is_by_detector(table):
+            raise IctalError(f"{table} is there, and no detector wrote it. Name another --output.")
     messages: list[WardEvent] = []
-    FileRun(model, selection, False, labels, hold=messages.append).detect(
-        str(path), table, None, watch
-    )
+    FileRun(model, selection, False, labels, hold=messages.append).detect(files, None, watch)
     return messages

@@ -63,6 +63,7 @@ Cases = Annotated[
     list[str] | None,
     Option(metavar="NAMES", help="Only these cases or subjects, with commas; 'paper' is its 16."),
 ]
+Join = Annotated[bool, Option("--join", help="Take files that follow each other as one recording.")]
 Jobs = Annotated[int, Option(metavar="N", help="Processes to use; -1 is one for each core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 CacheFolder = Annotated[

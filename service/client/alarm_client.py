@@ -1,10 +1,11 @@
 """An alarm client that reconnects, resumes, and says when it has lost the service."""
 
+import base64
 import json
 import ssl
 import time
-from collections.abc import Callable, Iterator
-from urllib.parse import parse_qsl, urlencode, urlsplit
+from collections.abc import Callable, Iterator, Sequence
+from urllib.parse import SplitResult, parse_qsl, unquote, urlencode, urlsplit
 
 import httpx
 from websockets.exceptions import ConnectionClosed, InvalidStatus, InvalidURI, WebSocketException
@@ -63,7 +64,7 @@ class AlarmClient:
         check_token(token)
         try:
             parts = urlsplit(url if "://" in url else f"ws://{url}")
-            query = dict(parse_qsl(parts.query))
+            query = dict(pairs := parse_qsl(parts.query))
             self._cursor = Cursor(
                 int(query["after"]) if after is None and "after" in query else after
             )
@@ -75,12 +76,12 @@ class AlarmClient:
             raise IctalError("That is no address of a service. Write ws://HOST:PORT.") from None
         secure = parts.scheme in ("wss", "https")
         base = parts.path.rstrip("/").removesuffix("/v1/events")
-        self._address = f"{'s' if secure else ''}://{parts.netloc}{base}/v1"
+        host = parts.netloc.rpartition("@")[2]
+        self._address = f"{'s' if secure else ''}://{host}{base}/v1"
         self._tls = ssl.create_default_context(cafile=ca_file) if secure else None
-        self._shown = self._address.replace(parts.netloc, parts.netloc.rpartition("@")[2])
-        self._host = f"ws{'s' * secure}://{parts.netloc.rpartition('@')[2]}"
-        self._headers = {"Authorization": f"Bearer {token}"} if token else {}
-        self._stream = stream or query.get("stream")
+        self._host = f"ws{'s' * secure}://{host}"
+        self._headers = _authorization(token, parts)
+        self._streams = [stream] if stream else [name for key, name in pairs if key == "stream"]
         self._timeout_s = timeout_s
         self.zone: str | None = None  # the service's
         self._connected = False
@@ -94,7 +95,7 @@ class AlarmClient:
                 yield from self._session()
                 continue
             except (OSError, WebSocketException, ValueError) as error:
-                refusal = _refusal(error, self._stream)
+                refusal = _refusal(error, self._streams)
                 # Once it has worked, whatever the cause, an alarm client alarms and keeps trying.
                 if refusal and not self._connected:
                     raise IctalError(refusal) from None
@@ -107,8 +108,8 @@ class AlarmClient:
             time.sleep(_RETRY_S)
 
     def _session(self) -> Iterator[Json]:
-        query = {"after": self._cursor.after, "stream": self._stream}
-        encoded = urlencode({key: value for key, value in query.items() if value is not None})
+        after = [] if self._cursor.after is None else [self._cursor.after]
+        encoded = urlencode({"after": after, "stream": self._streams}, doseq=True)
         with receiving(
             f"ws{self._address}/events?{encoded}",
             self._timeout_s,
@@ -189,7 +190,7 @@ class Follower(AlarmClient):
 
     @property
     def dashboard(self) -> str:
-        return f"http{self._shown.removesuffix('v1')}"
+        return f"http{self._address.removesuffix('v1')}"
 
     @property
     def host(self) -> str:
@@ -219,18 +220,30 @@ class Follower(AlarmClient):
             self._lose(detail)
 
 
+def _authorization(token: str | None, address: SplitResult) -> dict[str, str]:
+    """There is one header for both, so a token goes before the address's user and password."""
+    if token:
+        return {"Authorization": f"Bearer {token}"}
+    if address.password is None:
+        return {}
+    pair = unquote(f"{address.username}:{address.password}")
+    return {"Authorization": f"Basic {base64.b64encode(pair.encode()).decode()}"}
+
+
 def _connection_lost(detail: str) -> Json:
     return local_fault("connection_lost", detail, stamp(REAL.wall())).to_json()
 
 
-def _refusal(error: Exception, stream: str | None) -> str | None:
+def _refusal(error: Exception, streams: Sequence[str]) -> str | None:
     """Word an error that trying again will not mend."""
     if isinstance(error, InvalidStatus) and error.response.status_code == 401:
         return _WRONG_TOKEN
     if isinstance(error, InvalidStatus) and error.response.status_code in (403, 404):
         return "The service refused the connection. Check the address, and its --allow-host."
     if isinstance(error, ConnectionClosed) and error.rcvd and error.rcvd.code == _UNKNOWN_STREAM:
-        return f"The service has no stream {stream!r}. /v1/streams lists them."
+        return (
+            f"The service has no stream {' or '.join(map(repr, streams))}. /v1/streams lists them."
+        )
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"The service's certificate is not trusted ({error.verify_message}). Give --ca-file."
     return str(error) if isinstance(error, InvalidURI) else None

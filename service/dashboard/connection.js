@@ -8,7 +8,7 @@ export function follow({ onMessage, onLost, onTick }) {
   function start() {
     worker?.terminate();
     heard = performance.now();
-    worker = new Worker("/dashboard/watcher.js");
+    worker = new Worker("dashboard/watcher.js");
     worker.onmessage = ({ data }) => {
       heard = performance.now();
       if (data.message) return onMessage(data.message);

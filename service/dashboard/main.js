@@ -52,7 +52,7 @@ function alarmBanner(alarm) {
     farewell: `✓ Acknowledged: ${whose(alarm)}`,
     action: failed.has(seen) ? "Failed: acknowledge again" : "Acknowledge",
     // The banner goes when the service says so, as it does for every other client.
-    act: () => request(`/v1/alarms/${alarm.id}/acknowledge?seen=${seen}`, "POST").catch(() => failed.add(seen)),
+    act: () => request(`v1/alarms/${alarm.id}/acknowledge?seen=${seen}`, "POST").catch(() => failed.add(seen)),
     view: () => showAlarm(alarm),
   };
 }
@@ -78,7 +78,7 @@ function faultBanners() {
   if (!lost) return banners;
   // The faults that stood before may be over, and must not push this one out of sight.
   const banner = faultBanner("lost", ["lost"], "▲ CONNECTION LOST", "This page cannot show new seizures. Trying to reconnect.");
-  return [signedOut ? { ...banner, meaning: "sign in", action: "Sign in", act: () => location.assign("/sign-in") } : banner];
+  return [signedOut ? { ...banner, meaning: "sign in", action: "Sign in", act: () => location.assign("sign-in") } : banner];
 }
 
 function render() {
@@ -116,7 +116,7 @@ function attend(before) {
 let streamsAsked = 0;
 async function refreshStreams() {
   const turn = ++streamsAsked;
-  const answer = await request("/v1/streams").catch(() => null);
+  const answer = await request("v1/streams").catch(() => null);
   if (lost || turn !== streamsAsked) return;
   if (!answer) return setTimeout(refreshStreams, REFRESH_MS);
   [streams, refreshed] = [answer, -Infinity];
@@ -166,7 +166,7 @@ function refresh() {
   if (performance.now() - refreshed < REFRESH_MS) return;
   refreshed = performance.now();
   // A refused websocket does not say why, so ask whether the token has changed.
-  if (lost) request("/v1/alarms").catch((error) => (signedOut = error.status === 401));
+  if (lost) request("v1/alarms").catch((error) => (signedOut = error.status === 401));
   else if (!document.hidden) refreshRecords().then(refreshUnreviewed).catch(() => {});
 }
 

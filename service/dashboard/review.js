@@ -22,7 +22,7 @@ export function review(id, focus = true) {
   const before = current();
   if (focus) focusViewer();
   const show = (episode) => (focus || current() === before) && showEpisode(episode);
-  return openingWith(request(`/v1/episodes/${id}`).then(show));
+  return openingWith(request(`v1/episodes/${id}`).then(show));
 }
 
 export function forgetReviews() {
@@ -35,21 +35,21 @@ function showVerdict({ verdict, reviewed }) {
 }
 
 export function showActions({ episode, stream, stay }) {
-  find("#report").onclick = ({ target }) => (target.href = inLog(`/v1/report?${new URLSearchParams({ ...whereOf({ stream, stay }), ...(find("#span").value ? { hours: find("#span").value } : { stay: find("#stay").value || 0 }) })}`));
+  find("#report").onclick = ({ target }) => (target.href = inLog(`v1/report?${new URLSearchParams({ ...whereOf({ stream, stay }), ...(find("#span").value ? { hours: find("#span").value } : { stay: find("#stay").value || 0 }) })}`));
   find("#review").hidden = !episode;
   find("#live-actions").hidden = Boolean(episode);
   [markButton, ...verdicts].forEach(meaningChanged);
   setText(markButton, "Mark a missed seizure");
   if (!episode) return;
   note.value = drafts.get(episode.id)?.note ?? episode.note;
-  find("#download").href = inLog(`/v1/alarms/${episode.id}/clip`);
+  find("#download").href = inLog(`v1/alarms/${episode.id}/clip`);
   setText(saved, "");
   showVerdict(episode);
 }
 
 // Another reader was first. Their review is shown, and the next verdict replaces it knowingly.
 async function showOthers(episode) {
-  Object.assign(episode, await request(`/v1/episodes/${episode.id}`), { moved: {} });
+  Object.assign(episode, await request(`v1/episodes/${episode.id}`), { moved: {} });
   if (drafts.has(episode.id)) drafts.get(episode.id).seen = episode.review_id;
   verdicts.forEach(meaningChanged);
   return `▲ Not saved. Someone has just reviewed it as ${words(episode.verdict)}${episode.note && `: “${episode.note}”`}. A verdict now replaces theirs.`;
@@ -65,7 +65,7 @@ async function judge(episode, verdict) {
     return "✓ Saved";
   };
   const refused = (error) => (error.status === 409 ? showOthers(episode) : Promise.reject(error));
-  const said = await request(`/v1/alarms/${episode.id}/review`, "POST", body)
+  const said = await request(`v1/alarms/${episode.id}/review`, "POST", body)
     .then(kept, refused)
     .catch((error) => `▲ Not saved: ${error.detail ?? "try again"}`);
   if (current().episode !== episode) return;
@@ -106,7 +106,7 @@ guard(markButton, async () => {
   meaningChanged(markButton);
   const [{ stream }, present] = [view, streamOf(view.stream)?.stay];
   const body = view.following ? { stream, if_stay: present } : { stream, stay: view.stay ?? present, onset_s: here(view), by_clock: true };
-  const said = await request("/v1/marks", "POST", body).then(
+  const said = await request("v1/marks", "POST", body).then(
     (event) => `✓ Marked at ${timeOfDay(shownTime(event))}: mark again`,
     (error) => `▲ Not marked: ${error.detail ?? "try again"}`,
   );
@@ -114,7 +114,7 @@ guard(markButton, async () => {
 });
 
 export async function refreshUnreviewed(alarms) {
-  const [episodes, list] = [await request(`/v1/episodes?unreviewed=true&marks=true&limit=${LISTED}`), find("#unreviewed")];
+  const [episodes, list] = [await request(`v1/episodes?unreviewed=true&marks=true&limit=${LISTED}`), find("#unreviewed")];
   const count = alarms > LISTED ? alarms : episodes.length;
   setText(find("#unreviewed-title"), count ? `To review: ${count}` : "To review: nothing");
   const ids = new Set(episodes.map(({ id }) => id));

@@ -13,7 +13,7 @@ function open() {
     socket.onclose = socket.onmessage = null;
     socket.close();
   }
-  socket = new WebSocket(`${location.origin.replace("http", "ws")}/v1/events?views=true`);
+  socket = new WebSocket(new URL("../v1/events?views=true", location).href.replace("http", "ws"));
   socket.onmessage = ({ data }) => {
     heard = performance.now();
     retryAt = heard + SILENT_MS;

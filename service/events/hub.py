@@ -9,7 +9,7 @@ import itertools
 import threading
 import uuid
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -185,16 +185,16 @@ class Hub:
         return answer
 
     def find(self, event_id: int) -> Entry | None:
-        found = self.read(event_id - 1, None, 1) if event_id > 0 else []
+        found = self.read(event_id - 1, (), 1) if event_id > 0 else []
         return found[0] if found and found[0].id == event_id else None
 
-    def recent(self, after: int, stream: str | None = None) -> list[Entry] | None:
+    def recent(self, after: int, streams: Collection[str] = ()) -> list[Entry] | None:
         """Return the events after an id without touching the disk, or None if they are too old."""
         with self.lock:
             if len(self._recent) == _RECENT and after < self._recent[0].id - 1:
                 return None
             newer = itertools.takewhile(lambda entry: entry.id > after, reversed(self._recent))
-            return [entry for entry in newer if concerns(entry, stream)][::-1]
+            return [entry for entry in newer if concerns(entry, streams)][::-1]
 
     def latest(self, before: int, limit: int) -> list[Entry] | None:
         """Do the same for the last `limit` events below an id."""
@@ -208,12 +208,12 @@ class Hub:
             waiting = [entry for entry in self._outbox.unstored if entry.id <= self.last_id]
         return [_flagged(entry) for entry in waiting]
 
-    def read(self, after: int, stream: str | None, limit: int = _PAGE) -> list[Entry]:
+    def read(self, after: int, streams: Collection[str] = (), limit: int = _PAGE) -> list[Entry]:
         """Return up to `limit` events after an id, stored or still waiting to be."""
         last_id = self.last_id
-        if (recent := self.recent(after, stream)) is not None:
+        if (recent := self.recent(after, streams)) is not None:
             return recent[:limit]
-        return self._log.read_with(self.unstored(), after, last_id, stream, limit)
+        return self._log.read_with(self.unstored(), after, last_id, streams, limit)
 
     def close(self, timeout_s: float = 3.0) -> None:
         self._outbox.close(timeout_s)

@@ -7,7 +7,7 @@ import os
 import sqlite3
 import threading
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass
 from pathlib import Path
@@ -78,9 +78,9 @@ def _check(connection: sqlite3.Connection, path: Path) -> None:
         )
 
 
-def concerns(entry: Entry, stream: str | None) -> bool:
-    """Tell whether a client that asked for `stream` gets this entry."""
-    return stream is None or entry.stream in (stream, None)
+def concerns(entry: Entry, streams: Collection[str]) -> bool:
+    """Tell whether a client that asked for `streams`, or with none for all, gets this entry."""
+    return not streams or entry.stream is None or entry.stream in streams
 
 
 def last_stored_id(unstored: Sequence[Entry], last_id: int) -> int:
@@ -108,21 +108,27 @@ class _Queries:
         with self._reading:
             return self._reader.execute(sql, values).fetchall() if self._reader else []
 
-    def read(self, after: int, up_to: int, stream: str | None, limit: int) -> list[Entry]:
+    def read(self, after: int, up_to: int, streams: Collection[str], limit: int) -> list[Entry]:
         """Return entries in order. Those of the whole service belong to every stream."""
         rows = self._query(
             "SELECT * FROM events WHERE id > ? AND id <= ? "
-            "AND (? IS NULL OR stream = ? OR stream IS NULL) ORDER BY id LIMIT ?",
-            *(after, up_to, stream, stream, limit),
+            f"AND (? OR stream IN ({','.join('?' * len(streams))}) OR stream IS NULL) "
+            "ORDER BY id LIMIT ?",
+            *(after, up_to, not streams, *streams, limit),
         )
         return [Entry(*row) for row in rows]
 
     def read_with(
-        self, unstored: Sequence[Entry], after: int, up_to: int, stream: str | None, limit: int
+        self,
+        unstored: Sequence[Entry],
+        after: int,
+        up_to: int,
+        streams: Collection[str],
+        limit: int,
     ) -> list[Entry]:
         """Do as `read`, and go on into the entries that the disk has not taken."""
-        stored = self.read(after, last_stored_id(unstored, up_to), stream, limit)
-        return (stored + [e for e in unstored if e.id > after and concerns(e, stream)])[:limit]
+        stored = self.read(after, last_stored_id(unstored, up_to), streams, limit)
+        return (stored + [e for e in unstored if e.id > after and concerns(e, streams)])[:limit]
 
     def latest(self, limit: int, before: int = 2**63 - 1) -> list[Entry]:
         """Return the last entries below an id, in order."""

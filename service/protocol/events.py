@@ -209,6 +209,7 @@ class StreamStarted(BedEvent, tag="stream_started", frozen=True, kw_only=True):
     rate_hz: float
     model: str
     synthetic: bool
+    seen_in_training: bool | UnsetType = UNSET
     detail: str
 
 
@@ -222,11 +223,22 @@ class FileFacts(TypedDict):
     origin_s: float
 
 
+class Scorecard(TypedDict):
+    """A replay's alarms against its marks, by the strict rule of ``ictal evaluate``."""
+
+    seizures: int
+    found: int
+    delays_s: list[float]
+    missed_at_s: list[float]
+    false_alarms: int
+
+
 class StreamEnded(BedEvent, tag="stream_ended", frozen=True, kw_only=True):
     """The source has ended, the service was stopped, or the bed was removed."""
 
     reason: EndReason
     file: FileFacts | None = None
+    scorecard: Scorecard | None = None
 
 
 class Admitted(BedEvent, tag="admitted", frozen=True, kw_only=True):

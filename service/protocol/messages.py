@@ -36,6 +36,7 @@ class View:
     headline: str
     remedy: str
     banner: Banner | None
+    seen_in_training: bool
 
 
 class Pause(TypedDict):
@@ -73,6 +74,7 @@ class StreamStatus(Connection):
     synthetic: bool
     model: str
     model_note: str | None
+    seen_in_training: bool
     threshold: float
     signal_time_s: float
     score: float | None

@@ -34,7 +34,6 @@ _WORDS = {
     "model_changed": "scored by {model} from now on",
     "resumed": "pause over ({reason})",
     "bound": "bound to host {host}, source_id {source_id!r}",
-    "stream_started": "stream started: {detail}",
 }
 _FULL_CAP = 8  # pairs
 
@@ -55,6 +54,17 @@ def _onset(event: events.SeizureOnset) -> str:
     if event.latency and (age_ms := event.latency.get("sample_age_ms")) is not None:
         text += f", sample age {age_ms:.0f} ms"
     return text
+
+
+def _scorecard(card: events.Scorecard) -> str:
+    def listed(words: str, times_s: Sequence[float]) -> str:
+        return f"{words} {', '.join(f'{time_s:g}' for time_s in times_s)} s" if times_s else ""
+
+    return (
+        f"Scorecard: found {card['found']} of {card['seizures']} marked seizure(s)"
+        f"{listed(', after', card['delays_s'])}{listed('; MISSED at', card['missed_at_s'])}; "
+        f"{card['false_alarms']} false alarm(s)"
+    )
 
 
 def _reloaded(event: events.Reloaded) -> str:
@@ -79,7 +89,11 @@ def _what(event: events.WardEvent, zone: str | None) -> str:
             place = f" on {event.channel}" if event.channel else ""
             return f"FAULT {event.reason}{place}: {event.detail}"
         case events.StreamEnded():
-            return f"stream ended: {_ENDINGS.get(event.reason, event.reason)}"
+            card = f". {_scorecard(event.scorecard)}" if event.scorecard else ""
+            return f"stream ended: {_ENDINGS.get(event.reason, event.reason)}{card}"
+        case events.StreamStarted():
+            seen = f". {event.model} was TRAINED ON THIS PERSON, which flatters it"
+            return f"stream started: {event.detail}{seen * (event.seen_in_training is True)}"
         case events.Paused():
             return f"paused until {_local(event.until, zone)} by {event.by}"
         case events.Reloaded():

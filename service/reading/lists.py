@@ -23,13 +23,13 @@ def events(
     unstored: Sequence[Entry],
     after: int,
     before: int | None,
-    stream: str | None,
+    streams: Sequence[str],
     limit: int,
 ) -> bytes:
     """Return the first after an id, or with `before` the last below it."""
     with reading(db) as log:
         if before is None:
-            return as_list(log.read_with(unstored, after, state.last_id, stream, limit))
+            return as_list(log.read_with(unstored, after, state.last_id, streams, limit))
         stored_id = last_stored_id(unstored, state.last_id)
         rest = [entry for entry in unstored if entry.id < before]
         return as_list((log.latest(limit, min(before, stored_id + 1)) + rest)[-limit:])

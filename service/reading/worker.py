@@ -41,7 +41,7 @@ class Job:
 def _caught_up(state: State, job: Job) -> State:
     if state.last_id < job.stored_id:
         with reading(job.db) as log:
-            while page := log.read(state.last_id, job.stored_id, None, _PAGE):
+            while page := log.read(state.last_id, job.stored_id, (), _PAGE):
                 state = msgspec.structs.replace(_after(state, page), last_id=page[-1].id)
     return _after(state, [entry for entry in job.entries if entry.id > state.last_id])
 

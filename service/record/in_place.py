@@ -13,7 +13,7 @@ from detector.events import Event
 from detector.frames import SignalPath
 from detector.model import Model
 from replay.formats.timeline import Mark
-from replay.recording import Recording
+from replay.joining import Parts, open_parts
 from replay.scan import scan
 from service.record import trends
 from service.record.folders import Stamp
@@ -21,14 +21,14 @@ from service.record.past import Past
 from service.record.seconds import Second, Setting
 
 _SETTLING_S = 2  # for the resampler, on either side
-_opened = functools.lru_cache(maxsize=2)(Recording)
+_opened = functools.lru_cache(maxsize=2)(open_parts)
 
 
 @dataclass(frozen=True)
 class Filed:
     """A recording, how it is scored, and where its trends go."""
 
-    path: Path
+    parts: Parts
     montage: Montage
     model: Model
     setting: Setting
@@ -38,7 +38,7 @@ class Filed:
     def detect(self, advance: Callable[[float], None]) -> list[Event]:
         """Write the trends, and return the events of seizures."""
         writer, events = trends.TrendWriter(self.folder), []
-        for item in scan(_opened(self.path, self.stream), self.model, self.montage):
+        for item in scan(_opened(self.parts, self.stream), self.model, self.montage):
             if not isinstance(item, Event):
                 frames = item.frames
                 facts = (frames.end_s, frames.signal_uv, item.head, frames.seen)
@@ -57,7 +57,7 @@ class InPlace(Past):
     def __init__(self, filed: Filed, marks: Sequence[Mark]) -> None:
         super().__init__(filed.folder)
         # Not the model itself: all of this goes to the reading process with each request.
-        self._file, self._features = (filed.path, filed.stream), filed.model.features
+        self._file, self._features = (filed.parts, filed.stream), filed.model.features
         self._montage, self._setting = filed.montage, filed.setting
         self._origin_s = filed.setting.timebase.origin_s
         self.marks = [replace(mark, onset_s=mark.onset_s + self._origin_s) for mark in marks]

@@ -25,7 +25,7 @@ class _Runner:
     def run(self) -> None:
         while not (self.closing and self._cursor >= self._hub.last_id):
             self.wake.clear()
-            for entry in (entries := self._hub.read(self._cursor, None)):
+            for entry in (entries := self._hub.read(self._cursor)):
                 self._tries += 1
                 if self._tries <= _TRIES:  # one that it never takes must not block the rest
                     with self._hub.threads.timed(self._name):

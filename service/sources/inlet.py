@@ -14,11 +14,12 @@ from detector.channels.montage import Montage, Selection
 from detector.errors import IctalError
 from detector.model import Model
 from replay.lsl import load_pylsl
+from replay.marks.annotations import Seizure
 from service.clock import REAL
 from service.sources.arrivals import NO_DATA_S, Arrivals
 from service.sources.chooser import Chooser, Link
 from service.sources.discovery import TIMEOUT_S, Description
-from service.sources.news import Connected, Gap, News, Trouble
+from service.sources.news import Connected, Gap, Marks, News, Trouble
 
 logger = logging.getLogger("ictal")
 _POLL_S, _HOLDING_S = 0.25, 0.01
@@ -38,6 +39,7 @@ class LslSource:
         self._name, self._selection = name, selection
         self._last_sample: float | None = None
         self._description: Description | None = None
+        self._origin: tuple[str, float | None] = "", None  # of a played recording, by its outlet
 
     def prepare(self, model: Model) -> None:
         load_pylsl()
@@ -73,7 +75,21 @@ class LslSource:
 
     def _connected(self, link: Link, montage: Montage, selection: Selection) -> Connected:
         labels, origin = link.description.labels, link.outlet.identity
-        return Connected(montage.narrowed(), None, labels, origin, selection=selection)
+        known = frozenset(link.description.played.cases)
+        return Connected(montage.narrowed(), None, labels, origin, 1.0, selection, known)
+
+    def _marks(self, link: Link, rows: Floats, stamp: float) -> Marks | None:
+        """Place the marks that ``ictal play`` has passed on, by a connection's first samples."""
+        played, uid = link.description.played, link.outlet.uid
+        if played.seizures is None:
+            return None
+        if self._origin[0] != uid:
+            self._origin = uid, played.origin_of(rows, stamp)
+        if (origin_s := self._origin[1]) is None:
+            logger.warning("%r had begun to play, so its marks cannot be placed.", self._name)
+            return None
+        ago_s = stamp - origin_s
+        return Marks([Seizure(s.onset_s - ago_s, s.offset_s - ago_s) for s in played.seizures])
 
     def _pull(self, link: Link, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
         inlet, selection = link.inlet, self._selection
@@ -111,6 +127,7 @@ class LslSource:
                 if self._last_sample is not None:
                     away_s = REAL.steady() - self._last_sample
                     yield Gap(max(0.0, away_s - len(stamps) / montage.rate_hz))
+                yield self._marks(link, rows, float(stamps[0]))
             # The rest of a long chunk that has come during the pull is no backlog.
             now, waiting = REAL.steady(), max(0, available - len(stamps))
             if len(stamps):

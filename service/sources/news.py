@@ -27,6 +27,15 @@ class Connected:
     origin: Mapping[str, str] = field(default_factory=dict)  # an outlet's name, host, ids
     slowness: float = 1.0  # of a replay that is slower than life
     selection: Selection | None = None  # what the montage was chosen for
+    subjects: frozenset[str] = frozenset()  # the names by which a model may know the person
+    afresh: bool = False  # it is another recording, which nothing before it should bear on
+
+
+@dataclass(frozen=True)
+class Marks:
+    """A played recording's seizures, in seconds from the next sample."""
+
+    seizures: Sequence[Seizure]
 
 
 @dataclass(frozen=True)
@@ -89,7 +98,7 @@ class Rest:
     until: float
 
 
-News = Connected | Samples | Gap | Trouble | NewBinding | Rest | None
+News = Connected | Marks | Samples | Gap | Trouble | NewBinding | Rest | None
 """None says only that the source is alive. Except in a Rest, news comes every few seconds."""
 
 

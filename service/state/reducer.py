@@ -9,7 +9,7 @@ dataclasses: a start folds the whole log.
 from __future__ import annotations  # HashTrieMap takes no subscript at run time
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, TypeVar
 
 from msgspec import Struct
@@ -99,9 +99,9 @@ class State(Struct, frozen=True):
     def episodes_of(self, stay: Stay) -> list[Episode]:
         return [self.episodes[episode_id] for episode_id in sorted(stay.outcomes)]
 
-    def standing(self, stream: str | None = None) -> Standing:
-        """Return what stands in one bed and the service, or everywhere."""
-        beds = [*self.beds.values()] if stream is None else [self.bed(stream), self.bed(None)]
+    def standing(self, streams: Collection[str] = ()) -> Standing:
+        """Return what stands in some beds and the service, or everywhere."""
+        beds = [*map(self.bed, {*streams, None})] if streams else [*self.beds.values()]
         return {
             "last_id": self.last_id,
             "alarms": in_order(*(bed.alarms for bed in beds)),

@@ -34,6 +34,7 @@ class Sight(NamedTuple):
     excuse: Excuse | None = None
     source: Literal["waiting", "running", "stalled", "ended", "file"] = "running"
     shared_with: Sequence[str] = ()
+    seen_in_training: bool = False
 
     @property
     def word(self) -> SightWord:
@@ -60,6 +61,7 @@ def view(bed: BedState, sight: Sight, now: float) -> View:
         headline=headline,
         remedy=_remedy(bed, sight, excused, pause),
         banner=banner,
+        seen_in_training=sight.seen_in_training,
     )
 
 

@@ -4,9 +4,11 @@ from collections.abc import Iterable, Sequence
 from typing import cast
 
 from detector.events import Event
+from detector.model import Model
 from replay.marks.annotations import Seizure
+from replay.marks.matching import match
 from service.events.hub import Hub
-from service.protocol.events import Json, ScoredChannel, StreamStarted
+from service.protocol.events import Json, Scorecard, ScoredChannel, StreamStarted
 from service.protocol.findings import seizure_event
 from service.protocol.messages import Connection
 from service.sources.news import Connected
@@ -21,11 +23,15 @@ class Announcer:
         self.source: Connection = {"host": None, "source_id": None, "channel": None, "channels": []}
         self._name, self._synthetic = name, synthetic
         self._hub, self._condition = hub, condition
-        self._seizures: Sequence[Seizure] | None = None
+        self._seizures: tuple[Seizure, ...] | None = None
+        self._raised_s: dict[tuple[Seizure, ...], list[float]] = {}  # by each recording's marks
+        self._subjects: frozenset[str] = frozenset()
         self._alarm_id = 0
 
     def describe(self, news: Connected) -> None:
-        self._seizures = news.seizures
+        if not news.origin or news.origin["uid"] != self.source.get("uid"):
+            self.mark(news.seizures)  # the same outlet keeps those that it has passed on
+        self._subjects = news.subjects
         channels: list[ScoredChannel] = [
             {"name": c.name, "origin": c.origin, "substitute_for": c.substitute_for}
             for c in news.montage.channels
@@ -33,14 +39,24 @@ class Announcer:
         known = {"channel": channels[0]["name"], "channels": channels, **news.origin}
         self.source = cast(Connection, {**self.source, **known})
 
-    def started(self, news: Connected, model: str, time_s: float) -> None:
+    def mark(self, seizures: Sequence[Seizure] | None) -> None:
+        """Take the marks against which alarms are measured from now on."""
+        self._seizures = None if seizures is None else tuple(seizures)
+        if self._seizures is not None:
+            self._raised_s.setdefault(self._seizures, [])
+
+    def seen_by(self, model: Model) -> bool:
+        """Tell whether a model is known to have been trained on this person."""
+        return not self._subjects.isdisjoint(model.subjects)
+
+    def started(self, news: Connected, model: Model, time_s: float) -> None:
         self.describe(news)
         montage = news.montage
         detail = f"{'SYNTHETIC ' * self._synthetic}{montage}, at {montage.rate_hz:g} Hz"
         if news.origin:
             detail += ", from host {host}, source_id {source_id!r}".format(**news.origin)
-        facts: Json = {"rate_hz": montage.rate_hz, "model": model, "synthetic": self._synthetic}
-        facts |= self.source
+        facts: Json = {"rate_hz": montage.rate_hz, "model": model.name, **self.source}
+        facts |= {"synthetic": self._synthetic, "seen_in_training": self.seen_by(model)}
         self._hub.publish(
             StreamStarted(stream=self._name, signal_time_s=time_s, **facts, detail=detail)
         )
@@ -61,4 +77,28 @@ class Announcer:
                 event = self._hub.publish(event, times.before(time_s) if times else None)
                 self._alarm_id = event.refers_to or event.id
                 episodes.append(self._alarm_id)
+                if found.type == "seizure_onset" and self._seizures is not None:
+                    self._raised_s[self._seizures].append(time_s)
         return [*dict.fromkeys(episodes)]
+
+    def scorecard(self, stopped_s: float | None) -> Scorecard | None:
+        """Count what was found. In a replay that was stopped, one that might yet be is left out."""
+        delays_s, missed_s, false_alarms = [], [], 0
+        for seizures, raised_s in self._raised_s.items():
+            matches = match(seizures, raised_s)
+            false_alarms += len(matches.false)
+            for seizure, first in zip(seizures, matches.first, strict=True):
+                if first is not None:
+                    delays_s.append(round(raised_s[first] - seizure.onset_s, 3))
+                elif stopped_s is None or (
+                    seizure.onset_s < stopped_s and not seizure.covers(stopped_s)
+                ):
+                    missed_s.append(round(seizure.onset_s, 3))
+        card: Scorecard = {
+            "seizures": len(delays_s) + len(missed_s),
+            "found": len(delays_s),
+            "delays_s": delays_s,
+            "missed_at_s": missed_s,
+            "false_alarms": false_alarms,
+        }
+        return card if self._raised_s else None

@@ -70,7 +70,10 @@ class Bed:
 
     def view(self, state: State | None = None) -> View:
         """Describe the bed now, after all that has been published unless `state` is given."""
-        sight = self.condition.look()._replace(shared_with=self._claims.sharing(self.name))
+        sight = self.condition.look()._replace(
+            shared_with=self._claims.sharing(self.name),
+            seen_in_training=self.monitor.announcer.seen_by(self.monitor.model),
+        )
         sight = sight._replace(source="file") if self.record.in_place else sight
         return view((state or self._hub.state).bed(self.name), sight, self._hub.clock.wall())
 
@@ -285,6 +288,7 @@ class Bed:
             "synthetic": self.stream.synthetic,
             "model": monitor.model.name,
             "model_note": monitor.model.lacks(channels) if channels else None,
+            "seen_in_training": shown.seen_in_training,
             "threshold": monitor.model.rule.threshold,
             "signal_time_s": last.end_s if last else round(monitor.time_s // 1, 3),
             "score": round(last.score, 4) if last and scored else None,

@@ -89,7 +89,8 @@ class StreamSettings(_Table):
 
     @property
     def title(self) -> str:
-        return self.name or values.bed_name_from(self.lsl or (self.edf.stem if self.edf else ""))
+        file = Path(os.path.normpath(self.edf.absolute())).stem if self.edf else ""
+        return self.name or values.bed_name_from(self.lsl or file)
 
 
 def _replay(entry: StreamSettings, selection: Selection, model: Model) -> Source:
@@ -120,6 +121,8 @@ class Settings(_Table):
     models: values.FilePath = Path("models")
     max_clients: int = Field(256, ge=1)
     lsl_markers: values.Line | None = Field(None, min_length=1)
+    wait_for_client: bool = False
+    exit_when_done: bool = False
     record_hours: values.Number = Field(24.0, ge=0)
     record_mb: values.Positive = 4000.0
     clip_days: values.Positive = 30.0
@@ -133,6 +136,8 @@ class Settings(_Table):
             raise ValueError(f"{count} streams are named {name!r}; give each its own name")
         if self.lsl_markers and self.lsl_markers in (stream.lsl for stream in self.stream):
             raise ValueError("lsl_markers has the name of an amplifier's stream; give it its own")
+        if self.exit_when_done and any(stream.edf is None for stream in self.stream):
+            raise ValueError("exit_when_done is for replays; a live stream is never done")
         return self
 
     @property

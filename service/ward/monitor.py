@@ -15,6 +15,7 @@ from detector.events import Event
 from detector.model import Model
 from detector.pipeline import Detector, Step
 from detector.quality.status import Status
+from replay.marks.annotations import Seizure
 from service.events.hub import Hub
 from service.protocol.events import Bound, EndReason, Json, StreamEnded
 from service.protocol.wording import cap_hint
@@ -24,6 +25,7 @@ from service.sources.news import (
     FLAWS,
     Connected,
     Gap,
+    Marks,
     NewBinding,
     News,
     Rest,
@@ -40,7 +42,7 @@ from service.ward.turns import Turns
 
 logger = logging.getLogger("ictal")
 _BACKLOG_S, _CAUGHT_UP_S = 3.0, 1.0
-_LONGEST_RETRY_S = 30.0
+_LONGEST_RETRY_S, _ASK_AGAIN_S = 30.0, 0.1
 _SCORING = Turns()  # for the whole process, as the interpreter's lock is
 
 
@@ -70,6 +72,7 @@ class Monitor:
         self.lsl_origin_s: float | None = None  # LSL's clock at the signal's time 0
         self.lock, self.stop = threading.RLock(), threading.Event()
         self.after_samples: Callable[[], None] = self.check
+        self.may_start: Callable[[], bool] = lambda: True
         self._hub, self._clock = hub, hub.clock.steady
         self.condition = Condition(stream.name, hub, stream.model.features.window_s)
         self.sight = self.condition.sight
@@ -87,6 +90,9 @@ class Monitor:
         """
         retry_s = 1.0
         yield self.condition.alive(start)
+        while not (self.may_start() or self.stop.is_set()):
+            self.sight.allow_warm_up("start")
+            yield self.condition.alive(self._clock() + _ASK_AGAIN_S)
         while not self.stop.is_set():
             began = self._clock()
             try:
@@ -137,6 +143,10 @@ class Monitor:
                 self._score(news)
             elif isinstance(news, Connected):
                 self._connect(news)
+            elif isinstance(news, Marks):
+                now_s = self.time_s
+                spans = ((s.onset_s + now_s, s.offset_s + now_s) for s in news.seizures)
+                self.announcer.mark([Seizure(*span) for span in spans])
             elif isinstance(news, Trouble):
                 self._troubled(news)
             elif isinstance(news, NewBinding):
@@ -160,15 +170,17 @@ class Monitor:
 
     def _connect(self, news: Connected) -> None:
         montage, time_s, self._hop_s = news.montage, self.time_s, news.slowness
-        self._finish("source_lost")
+        self._finish("stream_ended" if news.afresh else "source_lost")
         if not self._detector and (hint := cap_hint(self.model, montage, news.labels)):
             logger.info("%s: %s", self.stream.name, hint)
-        if self._detector and montage.names == self.record.setting.channels:
+        if self._detector and montage.names == self.record.setting.channels and not news.afresh:
             self._detector.path.restart(0.0, montage)  # keeps the person's baseline
         else:
             self._renew(montage)
         self.condition.connect(len(montage.channels), time_s, news.slowness, news.selection)
-        self.announcer.started(news, self.model.name, time_s)
+        if news.afresh:
+            self.condition.begin_afresh(self.model.features.window_s, time_s)
+        self.announcer.started(news, self.model, time_s)
 
     def _renew(self, montage: Montage) -> None:
         detector = Detector(self.model, montage=montage)
@@ -252,4 +264,6 @@ class Monitor:
             self._finish(reason)
             self.record.begin()
             self.condition.end()
-            self._hub.publish(StreamEnded(**self.moment(), reason=reason))
+            stopped_s = None if reason == "stream_ended" else self.time_s
+            card = None if self.stream.source.live else self.announcer.scorecard(stopped_s)
+            self._hub.publish(StreamEnded(**self.moment(), reason=reason, scorecard=card))

@@ -44,6 +44,9 @@ class Ward:
     ) -> None:
         self._stop, self._changing = threading.Event(), threading.Lock()
         self._started = threading.Event()
+        self.replaying = threading.Event()  # replays wait for it
+        if not (configuration and configuration.settings.wait_for_client):
+            self.replaying.set()
         self._threads: list[threading.Thread] = []
         self._configuration, self._claims = configuration, Claims()
         self.shelf = configuration.shelf if configuration else Shelf()
@@ -55,6 +58,8 @@ class Ward:
 
     def _make_bed(self, stream: Stream) -> Bed:
         bed = Bed(stream, self.hub, self.archive, self.shelf, self._claims)
+        if not stream.source.live:
+            bed.monitor.may_start = self.replaying.is_set
         self._count_of(bed)
         return bed
 

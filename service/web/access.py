@@ -1,5 +1,7 @@
 """Who may talk to the service: the token, and the Host and Origin checks."""
 
+import base64
+import contextlib
 import hashlib
 import hmac
 import ipaddress
@@ -100,23 +102,33 @@ class Access:
         own = (f"http://{host}", f"https://{host}", *(o.rstrip("/") for o in self.allowed_origins))
         if origin is not None and origin.lower() not in map(str.lower, own):
             return JSONResponse({"detail": "Foreign Origin. Allow it with --allow-origin."}, 403)
-        scheme, _, bearer = headers.get("authorization", "").partition(" ")
         if (
             path in _OPEN_PATHS
-            or self.accepts_token(bearer.strip() if scheme.lower() == "bearer" else "")
+            or any(
+                self.accepts_token(_token_in(h)) for h in headers.getlist("authorization") or [""]
+            )
             or _same(connection.cookies.get(cookie_name(connection), ""), self.session)
         ):
             return None
         if path == "/" and "text/html" in headers.get("accept", ""):
-            return RedirectResponse(with_bed(SIGN_IN, connection), 303)
+            return RedirectResponse(beside(SIGN_IN, connection), 303)
         detail = {"detail": "Send the token as 'Authorization: Bearer TOKEN'."}
         return JSONResponse(detail, 401, {"WWW-Authenticate": "Bearer"})
 
 
-def with_bed(path: str, connection: HTTPConnection) -> str:
-    """Carry the bed that a notification leads to through signing in."""
+def _token_in(authorization: str) -> str:
+    """Return the token: a bearer's, or the password of ``ws://user:token@host``."""
+    scheme, _, given = authorization.partition(" ")
+    if scheme.lower() == "basic":
+        with contextlib.suppress(ValueError):
+            return base64.b64decode(given).decode().partition(":")[2]
+    return given.strip() if scheme.lower() == "bearer" else ""
+
+
+def beside(path: str, connection: HTTPConnection) -> str:
+    """Return a page's relative address, which holds behind a proxy, with the bed asked for."""
     bed = connection.query_params.get("bed")
-    return f"{path}?{urlencode({'bed': bed})}" if bed else path
+    return f".{path}?{urlencode({'bed': bed})}" if bed else f".{path}"
 
 
 def cookie_name(connection: HTTPConnection) -> str:

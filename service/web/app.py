@@ -16,21 +16,23 @@ from urllib.parse import parse_qs
 
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, WebSocket
 from fastapi.concurrency import run_in_threadpool
+from fastapi.exceptions import WebSocketRequestValidationError
+from fastapi.requests import HTTPConnection
 from fastapi.responses import FileResponse, HTMLResponse, JSONResponse, RedirectResponse, Response
 from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from detector.errors import IctalError
-from service.protocol.events import WardEvent
+from service.protocol.events import Json, WardEvent
 from service.reading.traces import live_page
 from service.reading.worker import NotFoundError, encoded
 from service.values import Id, Moment
 from service.ward.bed import ConflictError
 from service.ward.ward import Ward
-from service.web.access import SIGN_IN, Access, Guard, cookie_name, with_bed
+from service.web.access import SIGN_IN, Access, Guard, beside, cookie_name
 from service.web.feed import Feed, Subscription
 from service.web.metrics import build_registry
-from service.web.parameters import answer, bed_of, body_of
+from service.web.parameters import Streams, answer, bed_of, body_of
 from service.web.rate_limit import ReadLimit
 from service.web.reader import Reader
 from service.web.record import record_routes
@@ -43,12 +45,16 @@ _VITAL = ("watchdog", "outbox", "event listener")  # without these an alarm or a
 _STATUSES: dict[type, int] = {ConflictError: 409, NotFoundError: 404}
 
 
-def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
+class _OtherLogError(IctalError):
+    """The request names an event log that has been replaced."""
+
+
+def create_app(ward: Ward, access: Access, feed: Feed) -> FastAPI:
     """Build the application. Its lifespan starts and stops the ward's streams."""
     # Many Windows machines call .js plain text, and a browser then refuses to run it.
     for suffix, kind in (("js", "javascript"), ("css", "css"), ("html", "html")):
         mimetypes.add_type(f"text/{kind}", f".{suffix}")
-    feed, reader = Feed(ward, max_clients), Reader(ward)
+    reader = Reader(ward)
     registry = build_registry(ward, feed)
 
     @contextlib.asynccontextmanager
@@ -74,10 +80,23 @@ def create_app(ward: Ward, access: Access, max_clients: int) -> FastAPI:
     async def refuse(_: Request, error: IctalError) -> Response:
         return answer({"detail": str(error)}, _STATUSES.get(type(error), 422))
 
+    @app.exception_handler(WebSocketRequestValidationError)
+    async def refuse_handshake(socket: WebSocket, error: WebSocketRequestValidationError) -> None:
+        """Left alone it would be a bare 403, which looks like a wrong token."""
+        first = error.errors()[0]
+        detail = f"?{first['loc'][-1]}=: {first['msg']}. Correct it, or leave it out."
+        await socket.send_denial_response(answer({"detail": detail}, 422))
+
+    @app.exception_handler(_OtherLogError)
+    async def name_the_log(_: HTTPConnection, error: _OtherLogError) -> Response:
+        return answer({"detail": str(error), "log_id": ward.hub.log_id}, 409)
+
     async def same_log(log_id: str | None = None) -> None:
         """An id means another event in another log, and so perhaps another person."""
         if log_id not in (None, ward.hub.log_id):
-            raise HTTPException(409, "That request is for another event log. See /v1/alarms.")
+            raise _OtherLogError(
+                "That request is for another event log. Take this log_id, and begin from after=0."
+            )
 
     acting = (routes(ward, feed) for routes in (_api, review_routes, stay_routes))
     for router in (*acting, record_routes(ward, reader)):
@@ -105,9 +124,9 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
 
     @api.websocket("/events")
     async def follow(
-        socket: WebSocket, after: Id | None = None, stream: str | None = None, views: bool = False
+        socket: WebSocket, after: Id | None = None, stream: Streams = (), views: bool = False
     ) -> None:
-        await feed.serve(socket, Subscription(after, stream, views))
+        await feed.serve(socket, Subscription(after, frozenset(stream), views))
 
     @api.get("/streams")
     async def streams() -> Response:
@@ -159,11 +178,10 @@ def _pages(access: Access) -> APIRouter:
         body = await body_of(request, MAX_MESSAGE_BYTES)
         if not access.accepts_token(parse_qs(body.decode("latin-1")).get("token", [""])[0].strip()):
             return HTMLResponse(form.replace('role="alert" hidden', 'role="alert"'), 401, headers)
-        response = RedirectResponse(with_bed("/", request), 303)
-        secure = request.url.scheme == "https"
-        response.set_cookie(
-            cookie_name(request), access.session, httponly=True, samesite="strict", secure=secure
-        )
+        response = RedirectResponse(beside("/", request), 303)
+        # With no path, it is for the folder that the browser sees, which a proxy may have moved.
+        limits: Json = {"path": None, "secure": request.url.scheme == "https", "httponly": True}
+        response.set_cookie(cookie_name(request), access.session, samesite="strict", **limits)
         return response
 
     return pages

@@ -28,7 +28,7 @@ class Subscription:
     """What a client asks for."""
 
     after: int | None
-    stream: str | None
+    streams: frozenset[str]
     views: bool
 
 
@@ -38,12 +38,17 @@ class Feed:
     def __init__(self, ward: Ward, max_clients: int) -> None:
         self.dropped = 0
         self._ward, self._max_clients = ward, max_clients
-        self._wakers: set[asyncio.Event] = set()
+        self._wakers: dict[asyncio.Event, int] = {}  # each client's, with the last id sent to it
         self._beds = (0.0, "")  # when the heartbeat's part on all beds was made, and its JSON
 
     @property
     def clients(self) -> int:
         return len(self._wakers)
+
+    @property
+    def caught_up(self) -> bool:
+        """Whether every client has been sent every event."""
+        return all(sent >= self._ward.hub.last_id for sent in self._wakers.values())
 
     def wake(self) -> None:
         """Tell every client's task that there is a new event."""
@@ -65,12 +70,12 @@ class Feed:
 
     async def serve(self, socket: WebSocket, asked: Subscription) -> None:
         await socket.accept()
-        if asked.stream is not None and asked.stream not in self._ward.beds:
+        if not asked.streams <= self._ward.beds.keys():
             # A misspelt name would otherwise give heartbeats and never an alarm.
             return await socket.close(UNKNOWN_STREAM, "no such stream; see /v1/streams")
         if self.clients >= self._max_clients:
             return await socket.close(TRY_LATER, "too many clients")
-        self._wakers.add(waker := asyncio.Event())
+        self._wakers[waker := asyncio.Event()] = 0
         tasks = [
             asyncio.create_task(self._send_all(socket, waker, asked)),
             asyncio.create_task(_until_closed(socket)),
@@ -82,7 +87,7 @@ class Feed:
                 for task in done:
                     task.result()
         finally:
-            self._wakers.discard(waker)
+            self._wakers.pop(waker, None)
             for task in tasks:
                 task.cancel()
 
@@ -91,17 +96,18 @@ class Feed:
             await self._follow(socket, waker, asked)
         except TimeoutError:
             self.dropped += 1
-            self._wakers.discard(waker)
+            self._wakers.pop(waker, None)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_CLOSE_TIMEOUT_S):
                     await socket.close(TOO_SLOW, "not reading; reconnect with ?after=ID")
 
     async def _follow(self, socket: WebSocket, waker: asyncio.Event, asked: Subscription) -> None:
         hub, loop = self._ward.hub, asyncio.get_running_loop()
-        hello = greetings.hello(self._ward, stream := asked.stream)
+        hello = greetings.hello(self._ward, streams := asked.streams)
         # An id from beyond this log would hide every alarm until the log caught up with it.
         cursor = hello["last_id"] if asked.after is None else min(asked.after, hello["last_id"])
         await _send(socket, dumps(hello))
+        self._ward.replaying.set()
         beat, shown = REAL.steady() + HEARTBEAT_S, ""
         timer = loop.call_later(HEARTBEAT_S, waker.set)
         try:
@@ -109,42 +115,43 @@ class Feed:
                 waker.clear()
                 entries = hub.recent(cursor)
                 if entries is None:
-                    entries = await asyncio.to_thread(hub.read, cursor, None)
+                    entries = await asyncio.to_thread(hub.read, cursor)
                 for count, entry in enumerate(entries, 1):
-                    if concerns(entry, stream):
+                    if concerns(entry, streams):
                         await _send(socket, entry.body)
                     cursor = entry.id
                     if count % 20 == 0:  # one client's catching up must not hold the others
                         await asyncio.sleep(0)
                 if REAL.steady() >= beat - 0.01:
-                    if stream is not None and stream not in self._ward.beds:
+                    if not streams <= self._ward.beds.keys():
                         return await socket.close(UNKNOWN_STREAM, "the stream has been removed")
-                    await _send(socket, self._heartbeat(cursor, stream))
+                    await _send(socket, self._heartbeat(cursor, streams))
                     beat = REAL.steady() + HEARTBEAT_S
                     timer = loop.call_later(HEARTBEAT_S, waker.set)
                 if asked.views:
-                    shown = await self._show(socket, stream, shown)
+                    shown = await self._show(socket, streams, shown)
+                self._wakers[waker] = cursor
                 if cursor >= hub.last_id:
                     await waker.wait()
         finally:
             timer.cancel()
 
-    async def _show(self, socket: WebSocket, stream: str | None, shown: str) -> str:
+    async def _show(self, socket: WebSocket, streams: frozenset[str], shown: str) -> str:
         """Send the views if they differ from those last `shown`, and return them."""
         began_s = time.thread_time()
-        views = dumps(greetings.views(self._ward, stream))
+        views = dumps(greetings.views(self._ward, streams))
         rest_s = min(HEARTBEAT_S, _REST_PER_WORK * (time.thread_time() - began_s))
         if views != shown:
             await _send(socket, views)
         await asyncio.sleep(rest_s)
         return views
 
-    def _heartbeat(self, cursor: int, stream: str | None) -> str:
-        if stream is not None:
-            beds = dumps(greetings.sights(self._ward, stream))
+    def _heartbeat(self, cursor: int, streams: frozenset[str]) -> str:
+        if streams:
+            beds = dumps(greetings.sights(self._ward, streams))
         else:
             if REAL.steady() - self._beds[0] > HEARTBEAT_S / 2:  # shared by all clients
-                self._beds = REAL.steady(), dumps(greetings.sights(self._ward, None))
+                self._beds = REAL.steady(), dumps(greetings.sights(self._ward, ()))
             beds = self._beds[1]
         now = stamp(self._ward.hub.clock.wall())
         return f'{{"type": "heartbeat", "time": "{now}", "last_id": {cursor}, {beds[1:]}'

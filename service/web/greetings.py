@@ -3,6 +3,8 @@
 Each is made from one state, so its parts agree.
 """
 
+from collections.abc import Collection
+
 from service.protocol.messages import Hello, Sights, Views
 from service.protocol.timestamps import own_zone, stamp
 from service.state.faults import MEANINGS
@@ -11,11 +13,11 @@ from service.ward.bed import Bed
 from service.ward.ward import Ward
 
 
-def _beds(ward: Ward, stream: str | None) -> list[Bed]:
-    return [bed for name, bed in ward.beds.items() if stream in (None, name)]
+def _beds(ward: Ward, streams: Collection[str]) -> list[Bed]:
+    return [bed for name, bed in ward.beds.items() if not streams or name in streams]
 
 
-def hello(ward: Ward, stream: str | None) -> Hello:
+def hello(ward: Ward, streams: Collection[str]) -> Hello:
     """Describe the streams, the raised alarms, and what else is open."""
     state = ward.hub.sent
     return {
@@ -25,17 +27,17 @@ def hello(ward: Ward, stream: str | None) -> Hello:
         "zone": own_zone(ward.hub.clock.wall()),
         "log_id": ward.hub.log_id,
         "run_id": ward.hub.run_id,
-        "streams": [bed.status(state) for bed in _beds(ward, stream)],
-        **state.standing(stream),
+        "streams": [bed.status(state) for bed in _beds(ward, streams)],
+        **state.standing(streams),
         "fault_names": {reason: meaning.name for reason, meaning in MEANINGS.items()},
     }
 
 
-def sights(ward: Ward, stream: str | None) -> Sights:
+def sights(ward: Ward, streams: Collection[str]) -> Sights:
     """Give each bed's state, sight and latency."""
     state = ward.hub.sent
     brief = Sights(states={}, sight={}, partial={}, excused={}, sample_age_ms={})
-    for bed in _beds(ward, stream):
+    for bed in _beds(ward, streams):
         view = bed.view(state)
         brief["states"][bed.name], brief["sight"][bed.name] = view.state, view.sight
         brief["sample_age_ms"][bed.name] = bed.monitor.sample_age_ms()
@@ -46,14 +48,14 @@ def sights(ward: Ward, stream: str | None) -> Sights:
     return brief
 
 
-def views(ward: Ward, stream: str | None) -> Views:
+def views(ward: Ward, streams: Collection[str]) -> Views:
     """Give all that a screen shows, so that it need not follow the events itself."""
     state = ward.hub.sent
-    standing = state.standing(stream)
+    standing = state.standing(streams)
     raised = (state.episodes[alarm.id] for alarm in standing["alarms"])
     return {
         "type": "views",
-        "beds": {bed.name: bed.view(state) for bed in _beds(ward, stream)},
+        "beds": {bed.name: bed.view(state) for bed in _beds(ward, streams)},
         "banner": banner_of(state.bed(None)),
         "endings": {str(episode.id): episode.ending for episode in raised if episode.ending},
         **standing,

@@ -1,8 +1,8 @@
 """What the routes share in reading a request and answering it."""
 
-from typing import TypeVar
+from typing import Annotated, TypeVar
 
-from fastapi import HTTPException, Request
+from fastapi import HTTPException, Query, Request
 from fastapi.responses import Response
 from pydantic import BaseModel, ConfigDict, ValidationError
 from starlette.requests import ClientDisconnect
@@ -14,6 +14,8 @@ from service.ward.ward import Ward
 
 _MAX_BODY_BYTES = 32_000
 _CONDITIONS = ("if_stay", "if_review")
+Streams = Annotated[tuple[str, ...], Query()]
+"""?stream= may be given several times. Without it, all are meant."""
 
 
 class Body(BaseModel):

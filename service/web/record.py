@@ -14,7 +14,7 @@ from fastapi.responses import HTMLResponse, Response
 from service.reading import lists, pages, traces
 from service.values import Hours, Id, Moment
 from service.ward.ward import Ward
-from service.web.parameters import bed_of
+from service.web.parameters import Streams, bed_of
 from service.web.reader import Reader, RequestQueue, start_process
 
 _MOST_REPORTS = 8
@@ -42,17 +42,17 @@ def record_routes(ward: Ward, reader: Reader) -> APIRouter:
     async def events(
         request: Request,
         after: Id | None = None,
-        stream: str | None = None,
+        stream: Streams = (),
         limit: _Limit = 1000,
         before: Id | None = None,
     ) -> Response:
-        if before is not None and (after, stream) != (None, None):
+        if before is not None and (after is not None or stream):
             raise HTTPException(422, "Give before alone, or with limit.")
         hub = ward.hub
         held = hub.recent(after or 0, stream) if before is None else hub.latest(before, limit)
         if held is not None:
             return Response(lists.as_list(held[:limit]), media_type="application/json")
-        asked = {"after": after or 0, "before": before, "stream": stream, "limit": limit}
+        asked = {"after": after or 0, "before": before, "streams": stream, "limit": limit}
         return await reader.answer(
             request, lists.events, db=folders.db, unstored=hub.unstored(), **asked
         )

@@ -23,6 +23,7 @@ from service.ward.ward import Ward
 from service.web.access import Access
 from service.web.app import MAX_MESSAGE_BYTES, create_app
 from service.web.connections import RoomyProtocol, allow_more_files
+from service.web.feed import Feed
 
 logger = logging.getLogger("ictal")
 
@@ -62,12 +63,17 @@ def _check_tls(settings: Settings) -> None:
 class _Server(uvicorn.Server):
     """Ends the streams while clients are still connected, so that they hear of it."""
 
-    def __init__(self, config: uvicorn.Config, ward: Ward, done: Callable[[Ward], bool]) -> None:
+    def __init__(
+        self, config: uvicorn.Config, ward: Ward, feed: Feed, done: Callable[[Ward], bool]
+    ) -> None:
         super().__init__(config)
-        self._ward, self._done = ward, done
+        self._ward, self._feed, self._done = ward, feed, done
 
     async def on_tick(self, counter: int) -> bool:
-        return await super().on_tick(counter) or self._done(self._ward)
+        if await super().on_tick(counter):
+            return True
+        hub = self._ward.hub
+        return self._done(self._ward) and hub.last_id == hub.state.last_id and self._feed.caught_up
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         await asyncio.to_thread(self._ward.stop)
@@ -103,6 +109,8 @@ def serve(
             start = ward.hub.threads.start
             signal.signal(signal.SIGHUP, lambda *_: start("reload", lambda: _reload(ward), False))
         logger.info("%s", ward.archive.notice())
+        if not ward.replaying.is_set():
+            logger.info("The replay starts when a client subscribes.")
         run(ward, done)
 
 
@@ -115,7 +123,7 @@ def listening(settings: Settings) -> Iterator[Callable[[Ward, Callable[[Ward], b
 
     def run(ward: Ward, done: Callable[[Ward], bool]) -> None:
         config = uvicorn.Config(
-            create_app(ward, access, settings.max_clients),
+            create_app(ward, access, feed := Feed(ward, settings.max_clients)),
             log_config=None,
             access_log=False,  # a client may put its token in the address by mistake
             ssl_certfile=settings.tls_cert,
@@ -130,7 +138,7 @@ def listening(settings: Settings) -> Iterator[Callable[[Ward, Callable[[Ward], b
         logger.info("Dashboard: http%s/   Events: ws%s/v1/events", address, address)
         gc.freeze()  # a full collection over the imported libraries would delay an alarm
         sys.setswitchinterval(0.001)  # how long scoring waits for the loop to give way
-        _Server(config, ward, done).run([listener])
+        _Server(config, ward, feed, done).run([listener])
 
     with _bind(settings.host, settings.port) as listener:
         yield run

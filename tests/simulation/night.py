@@ -58,13 +58,13 @@ class Listener:
             self._hello = None
             return self._outlook.lose("No word.", now)
         if self._hello is None:
-            self._hello = hello = as_json(greetings.hello(ward, None))
+            self._hello = hello = as_json(greetings.hello(ward, ()))
             self._outlook.hear(hello, self._cursor.after_greeting(hello), now)
             list(self._cursor.greeted(hello))
-        for entry in ward.hub.read(self._cursor.after, None, 10_000):
+        for entry in ward.hub.read(self._cursor.after, (), 10_000):
             self._cursor.took(self._hello, event := json.loads(entry.body))
             self._outlook.hear(event, self._cursor.position, now)
-        self._outlook.hear({"type": "heartbeat", **greetings.sights(ward, None)}, None, now)
+        self._outlook.hear({"type": "heartbeat", **greetings.sights(ward, ())}, None, now)
 
 
 class Night:

@@ -85,3 +85,17 @@ class Broker(_Server):
         self._client.loop_stop()
         super().__exit__()
         self._rules.cleanup()
+
+
+class Nginx(_Server):
+    """The manual's example, before a service on `port`."""
+
+    def __init__(self, folder, port):
+        example = (ROOT / "docs/examples/nginx.conf").read_text().replace("8765", str(port))
+        kinds, own = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"), free_port()
+        paths = "".join(f"{kind}_temp_path {folder};" for kind in kinds)
+        (folder / "nginx.conf").write_text(
+            f"daemon off; master_process off; pid {folder}/pid; events {{}}\n"
+            f"http {{ access_log off; {paths} server {{ listen 127.0.0.1:{own};\n{example}}} }}"
+        )
+        super().__init__(own, find_program("nginx"), "-e", "stderr", "-c", folder / "nginx.conf")

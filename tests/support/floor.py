@@ -66,7 +66,7 @@ class Floor:
 
     def events(self, *kinds):
         self.ward.hub.flush()
-        events = (json.loads(entry.body) for entry in self.ward.hub.read(0, None, 10_000))
+        events = (json.loads(entry.body) for entry in self.ward.hub.read(0, (), 10_000))
         return [event for event in events if event["type"] in kinds]
 
     def __enter__(self):

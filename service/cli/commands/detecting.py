@@ -23,6 +23,7 @@ def detect(
         Path | None, Option(metavar="FILE", help="Draw the recording as a PNG.")
     ] = None,
     jobs: options.Jobs = -1,
+    join: options.Join = False,
     *,
     scoring: options.Scoring,
     signal: options.Signal,
@@ -33,9 +34,10 @@ def detect(
 
     from detector.channels.montage import ALL_PAIRS
     from detector.errors import IctalError
+    from replay.joining import Part
     from replay.marks.tables import peoples_tables
-    from service.cli.batch import Batch, find
-    from service.cli.file_run import FileRun, score_writer
+    from service.cli.batch import Batch, find, hint_at_joining, joined
+    from service.cli.file_run import FileRun, Named, score_writer
 
     loaded = scoring.load()
     run = FileRun(loaded, signal.selection(loaded.channel), as_json, marks.labels())
@@ -45,12 +47,17 @@ def detect(
             "A table and --plot describe one recording. Give one FILE at a time, or a folder "
             "as --output."
         )
-    if output and (many or output.is_dir()):
+    mirrored = output if output and (many or output.is_dir()) else None
+    batch, found = Batch(jobs), find(files) if mirrored else [f for t in files for f in find([t])]
+    recordings = joined(found, run.selection, batch) if join and many else found
+    if not join:
+        hint_at_joining(found, run.selection.stream)
+    if mirrored:
         if scores or plot:
             raise IctalError(
                 "--scores and --plot do not go with a folder as --output. Leave one out."
             )
-        run.mirror(found := find(files), output, batch := Batch(jobs))
+        run.mirror(found, recordings, mirrored, batch)
         batch.report(len(found))
         raise Exit(int(bool(batch.failures)))
     files = [
@@ -64,14 +71,19 @@ def detect(
     for path in (scores, output, plot):
         check_output(path, [*map(Path, files), *truths])
     channels = run.selection.channels
-    failed = False
+    work = [[Named(Part(Path(file)), file, output)] for file in files]
+    if join and many:
+        names = {own.path: file for file in files for own in find([file])}
+        work = [[Named(part, names[part.path]) for part in own.parts] for own in recordings]
+    batch.report(len(found))
+    failed = bool(batch.failures)
     with contextlib.ExitStack() as stack:
         if scores:
             labelled = len(files) > 1 or len(channels) > 1 or channels[0].lower() == ALL_PAIRS
             run.write_scores = stack.enter_context(score_writer(scores, loaded, labelled))
-        for file in files:
+        for recording in work:
             try:
-                run.detect(file, output, plot)
+                run.detect(recording, plot)
             except IctalError as error:
                 if len(files) == 1:
                     raise

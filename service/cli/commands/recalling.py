@@ -86,6 +86,7 @@ def review(
     port: Annotated[int, Option(metavar="N", help="0 takes a free one.")] = 8765,
     token: options.Token = None,
     jobs: options.Jobs = -1,
+    join: options.Join = False,
     *,
     scoring: options.Scoring,
     signal: options.Signal,
@@ -94,7 +95,7 @@ def review(
     """Find the seizures in recordings, and review them on the dashboard."""
     import contextlib
 
-    from service.cli.batch import Batch, find
+    from service.cli.batch import Batch, find, hint_at_joining, joined
     from service.cli.file_review import FileReview
     from service.record.retention import NO_LIMITS
     from service.ward.config import validate
@@ -106,7 +107,10 @@ def review(
     loaded = scoring.load()
     selection = signal.selection(loaded.channel)
     with server.listening(settings) as serve, Ward([], db, NO_LIMITS) as ward:
-        FileReview(ward, batch, loaded, selection, marks.labels()).prepare(found)
+        if not join:
+            hint_at_joining(found, selection.stream)
+        recordings = joined(found, selection, batch) if join else found
+        FileReview(ward, batch, loaded, selection, marks.labels()).prepare(recordings)
         batch.report(len(found))
         if not ward.beds:
             raise Exit(1)

@@ -70,7 +70,8 @@ def demo(
 
 def serve(
     edf: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="Replay this recording. Repeatable.")
+        list[Path] | None,
+        Option(metavar="FILE_OR_DIR", help="Replay a recording, or a folder's. Repeatable."),
     ] = None,
     lsl: Annotated[
         list[str] | None, Option(metavar="NAME", help="Read this LSL stream. Repeatable.")
@@ -125,6 +126,12 @@ def serve(
     lsl_markers: Annotated[
         str | None, Option(metavar="NAME", help="Send the events to an LSL outlet of this name.")
     ] = None,
+    wait_for_client: Annotated[
+        bool, Option("--wait-for-client", help="Start a replay when a client has subscribed.")
+    ] = False,
+    exit_when_done: Annotated[
+        bool, Option("--exit-when-done", help="Exit once the replays are over, and all is sent.")
+    ] = False,
     *,
     signal: options.Signal,
     marks: options.Marks,
@@ -146,6 +153,7 @@ def serve(
     given |= _given(allow_host=allow_host, allow_origin=allow_origin, max_clients=max_clients)
     given |= _given(clip_days=clip_days, clip_mb=clip_mb, models=models)
     given |= _given(record_hours=record_hours, record_mb=record_mb, lsl_markers=lsl_markers)
+    given |= _given(wait_for_client=wait_for_client or None, exit_when_done=exit_when_done or None)
 
     def read() -> Settings:
         table = read_config(config).model_dump() if config else {}
@@ -155,10 +163,17 @@ def serve(
     configuration = Configuration(read, has_file=bool(config))
     mistakes: list[str] = []
 
-    def hopeless(ward: Ward) -> bool:
-        found = [b.condition.mistake for b in ward.beds.values() if b.condition.mistake]
-        mistakes.extend(found if not config and len(found) == len(ward.beds) else ())
-        return bool(mistakes)
+    def done(ward: Ward) -> bool:
+        beds = ward.beds.values()
+        if configuration.settings.exit_when_done:
+            faults = (f for bed in beds for f in bed.state.faults.values())
+            found = [fault.detail for fault in faults if fault.reason == "unusable_source"]
+            over = len(found) + sum(bed.condition.ended for bed in beds) >= len(beds)
+        else:
+            found = [bed.condition.mistake for bed in beds if bed.condition.mistake]
+            over = not config and len(found) == len(beds)
+        mistakes[:] = found if over else []
+        return over
 
     with _serving():
         streams = build_streams(configuration.settings, configuration.shelf)
@@ -166,28 +181,40 @@ def serve(
             # In a ward, a source that fails is its stream's fault. Alone, the user must mend it.
             with contextlib.suppress(*((IctalError, OSError) if config else ())):
                 stream.source.prepare(stream.model)
-        server.serve(configuration, streams, hopeless)
+        server.serve(configuration, streams, done)
     if mistakes:
         raise IctalError(mistakes[0])
 
 
 def play(
-    file: Annotated[Path, Argument(metavar="FILE", help="A recording.")],
+    file: Annotated[
+        Path, Argument(metavar="FILE_OR_DIR", help="A recording, or a folder of them.")
+    ],
     name: Annotated[
         str | None, Option(metavar="NAME", help="The stream's name.  [default: the file's]")
     ] = None,
     speed: Annotated[float, Option(metavar="X", help="A multiple of real time.")] = 1.0,
     wait: Annotated[bool, Option(help="Wait for a consumer, so that it misses nothing.")] = True,
     xdf_stream: options.XdfStream = None,
+    *,
+    marks: options.Marks,
 ) -> None:
-    """Play a recording as an LSL outlet."""
+    """Play recordings as an LSL outlet, with their marks in its description."""
+    from models.corpus.nights import parts_of_one_outlet
+    from models.corpus.subjects import subjects_of
     from models.jobs.progress import progress
+    from replay.joining import Part, open_parts, seizures_in
     from replay.playing import player
-    from replay.recording import Recording
+    from replay.playing.facts import PlayedFacts
 
-    recording, played_s = Recording(file, xdf_stream), 0.0
+    parts = parts_of_one_outlet(file, xdf_stream) if file.is_dir() else (Part(file),)
+    recording, played_s = open_parts(parts, xdf_stream), 0.0
+    seizures = seizures_in(parts, recording, marks.labels())
+    cases = sorted({case for part in parts for case in subjects_of(part.path)})
+    facts = PlayedFacts(tuple(cases), None if seizures is None else tuple(seizures))
+    name = name or (file.resolve().name if file.is_dir() else file.stem)
     with progress("Playing", recording.duration_s) as advance:
-        for end_s in player.play(recording, name or file.stem, speed, wait):
+        for end_s in player.play(recording, name, speed, wait, facts):
             advance(end_s - played_s)
             played_s = end_s
 

@@ -14,7 +14,7 @@ const around = (to) => ({ from_s: Math.floor(to - PAGE_S - 2 * MARGIN_S), to_s: 
 
 // This comes from memory, so it goes on when the disk does not.
 async function live(view) {
-  const { channels, origin_s: origin, pace, seconds, scores } = await ask("/v1/eeg", { stream: view.stream, from_s: view.seconds.size ? (view.newest ?? 0) + 0.01 : 0 });
+  const { channels, origin_s: origin, pace, seconds, scores } = await ask("v1/eeg", { stream: view.stream, from_s: view.seconds.size ? (view.newest ?? 0) + 0.01 : 0 });
   const newest = scores.at(-1)?.[0];
   const clock = (time) => Math.round(1000 * (origin + newest + pace * (time - newest))) / 1000;
   const fields = { channels, scores: scores.map(([time, score]) => [clock(time), score]), shift: -origin, newest, last: scores.length ? clock(newest) : view.last };
@@ -22,7 +22,7 @@ async function live(view) {
 }
 
 async function clip(view) {
-  const { channels, seconds, scores, marks } = await ask(`/v1/alarms/${view.episode.id}/eeg`, around(view.to));
+  const { channels, seconds, scores, marks } = await ask(`v1/alarms/${view.episode.id}/eeg`, around(view.to));
   const moment = marks.find(({ text }) => /^(alarm raised|marked)/.test(text))?.onset_s ?? 0;
   const last = scores.at(-1)[0];
   const blind = marks.filter(({ text }) => text === "no data").map((gap) => ({ from_s: gap.onset_s, to_s: gap.onset_s + gap.duration_s, reason: "no_signal" }));
@@ -31,7 +31,7 @@ async function clip(view) {
 }
 
 async function record(view) {
-  const { channels, seconds, scores, marks, blind, episodes, first_s: first, last_s: last } = await ask("/v1/record", { ...whereOf(view), ...around(view.to) });
+  const { channels, seconds, scores, marks, blind, episodes, first_s: first, last_s: last } = await ask("v1/record", { ...whereOf(view), ...around(view.to) });
   view.to = Math.min(last, Math.max(first + PAGE_S, view.to));
   return [seconds, { channels: channels.length ? channels : view.channels, scores, marks, blind, episodes, first, last }];
 }

@@ -41,7 +41,7 @@ async function fetchTrends(view, key) {
   const own = (asked = { key, at: performance.now(), busy: true });
   const query = { ...whereOf(view), columns: Math.max(50, Math.min(2000, canvas.clientWidth - LEFT)), ...(span.value && { hours: span.value }) };
   if (!view.following && view.to) query.around_s = view.to;
-  const trends = await request(`/v1/trends?${new URLSearchParams(query)}`).catch(() => null);
+  const trends = await request(`v1/trends?${new URLSearchParams(query)}`).catch(() => null);
   own.busy = false;
   if (!trends || own !== asked) return;
   const shades = atob(trends.shades);

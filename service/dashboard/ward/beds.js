@@ -28,7 +28,7 @@ function addCard(name, onChoose) {
 function drawCard({ node, stream }) {
   const [title, [pause, stay]] = [node.querySelector("h2 button"), node.querySelectorAll(".actions button")];
   setText(title, (title.title = stream.person ?? stream.name));
-  setText(node.querySelector(".tag"), [stream.person && stream.name, stream.synthetic && "Synthetic"].filter(Boolean).join(" · "));
+  setText(node.querySelector(".tag"), [stream.person && stream.name, stream.synthetic && "Synthetic", stream.seen_in_training && "Trained on this person"].filter(Boolean).join(" · "));
   setText(node.querySelector(".state"), stream.headline);
   setText(node.querySelector(".why"), stream.remedy);
   setText(pause, stream.excused === "pause" ? "Resume" : "Pause");
@@ -72,7 +72,7 @@ function drawTrend(canvas, trend, threshold) {
 
 // Returns how many alarms await review.
 export async function refreshRecords() {
-  const records = await request("/v1/ward");
+  const records = await request("v1/ward");
   for (const record of records.filter(({ name }) => beds.has(name))) {
     const { node, stream } = beds.get(record.name);
     const [blind, rate] = [node.querySelector(".blind"), record.false_alarms_per_day];

@@ -58,7 +58,7 @@ export function addEvent(event) {
   older.hidden = list.children.length < limit;
 }
 
-const loadBefore = (id) => request(`/v1/events?before=${id}&limit=${PAGE}`).then((events) => events.forEach(addEvent), () => {});
+const loadBefore = (id) => request(`v1/events?before=${id}&limit=${PAGE}`).then((events) => events.forEach(addEvent), () => {});
 
 export function resetHistory(lastId) {
   ids.clear();

@@ -13,7 +13,7 @@ const sending = new Set(); // a double click is one command
 let shown = null;
 let opener = null;
 
-const route = (name, action) => `/v1/streams/${encodeURIComponent(name)}/${action}`;
+const route = (name, action) => `v1/streams/${encodeURIComponent(name)}/${action}`;
 const given = (form) => Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== ""));
 const fail = (error) => setText(problem, `▲ Not done. ${error.detail ?? "The service did not answer."}`);
 
@@ -49,7 +49,7 @@ export function closeUnless(streams) {
 }
 
 async function offer(stream) {
-  const [models, amplifiers] = await Promise.all([request("/v1/models"), request(route(stream.name, "amplifiers"))]);
+  const [models, amplifiers] = await Promise.all([request("v1/models"), request(route(stream.name, "amplifiers"))]);
   if (shown !== stream) return;
   find("#admit [name=model]").replaceChildren(new Option("The bed's usual", ""), ...models.map((name) => new Option(name, name)));
   const item = ({ host, source_id, own }) => {

@@ -46,7 +46,7 @@ def test_alarms_go_out_when_the_disk_is_full_and_are_stored_later(serve, tmp_pat
         service.event("fault_cleared", reason="log_unwritable")
     ids = [message["id"] for message in seen if "id" in message]
     with closing(EventLog(tmp_path / "log.db")) as log:
-        assert [entry.id for entry in log.read(0, ids[-1], None, 10_000)] == ids
+        assert [entry.id for entry in log.read(0, ids[-1], (), 10_000)] == ids
 
 
 def test_prolonged_raises_an_acknowledged_alarm_again_across_restarts(tmp_path):

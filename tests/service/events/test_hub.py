@@ -78,7 +78,7 @@ def test_a_restart_closes_what_was_open_and_leaves_the_alarm(hub, tmp_path):
     with closing(Hub(EventLog(tmp_path / "log.db"))) as again:
         again.settle_previous_run()
         again.flush()
-        offset, cleared = (json.loads(entry.body) for entry in again.read(4, None))
+        offset, cleared = (json.loads(entry.body) for entry in again.read(4, ()))
         assert standing(again) == {"last_id": 6, "alarms": [onset], "episodes": [], "faults": []}
     cut = {"type": "seizure_offset", "interrupted": True, "reason": "restart", "alarm_id": 1}
     assert (
@@ -94,8 +94,8 @@ def test_old_events_come_from_the_disk_and_join_the_recent_ones(log, monkeypatch
         for stream in ("a", "b", None) * 3:
             sent(hub, {"type": "stream_ended", "stream": stream})
         assert (hub.recent(4), ids(hub.recent(5)), hub.recent(9)) == (None, [6, 7, 8, 9], [])
-        assert ids(hub.read(0, None)) == list(range(1, 10))
-        assert ids(hub.read(1, "a", 4)) == [3, 4, 6, 7] and ids(hub.read(6, "b")) == [8, 9]
+        assert ids(hub.read(0, ())) == list(range(1, 10))
+        assert ids(hub.read(1, ["a"], 4)) == [3, 4, 6, 7] and ids(hub.read(6, ["b"])) == [8, 9]
         assert (hub.latest(8, 5), ids(hub.latest(9, 2)), hub.find(1).id) == (None, [7, 8], 1)
         for before, limit, expected in ((8, 5, [3, 4, 5, 6, 7]), (4, 2, [2, 3])):
             listed = lists.events(hub.sent, log.path, [], 0, before, None, limit)

@@ -18,6 +18,7 @@ from service.ward.monitor import Stream
 from service.ward.ward import Ward
 from service.web.access import Access
 from service.web.app import create_app
+from service.web.feed import Feed
 from service.web.server import _bind
 from tests.support.events import standing
 from tests.support.processes import until
@@ -84,7 +85,9 @@ def test_a_long_seizure_is_prolonged_even_if_acknowledged(ward):
 @contextlib.contextmanager
 def serving(ward):
     """Serve a ward in this process, and give the function that asks for its health."""
-    server = uvicorn.Server(uvicorn.Config(create_app(ward, Access(), 1), log_config=None))
+    server = uvicorn.Server(
+        uvicorn.Config(create_app(ward, Access(), Feed(ward, 1)), log_config=None)
+    )
     with _bind("127.0.0.1", 0) as listener, httpx.Client(verify=False) as http:
         (thread := threading.Thread(target=server.run, args=([listener],))).start()
         try:
