@@ -15,6 +15,7 @@ NAMES = (
     "commands",
     "start",
     "latency",
+    "age",
     "ward",
     "readers",
     "amplifiers",
