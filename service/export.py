@@ -24,6 +24,7 @@ _DIARY = (
     *("ending", "acknowledged", "verdict", "outcome", "note"),
 )
 _LATER_COLUMNS = ("channels", "clip", "person", "end_by", "local_time", "published")
+_WHO = ("marked_by", "acknowledged_by", "reviewed_by")
 
 
 def _subjects(episodes: Sequence[Episode], given: Mapping[str, str]) -> dict[int, str]:
@@ -86,11 +87,12 @@ def export(
         row |= {"channels": " ".join(episode.channels), "clip": name}
         row |= {"person": episode.person or "", "end_by": episode.end_by}
         row |= {"time": stamp(episode.clock_s), "local_time": local(episode.clock_s)}
-        rows.append(row | {"published": episode.time})
+        row["published"] = episode.time
+        rows.append(row | {column: getattr(episode, column) for column in _WHO})
         advance(1 / len(episodes))
     write_text(
         folder / "diary.csv",
-        to_csv(rows) if rows else ",".join([*_DIARY, *_LATER_COLUMNS]) + "\r\n",
+        to_csv(rows) if rows else ",".join([*_DIARY, *_LATER_COLUMNS, *_WHO]) + "\r\n",
     )
     counts["episodes"] = len(episodes)
     return counts

@@ -22,7 +22,16 @@ def key_secret(token: str) -> bytes:
     return hashlib.pbkdf2_hmac("sha256", token.encode(), b"ictal alarm keys", 100_000)
 
 
-def alarm_key(token: str, log_id: str, event_id: int) -> str:
-    """Return the key that acknowledges the alarm which one event raised, and does nothing else."""
+def session_of(token: str) -> str:
+    """Return the cookie's value. It outlives a restart, so that a page reconnects by itself."""
+    return hmac.new(token.encode(errors="replace"), b"ictal dashboard", "sha256").hexdigest()
+
+
+def alarm_key(token: str | bytes, log_id: str, event_id: int) -> str:
+    """Return the key that acknowledges the alarm which one event raised, and does nothing else.
+
+    It takes a token, or its `key_secret`.
+    """
+    secret = key_secret(token) if isinstance(token, str) else token
     text = f"{log_id} {event_id}".encode(errors="replace")
-    return hmac.new(key_secret(token), text, "sha256").hexdigest()[:32]
+    return hmac.new(secret, text, "sha256").hexdigest()[:32]

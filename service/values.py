@@ -62,6 +62,7 @@ Label = Annotated[
 BedName = Annotated[
     Label, _ONE_LINE, _rule(lambda name: name not in (".", ".."), "no URL can hold that name")
 ]
+UserName = Annotated[Label, _ONE_LINE]
 Host = Annotated[Line, AfterValidator(lambda host: host.encode("idna").decode())]
 Note = Annotated[str, Field(max_length=2000)]
 FilePath = Annotated[Path, _A_PATH]

@@ -18,6 +18,7 @@ from service.cli.commands import (
     recalling,
     serving,
     studying,
+    users,
 )
 
 app = typer.Typer(
@@ -47,6 +48,11 @@ for command in (
     studying.study,
 ):
     app.command(cls=Command)(spread_groups(command))
+_users = typer.Typer(cls=Group, help="Add, list and remove named users.", no_args_is_help=True)
+_users.command(cls=Command)(users.add)
+_users.command("list", cls=Command)(users.list_users)
+_users.command(cls=Command)(users.remove)
+app.add_typer(_users, name="users")
 
 
 def _print_version(asked: bool) -> None:

@@ -159,7 +159,7 @@ class Hub:
         for fault in left["faults"]:
             self.clear_fault(fault)
 
-    def lower(self, event_id: int, seen: int | None = None) -> Json | None:
+    def lower(self, event_id: int, seen: int | None = None, by: str | None = None) -> Json | None:
         """Lower the alarm that an event last raised, from memory. None if there is no such alarm.
 
         `seen` is the last id that the sender had. An alarm that was raised after it stays raised.
@@ -172,15 +172,17 @@ class Hub:
             answer = Acknowledged(stream=alarm.stream, alarm_id=alarm.id)
             if seen is not None and max(seen, event_id) < alarm.raised_id:
                 return answer.to_json() | {"already": True, "raised_again": alarm.raised_id}
-            return self.publish(answer).to_json()
+            return self.publish(replace(answer, by=by)).to_json()
 
-    def acknowledge(self, event_id: int, seen: int | None = None) -> Json | None:
+    def acknowledge(
+        self, event_id: int, seen: int | None = None, by: str | None = None
+    ) -> Json | None:
         """Do as `lower` for any onset or prolonged event, and wait until clients are told."""
-        if (answer := self.lower(event_id, seen)) is None:
+        if (answer := self.lower(event_id, seen, by)) is None:
             if (found := self.find(event_id)) is None or found.type not in ALARMS:
                 return None
             over = Acknowledged(stream=found.stream or "", alarm_id=found.refers_to or event_id)
-            answer = self.lower(over.alarm_id, seen) or over.to_json() | {"already": True}
+            answer = self.lower(over.alarm_id, seen, by) or over.to_json() | {"already": True}
         self.flush()
         return answer
 

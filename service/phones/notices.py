@@ -85,7 +85,7 @@ class Wording:
         if event.raised_id != alarm.onset_id:
             title, what = "PROLONGED SEIZURE", f"the seizure of {bed} has lasted 5 minutes or more."
         if alarm.answer:
-            what += " It has been acknowledged."
+            what += f" It has been acknowledged{f' by {who}' if (who := _who(alarm)) else ''}."
         elif second or times_before:
             what += " Nobody has acknowledged it."
         shown = event.when if event.raised_id == event.id else event.raised_time
@@ -103,7 +103,8 @@ class Wording:
             assert alarm.answer
             beds.append(self._name(alarm.event.stream, place, alarm.event.person))
             when = _when(seconds_of(alarm.answer.time), place.zone)
-            lines.append(f"{when}: someone has acknowledged the alarm of {beds[-1]}.")
+            who = _who(alarm) or "someone"
+            lines.append(f"{when}: {who} has acknowledged the alarm of {beds[-1]}.")
             events.append(alarm.answer.to_json())
         title = f"Answered: {', '.join(dict.fromkeys(beds))}"
         link = _link(alarms[0][1], events[0]["stream"] if len(set(beds)) == 1 else None)
@@ -170,6 +171,10 @@ def _event(concern: Concern, word: Word, now: float) -> Json:
     cause = word.cause or concern.cause or local_fault("not_scoring", "", "", concern.stream)
     event = local_fault(cause.reason, "", stamp(now), cause.stream).to_json()
     return event | {"type": "fault_cleared"} | about | ({"fault_id": cause.id} if cause.id else {})
+
+
+def _who(alarm: Alarm) -> str:
+    return _short(str(getattr(alarm.answer, "by", None) or ""), _NAME_LENGTH)
 
 
 def _reason(cause: Fault | None) -> str:

@@ -133,6 +133,7 @@ class Acknowledged(BedEvent, tag="acknowledged", frozen=True, kw_only=True):
 
     alarm_id: Id
     in_file: bool = False
+    by: str | None = None
 
 
 class Reviewed(BedEvent, tag="reviewed", frozen=True, kw_only=True):
@@ -143,6 +144,7 @@ class Reviewed(BedEvent, tag="reviewed", frozen=True, kw_only=True):
     note: str
     onset_s: float | None = None
     offset_s: float | None = None
+    by: str | None = None
 
 
 class Marked(BedEvent, tag="marked", frozen=True, kw_only=True):
@@ -157,6 +159,7 @@ class Marked(BedEvent, tag="marked", frozen=True, kw_only=True):
     run: int | None = None
     stay: int | None = None
     record_pace: float = 1.0
+    by: str | None = None
 
 
 class ClipDropped(BedEvent, tag="clip_dropped", frozen=True, kw_only=True):
@@ -246,10 +249,13 @@ class Admitted(BedEvent, tag="admitted", frozen=True, kw_only=True):
 
     person: str
     model: str | None
+    by: str | None = None
 
 
 class Discharged(BedEvent, tag="discharged", frozen=True, kw_only=True):
     """The stay ends, and the bed is empty."""
+
+    by: str | None = None
 
 
 class Occupied(BedEvent, tag="occupied", frozen=True, kw_only=True):
@@ -277,6 +283,7 @@ class Resumed(BedEvent, tag="resumed", frozen=True, kw_only=True):
     """The pause is over."""
 
     reason: ResumeReason
+    by: str | None = None
 
 
 class Bound(BedEvent, tag="bound", frozen=True, kw_only=True):
@@ -288,6 +295,7 @@ class Bound(BedEvent, tag="bound", frozen=True, kw_only=True):
     source_id: str
     others: list[Amplifier]
     asked: bool = False
+    by: str | None = None
 
 
 class Reloaded(WardEvent, tag="reloaded", frozen=True, kw_only=True):
@@ -297,6 +305,7 @@ class Reloaded(WardEvent, tag="reloaded", frozen=True, kw_only=True):
     removed: list[str]
     changed: list[str]
     restart_needed: list[str]
+    by: str | None = None
 
 
 KnownEvent = (

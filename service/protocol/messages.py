@@ -8,6 +8,7 @@ from service.protocol.events import Fault, ScoredChannel, SeizureOnset, Time
 StateWord = Literal["waiting", "warming_up", "monitoring", "seizure", "fault", "ended", "empty"]
 SightWord = Literal["full", "partial", "none"]
 Excuse = Literal["start", "warm_up", "pause", "empty"]
+Role = Literal["viewer", "carer", "admin"]
 Urgency = Literal["seizure", "alarm", "blind", "partial", "calm", "good"]
 
 
@@ -92,16 +93,23 @@ class Standing(TypedDict):
     faults: list[Fault]
 
 
+class User(TypedDict):
+    name: str
+    role: Role
+
+
 class Hello(Standing):
     """The first message: the raised alarms, open episodes and faults as of `last_id`.
 
-    `zone` is the service's time zone, in which people are shown times.
+    `zone` is the service's time zone, in which people are shown times. `user` is whose token the
+    client gave; null for the shared one, which may do everything.
     """
 
     type: Literal["hello"]
     protocol: Literal[1]
     time: Time
     zone: str
+    user: User | None
     log_id: str
     run_id: str
     streams: list[StreamStatus]

@@ -95,7 +95,7 @@ def _what(event: events.WardEvent, zone: str | None) -> str:
             seen = f". {event.model} was TRAINED ON THIS PERSON, which flatters it"
             return f"stream started: {event.detail}{seen * (event.seen_in_training is True)}"
         case events.Paused():
-            return f"paused until {_local(event.until, zone)} by {event.by}"
+            return f"paused until {_local(event.until, zone)}"
         case events.Reloaded():
             return _reloaded(event)
     return _WORDS[event.type].format_map(asdict(event)) if event.type in _WORDS else event.type
@@ -110,7 +110,7 @@ def describe(event: events.WardEvent, service: str = "", zone: str | None = None
         event.stream,
         event.person,
         time_s,
-        _what(event, zone),
+        _what(event, zone) + (f" (by {by})" if (by := getattr(event, "by", None)) else ""),
     )
     return printable("  ".join(filter(None, parts)))
 

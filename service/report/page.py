@@ -27,6 +27,7 @@ from service.report.pictures import draw_episode, draw_trends
 from service.state.episodes import Episode
 
 _COLUMNS, _LISTED_S, _MOST_LISTED = 900, 30, 100
+_DEEDS = {"model_changed": "Model changed", "bound": "Amplifier changed"}
 _REASONS = {
     "no_signal": "no signal",
     "no_data": "no signal from the amplifier",
@@ -106,7 +107,9 @@ def _facts(section: Section) -> dict[str, Any]:
         "unlisted": max(0, len(long) - _MOST_LISTED),
         "models": sorted({name for event in events if (name := getattr(event, "model", None))}),
         "synthetic": any(getattr(event, "synthetic", False) for event in events),
-        "outcomes": Counter(episode.outcome for episode in episodes),
+        "outcomes": Counter(episode.outcome for episode in episodes if episode.kind == "alarm"),
+        "marks": Counter(episode.outcome for episode in episodes if episode.kind == "mark"),
+        "deeds": [event for event in events if getattr(event, "by", None)][:_MOST_LISTED],
         "trends": section.past.span() and draw_trends(seen, *span, episodes, section.marks or ()),
     }
 
@@ -134,6 +137,7 @@ def write_report(
         "duration": _duration,
         "reason": lambda reason: _REASONS.get(reason, reason.replace("_", " ")),
         "seconds": seconds_of,
+        "deed": lambda event: _DEEDS.get(event.type, event.type.capitalize()),
     }
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     gc.freeze()

@@ -41,11 +41,14 @@ class Episode(Struct, frozen=True):
     verdict: events.Verdict | None = None
     note: str = ""
     review_id: int = 0
+    marked_by: str | None = None
+    acknowledged_by: str | None = None
+    reviewed_by: str | None = None
 
     @property
     def outcome(self) -> Outcome:
         """What it counts as for its stay. A mark is a verdict, until a review undoes it."""
-        if self.kind == "mark":
+        if self.kind == "mark" and self.verdict != "unsure":
             return "missed" if self.verdict == "seizure" else "withdrawn"
         return _OUTCOMES.get(self.verdict, "unreviewed")
 
@@ -90,6 +93,7 @@ def opened(event: events.SeizureOnset | events.Marked, run: int, stay: int) -> E
         end_by="assumption",
         verdict="seizure",
         note=event.note,
+        marked_by=event.by,
     ).bounded(event.onset_s, event.offset_s)
 
 
@@ -107,9 +111,9 @@ def updated(episode: Episode, event: events.WardEvent) -> Episode:
             ).bounded()
         case events.Acknowledged(in_file=True):
             return replace(episode, in_file=True)
-        case events.Acknowledged():
-            return replace(episode, acknowledged=episode.acknowledged or event.time)
+        case events.Acknowledged() if not episode.acknowledged:
+            return replace(episode, acknowledged=event.time, acknowledged_by=event.by)
         case events.Reviewed():
             judged = replace(episode, verdict=event.verdict, note=event.note, review_id=event.id)
-            return judged.bounded(event.onset_s, event.offset_s)
+            return replace(judged, reviewed_by=event.by).bounded(event.onset_s, event.offset_s)
     return episode

@@ -38,6 +38,7 @@ class Stay(Struct, frozen=True):
     run: int = 0  # in which it began, at `signal_time_s`
     signal_time_s: float = 0.0
     until: str | None = None
+    ended_by: str | None = None
     person: str | None = None
     model: str | None = None
     empty: bool = False
@@ -182,8 +183,8 @@ def _bed_after(bed: BedState, event: WardEvent) -> BedState:
     return bed
 
 
-def _next_stay(bed: BedState, event: WardEvent, stay: Stay) -> BedState:
-    former = bed.former.insert(bed.stay.id, replace(bed.stay, until=event.when))
+def _next_stay(bed: BedState, event: events.Admitted | events.Discharged, stay: Stay) -> BedState:
+    former = bed.former.insert(bed.stay.id, replace(bed.stay, until=event.when, ended_by=event.by))
     time_s = event.signal_time_s or 0.0
     stay = replace(stay, id=event.id, since=event.when, run=bed.run, signal_time_s=time_s)
     return replace(bed, stay=stay, former=former)

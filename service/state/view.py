@@ -131,6 +131,8 @@ def _remedy(bed: BedState, sight: Sight, excused: Excuse | None, pause: Paused |
     if fault := main_fault(bed):
         name, remedy, _ = meaning_of(fault.reason)
         return f"{name[:1].upper()}{name[1:]}. {remedy}"
+    if excused and not sight.seen and sight.source not in ("ended", "file"):
+        return "No alarm can come yet"
     if sight.word != "full" and not excused and sight.source not in ("ended", "file"):
         return "Warming up again"
     return f"Same electrodes as {', '.join(sight.shared_with)}" if sight.shared_with else ""

@@ -118,25 +118,30 @@ class Bed:
             self.monitor.lock.release()
 
     def admit(
-        self, person: str, model: str | None = None, if_stay: int | None = None
+        self,
+        person: str,
+        model: str | None = None,
+        if_stay: int | None = None,
+        by: str | None = None,
     ) -> events.Admitted:
         """End the former stay, and begin this person's as from a fresh start."""
         if model not in (None, self.stream.model.name):
             self._shelf.named(model or "")  # the slow part, while the bed is still scored
         with self._between_chunks(), self._command(if_stay):
             self._end_stay(self._select(model), "admitted")
-            event = self._hub.publish(events.Admitted(**self._moment(), person=person, model=model))
+            event = events.Admitted(**self._moment(), person=person, model=model, by=by)
+            event = self._hub.publish(event)
             self.condition.mute(False)
         self.learning.forget()
         return event
 
-    def discharge(self, if_stay: int | None = None) -> events.Discharged:
+    def discharge(self, if_stay: int | None = None, by: str | None = None) -> events.Discharged:
         with self._between_chunks(), self._command(if_stay):
             if self.stay.empty:
                 raise ConflictError(f"{self.name!r} is empty already.")
             self._end_stay(self._select(None), "discharged")
             self.condition.mute(True)
-            event = self._hub.publish(events.Discharged(**self._moment()))
+            event = self._hub.publish(events.Discharged(**self._moment(), by=by))
         self.learning.forget()
         return event
 
@@ -174,9 +179,13 @@ class Bed:
             raise ConflictError(f"Nothing learnt is in use on {self.name!r}.")
         if lesson is not None:
             if (state["lesson"], state["state"]) != (lesson, "ready"):
-                raise ConflictError("That lesson is not on offer. Learn again.")
+                raise ConflictError(
+                    state.get("detail", "That lesson is not on offer. Learn again.")
+                )
             model = self.learning.taught(model, lesson)  # the slow part
         with self._between_chunks(), self._command(stay.id):
+            if lesson is not None and self.learning.state()["state"] != "ready":
+                raise ConflictError("That lesson is no longer on offer. Learn again.")
             self.monitor.use(model)
             self._model_found()
             return self._hub.publish(
@@ -202,20 +211,26 @@ class Bed:
                 events.Paused(**self._moment(), until=until, minutes=minutes, note=note, by=by)
             )
 
-    def resume(self, if_stay: int | None = None) -> events.Resumed:
+    def resume(self, if_stay: int | None = None, by: str | None = None) -> events.Resumed:
         with self._command(if_stay):
-            if (event := self._end_pause("asked")) is None:
+            if (event := self._end_pause("asked", by)) is None:
                 raise ConflictError(f"{self.name!r} is not paused.")
             return event
 
-    def _end_pause(self, reason: events.ResumeReason) -> events.Resumed | None:
+    def _end_pause(
+        self, reason: events.ResumeReason, by: str | None = None
+    ) -> events.Resumed | None:
         if not self.state.pause:
             return None
         self.sight.allow_warm_up("warm_up")
-        return self._hub.publish(events.Resumed(**self._moment(), reason=reason))
+        return self._hub.publish(events.Resumed(**self._moment(), reason=reason, by=by))
 
     def bind(
-        self, source_id: str | None, host: str | None, if_stay: int | None = None
+        self,
+        source_id: str | None,
+        host: str | None,
+        if_stay: int | None = None,
+        by: str | None = None,
     ) -> events.Bound:
         """Make another amplifier of the stream's name the bed's own."""
         if not (chooser := self.stream.source.chooser):
@@ -224,7 +239,7 @@ class Bed:
             binding, changed = chooser.bind(source_id, host)
             if changed:
                 self.monitor.begin_afresh(self.monitor.model, "bound")
-            return self._hub.publish(events.Bound(stream=self.name, **binding, asked=True))
+            return self._hub.publish(events.Bound(stream=self.name, **binding, asked=True, by=by))
 
     def remove(self) -> None:
         self.monitor.stop.set()

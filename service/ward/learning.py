@@ -5,6 +5,7 @@ import multiprocessing
 import threading
 import uuid
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -14,10 +15,15 @@ from models.files import load_model
 from service.events.hub import Hub
 from service.protocol.events import Json
 from service.recorder.archive import Archive
+from service.state.episodes import Outcome
 from service.state.reducer import Stay
 from service.ward.lessons import Lesson, work_apart
 
 _SILENT_S, _LOOK_EVERY_S = 900.0, 0.2
+_OUTDATED: Json = {
+    "state": "failed",
+    "detail": "A verdict that it learnt has changed. Learn again.",
+}
 _ONE_AT_A_TIME = threading.Lock()  # for all beds, so that learning takes one core at most
 
 
@@ -25,6 +31,7 @@ _ONE_AT_A_TIME = threading.Lock()  # for all beds, so that learning takes one co
 class _Job:
     id: str
     facts: Json
+    judged: Mapping[int, Outcome]  # the episodes that it learns from
     over: threading.Event = field(default_factory=threading.Event)
 
 
@@ -45,11 +52,14 @@ class Learning:
     def state(self) -> Json:
         stay, job = self._stay, self._job
         outcomes = Counter(stay.outcomes.values())
+        changed = job and any(stay.outcomes.get(i) != was for i, was in job.judged.items())
+        facts = _OUTDATED if changed else job.facts if job else {"state": "none"}
         return {
             "seizures": outcomes["true"] + outcomes["missed"],
             "false_alarms": outcomes["false"],
             "in_use": stay.lesson,
-            **({"lesson": job.id, **job.facts} if job else {"lesson": None, "state": "none"}),
+            "lesson": job and job.id,
+            **facts,
         }
 
     def begin(self, model: Model, channels: tuple[str, ...]) -> None:
@@ -57,7 +67,8 @@ class Learning:
         stay = self._stay
         own = self._hub.state.episodes_of(stay)
         self.cancel()
-        self._job = job = _Job(uuid.uuid4().hex[:12], {"state": "running", "progress": 0.0})
+        judged = {e.id: e.outcome for e in own if e.outcome in ("true", "missed", "false")}
+        self._job = job = _Job(uuid.uuid4().hex[:12], {"state": "running", "progress": 0.0}, judged)
         output = self._file(stay.id, job.id)
         lesson = Lesson(model, channels, own, self._archive.folders, output.parent, output)
         self._hub.threads.start("learner", lambda: self._run(job, lesson), again=False)

@@ -21,11 +21,16 @@ _SLACK_S = 2.0
 _AFTER_THE_END = "That is after the end of the record. Give an earlier time."
 
 
-def mark_now(bed: Bed, hub: Hub, note: str, if_stay: int | None = None) -> Marked:
+def mark_now(
+    bed: Bed, hub: Hub, note: str, if_stay: int | None = None, by: str | None = None
+) -> Marked:
     """Mark the present moment. Without signal, the mark falls into the gap. It touches no disk."""
     if bed.record.in_place:
         raise IctalError("A file has no present moment. Give onset_s.")
     setting, (time_s, clock_s) = bed.record.setting, bed.record.present()
+    if bed.condition.ended and time_s and not bed.stream.source.live:  # its time has stopped
+        time_s = bed.monitor.time_s
+        clock_s = setting.timebase.clock_at(time_s)
     time_s = round(time_s or 0.0, 3)
     mark = Marked(
         stream=bed.name,
@@ -36,6 +41,7 @@ def mark_now(bed: Bed, hub: Hub, note: str, if_stay: int | None = None) -> Marke
         run=setting.run,
         record_time=stamp(clock_s),
         record_pace=round(setting.timebase.pace, 6),
+        by=by,
     )
     return _publish(bed, hub, mark, if_stay)
 
@@ -53,7 +59,9 @@ class Span:
         return known.clock_s if self.by_clock else known.signal_s
 
 
-def mark_past(bed: Bed, hub: Hub, note: str, span: Span, if_stay: int | None = None) -> Marked:
+def mark_past(
+    bed: Bed, hub: Hub, note: str, span: Span, if_stay: int | None = None, by: str | None = None
+) -> Marked:
     """Mark an earlier moment. It is of the stay that covers it, whether or not there was EEG."""
     bed.require_stay(if_stay)
     stay, known = _find(bed, hub.clock.wall(), span)
@@ -74,6 +82,7 @@ def mark_past(bed: Bed, hub: Hub, note: str, span: Span, if_stay: int | None = N
         stay=stay.id,
         record_time=stamp(span.onset_s if span.by_clock else known.timebase.clock_at(onset_s)),
         record_pace=round(known.pace, 6),
+        by=by,
     )
     return _publish(bed, hub, mark, if_stay)
 

@@ -75,7 +75,7 @@ class Ward:
         threads = scheduler.start([bed.monitor for bed in beds], self._stop, self.hub)
         self._threads = [thread for thread in self._threads if thread.is_alive()] + threads
 
-    def reload(self) -> Reloaded:
+    def reload(self, by: str | None = None) -> Reloaded:
         """Read the configuration again. With a mistake in it, raise that and change nothing."""
         if not (self._configuration and self._configuration.has_file):
             raise ConflictError("There is no file to read again. Start the service with --config.")
@@ -84,7 +84,8 @@ class Ward:
             streams, restart_needed = self._configuration.read_again()
             changes, new = self.arrange(streams)
             self._run(new)
-            return self.hub.publish(Reloaded(stream=None, **changes, restart_needed=restart_needed))
+            changes["restart_needed"] = restart_needed
+            return self.hub.publish(Reloaded(stream=None, **changes, by=by))
 
     def arrange(self, streams: Sequence[Stream]) -> tuple[Json, list[Bed]]:
         """Make these the beds, touching none that stays. Return the changes, and those to run."""
@@ -155,6 +156,7 @@ class Ward:
         false = sum(i > count.since_id and kind == "false" for i, kind in stay.outcomes.items())
         return {
             "name": bed.name,
+            "stay": stay.id,
             "person": stay.person,
             **{
                 kind: outcomes[kind] for kind in ("true", "false", "missed", "unsure", "unreviewed")

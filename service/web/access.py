@@ -1,9 +1,7 @@
-"""Who may talk to the service: the token, and the Host and Origin checks."""
+"""Who may talk to the service: the tokens and their roles, and the Host and Origin checks."""
 
 import base64
 import contextlib
-import hashlib
-import hmac
 import ipaddress
 import re
 import socket
@@ -17,10 +15,13 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from detector.errors import IctalError
-from service.tokens import alarm_key, check_token, key_secret
+from service.protocol.messages import Role, User
+from service.tokens import alarm_key, check_token, key_secret, session_of
+from service.users import ROLES, Account, Users, digest
 
-SIGN_IN = "/sign-in"
-_OPEN_PATHS = ("/healthz", SIGN_IN)
+SIGN_IN, SIGN_OUT = "/sign-in", "/sign-out"
+_OPEN_PATHS = ("/healthz", SIGN_IN, SIGN_OUT)
+_PLACE = ("bed", "stay", "episode", "at", "in", "log")  # in the dashboard's address
 _ACKNOWLEDGE = re.compile(r"/v1/alarms/([0-9]{1,19})/acknowledge")
 _HEADERS = {
     "Content-Security-Policy": (
@@ -45,32 +46,52 @@ def is_loopback(host: str) -> bool:
     return address.is_loopback if address else host == "localhost"
 
 
+class RefusedError(Exception):
+    """A request may not go on, and gets `response`."""
+
+    def __init__(self, response: Response) -> None:
+        self.response = response
+
+
 @dataclass(frozen=True, repr=False)
 class Access:
-    """The rules for a service that is bound to `host`."""
+    """The rules for a service that is bound to `host`. The shared `token` may do everything."""
 
     host: str = "127.0.0.1"
     token: str | None = None
     allowed_hosts: Sequence[str] = ()
     allowed_origins: Sequence[str] = ()
+    users: Users | None = None
 
     def __post_init__(self) -> None:
         check_token(self.token)
         if self.token:
             key_secret(self.token)  # now, and not while an alarm is being answered
-        if self.token is None and not is_loopback(self.host):
+        if self.token is None and self._accounts is None and not is_loopback(self.host):
             raise IctalError(
                 f"Binding to {self.host!r} would show EEG and alarms to the network, so it needs a "
-                "token. Set ICTAL_TOKEN or --token to a long random secret."
+                "token. Set ICTAL_TOKEN or --token to a long random secret, or add named users."
             )
 
     @property
-    def session(self) -> str:
-        """The cookie's value. It outlives a restart, so that a dashboard reconnects by itself."""
-        return hmac.new((self.token or "").encode(), b"ictal dashboard", "sha256").hexdigest()
+    def _accounts(self) -> Sequence[Account] | None:
+        return self.users.accounts if self.users else None
+
+    def _holders(self, tokens: Sequence[str], cookie: str = "") -> list[User | None]:
+        """Return whose these are, with None for the shared token or for a service without any."""
+        digests, session = {*map(digest, tokens)}, digest(cookie)
+        found: list[User | None] = [
+            User(name=account.name, role=account.role)
+            for account in self._accounts or ()
+            if account.token_sha256 in digests or account.session_sha256 == session
+        ]
+        if self.token is None:
+            return found or [None] * (self._accounts is None and is_loopback(self.host))
+        shared = digest(self.token) in digests or digest(session_of(self.token)) == session
+        return found or [None] * shared
 
     def accepts_token(self, given: str) -> bool:
-        return self.token is None or _same(given, self.token)
+        return bool(self._holders([given]))
 
     def accepts_host(self, header: str) -> bool:
         """Refuse other names: a page can point its own name at this machine (DNS rebinding)."""
@@ -83,37 +104,61 @@ class Access:
         own = (self.host.lower(), socket.gethostname().lower())
         return not is_loopback(self.host) and (name in own or _address(name) is not None)
 
-    def _accepts_key(self, connection: HTTPConnection) -> bool:
+    def _key_holders(self, connection: HTTPConnection) -> list[User | None]:
         """A notification's button answers one alarm, as it stood then, from any app or page."""
         route, query = _ACKNOWLEDGE.fullmatch(connection.scope["path"]), connection.query_params
-        if not (self.token and route and connection.scope.get("method") == "POST"):
-            return False
-        key = alarm_key(self.token, query.get("log_id", ""), int(route[1]))
-        return query.get("seen") == route[1] and _same(query.get("key", ""), key)
-
-    def refusal(self, connection: HTTPConnection) -> Response | None:
-        """Return the answer for a request that may not go on."""
-        headers, path = connection.headers, connection.scope["path"]
-        host, origin = headers.get("host", ""), headers.get("origin")
-        if not self.accepts_host(host):
-            return JSONResponse({"detail": "Unknown Host. Allow it with --allow-host."}, 403)
-        if self._accepts_key(connection):
-            return None
-        own = (f"http://{host}", f"https://{host}", *(o.rstrip("/") for o in self.allowed_origins))
-        if origin is not None and origin.lower() not in map(str.lower, own):
-            return JSONResponse({"detail": "Foreign Origin. Allow it with --allow-origin."}, 403)
-        if (
-            path in _OPEN_PATHS
-            or any(
-                self.accepts_token(_token_in(h)) for h in headers.getlist("authorization") or [""]
-            )
-            or _same(connection.cookies.get(cookie_name(connection), ""), self.session)
+        if not (
+            route and connection.scope.get("method") == "POST" and query.get("seen") == route[1]
         ):
-            return None
-        if path == "/" and "text/html" in headers.get("accept", ""):
-            return RedirectResponse(beside(SIGN_IN, connection), 303)
-        detail = {"detail": "Send the token as 'Authorization: Bearer TOKEN'."}
-        return JSONResponse(detail, 401, {"WWW-Authenticate": "Bearer"})
+            return []
+        makers: list[tuple[str | bytes, User | None]] = [(self.token, None)] if self.token else []
+        makers += [(a.key_secret, User(name=a.name, role=a.role)) for a in self._accounts or ()]
+        given, alarm = digest(query.get("key", "")), (query.get("log_id", ""), int(route[1]))
+        return [user for secret, user in makers if digest(alarm_key(secret, *alarm)) == given]
+
+    def admit(self, connection: HTTPConnection) -> User | None:
+        """Return the named user of a request, if it has one. Raise if it may not go on.
+
+        Secrets are compared as digests, so the time that it takes gives nothing away.
+        """
+        headers, path = connection.headers, connection.scope["path"]
+        if not self.accepts_host(host := headers.get("host", "")):
+            raise _refused(403, "Unknown Host. Allow it with --allow-host.")
+        if not (holders := self._key_holders(connection)):
+            own = (f"http://{host}", f"https://{host}", *self.allowed_origins)
+            if headers.get("origin", own[0]).lower() not in (o.rstrip("/").lower() for o in own):
+                raise _refused(403, "Foreign Origin. Allow it with --allow-origin.")
+            if path in _OPEN_PATHS:
+                return None
+            tokens = [*map(_token_in, headers.getlist("authorization"))]
+            cookie = connection.cookies.get(cookie_name(connection), "")
+            holders = self._holders(tokens) or self._holders([], cookie)
+        if not holders and path == "/" and "text/html" in headers.get("accept", ""):
+            raise RefusedError(RedirectResponse(beside(SIGN_IN, connection), 303))
+        if not holders:
+            raise _refused(401, "Send the token as 'Authorization: Bearer TOKEN'.")
+        user, needed = holders[0], _role_for(connection.scope.get("method", "GET"), path)
+        if user and ROLES.index(user["role"]) < ROLES.index(needed):
+            raise _refused(403, f"That needs the role {needed}, and yours is {user['role']}.")
+        return user
+
+    def still_admits(self, connection: HTTPConnection) -> bool:
+        """Tell whether a websocket that is open would be let in now."""
+        with contextlib.suppress(RefusedError):
+            return bool(self.admit(connection) == connection.scope["user"])
+        return False
+
+
+def _role_for(method: str, path: str) -> Role:
+    """A viewer looks, an admin also binds and reloads, and all else that acts is a carer's."""
+    if method in ("GET", "HEAD"):
+        return "viewer"
+    return "admin" if path.rstrip("/\n").rpartition("/")[2] in ("bind", "reload") else "carer"
+
+
+def _refused(status: int, detail: str) -> RefusedError:
+    headers = {"WWW-Authenticate": "Bearer"} if status == 401 else {}
+    return RefusedError(JSONResponse({"detail": detail}, status, headers))
 
 
 def _token_in(authorization: str) -> str:
@@ -126,20 +171,14 @@ def _token_in(authorization: str) -> str:
 
 
 def beside(path: str, connection: HTTPConnection) -> str:
-    """Return a page's relative address, which holds behind a proxy, with the bed asked for."""
-    bed = connection.query_params.get("bed")
-    return f".{path}?{urlencode({'bed': bed})}" if bed else f".{path}"
+    """Return a page's relative address, which holds behind a proxy, with the place asked for."""
+    place = {name: value for name, value in connection.query_params.items() if name in _PLACE}
+    return f".{path}?{urlencode(place)}" if place else f".{path}"
 
 
 def cookie_name(connection: HTTPConnection) -> str:
     """Cookies ignore ports, so two services on one machine would overwrite each other's."""
     return f"ictal-{connection.scope['server'][1]}"
-
-
-def _same(given: str, secret: str) -> bool:
-    """Compare in constant time. Digests have one length, so that gives nothing away either."""
-    digests = (hashlib.sha256(text.encode(errors="replace")).digest() for text in (given, secret))
-    return hmac.compare_digest(*digests)
 
 
 class Guard:
@@ -151,8 +190,11 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] == "lifespan":
             return await self._app(scope, receive, send)
-        connection = HTTPConnection(scope)
-        refusal = self._access.refusal(connection)
+        connection, refusal = HTTPConnection(scope), None
+        try:
+            scope["user"] = self._access.admit(connection)
+        except RefusedError as error:
+            refusal = error.response
 
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":

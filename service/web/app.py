@@ -7,6 +7,7 @@ fill that pool, so the state, the alarms and acknowledging stay out of it.
 import asyncio
 import base64
 import contextlib
+import functools
 import hashlib
 import mimetypes
 import re
@@ -26,13 +27,14 @@ from detector.errors import IctalError
 from service.protocol.events import Json, WardEvent
 from service.reading.traces import live_page
 from service.reading.worker import NotFoundError, encoded
-from service.values import Id, Moment
+from service.tokens import session_of
+from service.values import Id, Label, Moment
 from service.ward.bed import ConflictError
 from service.ward.ward import Ward
-from service.web.access import SIGN_IN, Access, Guard, beside, cookie_name
+from service.web.access import SIGN_IN, SIGN_OUT, Access, Guard, beside, cookie_name
 from service.web.feed import Feed, Subscription
 from service.web.metrics import build_registry
-from service.web.parameters import Streams, answer, bed_of, body_of
+from service.web.parameters import BedCommand, Streams, answer, bed_of, body_of, read_body
 from service.web.rate_limit import ReadLimit
 from service.web.reader import Reader
 from service.web.record import record_routes
@@ -98,7 +100,7 @@ def create_app(ward: Ward, access: Access, feed: Feed) -> FastAPI:
                 "That request is for another event log. Take this log_id, and begin from after=0."
             )
 
-    acting = (routes(ward, feed) for routes in (_api, review_routes, stay_routes))
+    acting = (_api(ward, feed, access), review_routes(ward, feed), stay_routes(ward, feed))
     for router in (*acting, record_routes(ward, reader)):
         app.include_router(router, prefix="/v1", dependencies=[Depends(same_log)])
     app.include_router(_pages(access))
@@ -119,14 +121,15 @@ def create_app(ward: Ward, access: Access, feed: Feed) -> FastAPI:
     return app
 
 
-def _api(ward: Ward, feed: Feed) -> APIRouter:
+def _api(ward: Ward, feed: Feed, access: Access) -> APIRouter:
     api = APIRouter()
 
     @api.websocket("/events")
     async def follow(
         socket: WebSocket, after: Id | None = None, stream: Streams = (), views: bool = False
     ) -> None:
-        await feed.serve(socket, Subscription(after, frozenset(stream), views))
+        admitted = functools.partial(access.still_admits, socket)
+        await feed.serve(socket, Subscription(after, frozenset(stream), views, admitted))
 
     @api.get("/streams")
     async def streams() -> Response:
@@ -144,14 +147,23 @@ def _api(ward: Ward, feed: Feed) -> APIRouter:
         return answer(ward.hub.sent.standing()["alarms"])
 
     @api.post("/alarms/{alarm_id}/acknowledge")
-    async def acknowledge(alarm_id: Id, seen: Id | None = None) -> Response:
-        if event := ward.hub.lower(alarm_id, seen):
+    async def acknowledge(
+        request: Request, alarm_id: Id, seen: Id | None = None, by: Label | None = None
+    ) -> Response:
+        asked = alarm_id, seen, (await read_body(request, BedCommand)).by or by
+        if event := ward.hub.lower(*asked):
             await feed.sent(event.get("id", 0))
-        elif (event := await run_in_threadpool(ward.hub.acknowledge, alarm_id, seen)) is None:
+        elif (event := await run_in_threadpool(ward.hub.acknowledge, *asked)) is None:
             raise HTTPException(404, "That is not the id of a seizure alarm. See /v1/alarms.")
         return answer(event)
 
     return api
+
+
+def _cookie(request: Request) -> Json:
+    """With no path, it is for the folder that the browser sees, which a proxy may have moved."""
+    limits = {"secure": request.url.scheme == "https", "httponly": True, "samesite": "strict"}
+    return {"key": cookie_name(request), "path": None, **limits}
 
 
 def _pages(access: Access) -> APIRouter:
@@ -176,12 +188,17 @@ def _pages(access: Access) -> APIRouter:
     @pages.post(SIGN_IN)
     async def sign_in(request: Request) -> Response:
         body = await body_of(request, MAX_MESSAGE_BYTES)
-        if not access.accepts_token(parse_qs(body.decode("latin-1")).get("token", [""])[0].strip()):
+        token = parse_qs(body.decode("latin-1")).get("token", [""])[0].strip()
+        if not access.accepts_token(token):
             return HTMLResponse(form.replace('role="alert" hidden', 'role="alert"'), 401, headers)
         response = RedirectResponse(beside("/", request), 303)
-        # With no path, it is for the folder that the browser sees, which a proxy may have moved.
-        limits: Json = {"path": None, "secure": request.url.scheme == "https", "httponly": True}
-        response.set_cookie(cookie_name(request), access.session, samesite="strict", **limits)
+        response.set_cookie(value=session_of(token), **_cookie(request))
+        return response
+
+    @pages.post(SIGN_OUT)
+    async def sign_out(request: Request) -> Response:
+        response = RedirectResponse(beside(SIGN_IN, request), 303)
+        response.delete_cookie(**_cookie(request))
         return response
 
     return pages

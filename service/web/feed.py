@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from starlette.responses import Response
@@ -18,7 +19,7 @@ from service.web.parameters import answer
 
 HEARTBEAT_S = 1.0
 SEND_TIMEOUT_S = 5.0
-TOO_SLOW, UNKNOWN_STREAM, TRY_LATER = 4008, 4004, 1013
+SIGNED_OUT, UNKNOWN_STREAM, TOO_SLOW, TRY_LATER = 4001, 4004, 4008, 1013
 _CLOSE_TIMEOUT_S = 30.0
 _REST_PER_WORK = 20  # after making views, so that many screens on many beds leave time for alarms
 
@@ -30,6 +31,7 @@ class Subscription:
     after: int | None
     streams: frozenset[str]
     views: bool
+    admitted: Callable[[], bool]  # its user may be removed while it is open
 
 
 class Feed:
@@ -103,7 +105,7 @@ class Feed:
 
     async def _follow(self, socket: WebSocket, waker: asyncio.Event, asked: Subscription) -> None:
         hub, loop = self._ward.hub, asyncio.get_running_loop()
-        hello = greetings.hello(self._ward, streams := asked.streams)
+        hello = greetings.hello(self._ward, streams := asked.streams, socket.scope["user"])
         # An id from beyond this log would hide every alarm until the log caught up with it.
         cursor = hello["last_id"] if asked.after is None else min(asked.after, hello["last_id"])
         await _send(socket, dumps(hello))
@@ -113,6 +115,8 @@ class Feed:
         try:
             while True:
                 waker.clear()
+                if not asked.admitted():
+                    return await socket.close(SIGNED_OUT, "the token is no longer taken")
                 entries = hub.recent(cursor)
                 if entries is None:
                     entries = await asyncio.to_thread(hub.read, cursor)

@@ -5,7 +5,7 @@ Each is made from one state, so its parts agree.
 
 from collections.abc import Collection
 
-from service.protocol.messages import Hello, Sights, Views
+from service.protocol.messages import Hello, Sights, User, Views
 from service.protocol.timestamps import own_zone, stamp
 from service.state.faults import MEANINGS
 from service.state.view import banner_of
@@ -17,7 +17,7 @@ def _beds(ward: Ward, streams: Collection[str]) -> list[Bed]:
     return [bed for name, bed in ward.beds.items() if not streams or name in streams]
 
 
-def hello(ward: Ward, streams: Collection[str]) -> Hello:
+def hello(ward: Ward, streams: Collection[str], user: User | None = None) -> Hello:
     """Describe the streams, the raised alarms, and what else is open."""
     state = ward.hub.sent
     return {
@@ -25,6 +25,7 @@ def hello(ward: Ward, streams: Collection[str]) -> Hello:
         "protocol": 1,
         "time": stamp(ward.hub.clock.wall()),
         "zone": own_zone(ward.hub.clock.wall()),
+        "user": user,
         "log_id": ward.hub.log_id,
         "run_id": ward.hub.run_id,
         "streams": [bed.status(state) for bed in _beds(ward, streams)],

@@ -20,6 +20,7 @@ Streams = Annotated[tuple[str, ...], Query()]
 
 class Body(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+    by: values.Label | None = None
 
 
 class BedCommand(Body):
@@ -41,15 +42,21 @@ def bed_of(ward: Ward, stream: str) -> Bed:
 
 
 async def read_body(request: Request, form: type[Form]) -> Form:
-    """Check a request's JSON. A bare `BedCommand` takes any body that names no condition."""
+    """Check a request's JSON, and say who it is `by`.
+
+    A bare `BedCommand` takes any body that names no condition.
+    """
     if misplaced := [name for name in _CONDITIONS if name in request.query_params]:
         raise HTTPException(422, f"Give {misplaced[0]} in the body, where it is heeded.")
     body = await body_of(request, _MAX_BODY_BYTES)
-    ignored = form is BedCommand and b"if_" not in body  # as programs of earlier releases expect
     try:
-        return form.model_validate_json(b"{}" if ignored or not body else body)
+        given = form.model_validate_json(body or b"{}")
     except ValidationError as error:
-        raise HTTPException(422, values.cause_of(error)) from None
+        if form is not BedCommand or b"if_" in body:
+            raise HTTPException(422, values.cause_of(error)) from None
+        given = form()  # as programs of earlier releases expect
+    user = request.scope["user"]  # nobody signs with another's name
+    return given.model_copy(update={"by": user["name"]}) if user else given
 
 
 async def body_of(request: Request, limit_bytes: int) -> bytes:

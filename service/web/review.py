@@ -71,9 +71,9 @@ def review_routes(ward: Ward, feed: Feed) -> APIRouter:
         given = await read_body(request, _Mark)
         bed, note = bed_of(ward, given.stream), given.note or ""
         if given.onset_s is None:
-            return await feed.announced(mark_now(bed, hub, note, given.if_stay))
+            return await feed.announced(mark_now(bed, hub, note, given.if_stay, given.by))
         span = Span(given.onset_s, given.offset_s, given.by_clock, given.stay)
-        mark = await run_in_threadpool(mark_past, bed, hub, note, span, given.if_stay)
+        mark = await run_in_threadpool(mark_past, bed, hub, note, span, given.if_stay, given.by)
         return await feed.announced(mark)
 
     @api.get("/episodes/{alarm_id}")

@@ -9,6 +9,7 @@ import signal
 import socket
 import ssl
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
 
 import uvicorn
@@ -17,6 +18,7 @@ from detector.errors import IctalError
 from detector.pipeline import Detector
 from service.sinks.runner import running
 from service.sinks.table import SINKS
+from service.users import LOOK_EVERY_S, Users
 from service.ward.config import Configuration, Settings
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
@@ -117,7 +119,11 @@ def serve(
 @contextlib.contextmanager
 def listening(settings: Settings) -> Iterator[Callable[[Ward, Callable[[Ward], bool]], None]]:
     """Take the port, before any long work. Give the function that serves a ward on it."""
-    access = Access(settings.host, settings.token, settings.allow_host, settings.allow_origin)
+    with contextlib.suppress(IctalError):  # it becomes a fault, and the beds are watched
+        (users := Users(settings.db)).refresh()
+    access = Access(
+        settings.host, settings.token, settings.allow_host, settings.allow_origin, users
+    )
     _check_tls(settings)
     allow_more_files()
 
@@ -136,9 +142,18 @@ def listening(settings: Settings) -> Iterator[Callable[[Ward, Callable[[Ward], b
         host = f"[{settings.host}]" if ":" in settings.host else settings.host
         address = f"{'s' if settings.tls_cert else ''}://{host}:{listener.getsockname()[1]}"
         logger.info("Dashboard: http%s/   Events: ws%s/v1/events", address, address)
+        ward.hub.threads.start("list of users", lambda: _follow(users, stopped))
         gc.freeze()  # a full collection over the imported libraries would delay an alarm
         sys.setswitchinterval(0.001)  # how long scoring waits for the loop to give way
         _Server(config, ward, feed, done).run([listener])
 
-    with _bind(settings.host, settings.port) as listener:
+    stopped = threading.Event()
+    with _bind(settings.host, settings.port) as listener, contextlib.ExitStack() as stack:
+        stack.callback(stopped.set)
         yield run
+
+
+def _follow(users: Users, stopped: threading.Event) -> None:
+    """Requests go by what is in memory, so that an alarm can be answered when the disk hangs."""
+    while not stopped.wait(LOOK_EVERY_S):
+        users.refresh()

@@ -20,12 +20,10 @@ class _Admission(BedCommand):
 class _Pause(BedCommand):
     minutes: values.PauseMinutes
     note: values.Note | None = None
-    by: values.Label | None = None
 
 
 class _Use(BedCommand):
     lesson: values.Line | None
-    by: values.Label | None = None
 
 
 class _Binding(BedCommand):
@@ -34,6 +32,7 @@ class _Binding(BedCommand):
 
 
 def _whoever(by: str | None, request: Request) -> str:
+    """These events have always had a `by`, which without a name is the sender's address."""
     return by or (request.client.host if request.client else "someone")
 
 
@@ -47,12 +46,12 @@ def stay_routes(ward: Ward, feed: Feed) -> APIRouter:
     @api.post("/streams/{name:path}/admit")
     async def admit(name: str, request: Request) -> Response:
         bed, given = bed_of(ward, name), await read_body(request, _Admission)
-        return await done(lambda: bed.admit(given.person, given.model, given.if_stay))
+        return await done(lambda: bed.admit(given.person, given.model, given.if_stay, given.by))
 
     @api.post("/streams/{name:path}/discharge")
     async def discharge(name: str, request: Request) -> Response:
         bed, given = bed_of(ward, name), await read_body(request, BedCommand)
-        return await done(lambda: bed.discharge(given.if_stay))
+        return await done(lambda: bed.discharge(given.if_stay, given.by))
 
     @api.post("/streams/{name:path}/pause")
     async def pause(name: str, request: Request) -> Response:
@@ -63,12 +62,12 @@ def stay_routes(ward: Ward, feed: Feed) -> APIRouter:
     @api.post("/streams/{name:path}/resume")
     async def resume(name: str, request: Request) -> Response:
         bed, given = bed_of(ward, name), await read_body(request, BedCommand)
-        return await done(lambda: bed.resume(given.if_stay))
+        return await done(lambda: bed.resume(given.if_stay, given.by))
 
     @api.post("/streams/{name:path}/bind")
     async def bind(name: str, request: Request) -> Response:
         bed, given = bed_of(ward, name), await read_body(request, _Binding)
-        return await done(lambda: bed.bind(given.source_id, given.host, given.if_stay))
+        return await done(lambda: bed.bind(given.source_id, given.host, given.if_stay, given.by))
 
     @api.post("/streams/{name:path}/learn")
     async def learn(name: str, request: Request) -> Response:
@@ -95,7 +94,8 @@ def stay_routes(ward: Ward, feed: Feed) -> APIRouter:
         return answer(list(ward.shelf.offered()))
 
     @api.post("/reload")
-    async def reload() -> Response:
-        return await done(ward.reload)
+    async def reload(request: Request) -> Response:
+        given = await read_body(request, BedCommand)
+        return await done(lambda: ward.reload(given.by))
 
     return api

@@ -138,6 +138,8 @@ def test_stays_a_record_a_personal_model_and_a_listeners_state_open_whole(
     diaries = offered["ward"]["diary"], ward.diary(stored, tmp_path / "set")
     for old, new in zip(*(csv.DictReader(diary.splitlines()) for diary in diaries), strict=True):
         # An episode's `time` was wrongly that of its event, which is now `published`.
+        if old["verdict"] == "unsure":  # such a mark was wrongly taken as withdrawn
+            old["outcome"] = "unsure"
         assert [*old.items()] == [*(new | {"time": new["published"]}).items()][: len(old)]
     for bed in then["/v1/ward"]:
         del bed["blind_s"]  # of the last 12 hours
@@ -146,7 +148,10 @@ def test_stays_a_record_a_personal_model_and_a_listeners_state_open_whole(
     for route in (route for route in then if "stream=a" in route):
         del then[route]["last_s"]  # Anna's stay goes on until now
     with Target(port=ward.PORTS[1]) as phone, ward.serve(stored, port=ward.PORTS[0]) as service:
-        assert [r for r in then if not is_within(then[r], service.http.get(r).json())] == []
+        now = {route: service.http.get(route).json() for route in then}
+        for page in (page for page in now.values() if "episodes" in page):
+            page["episodes"] = [e for e in page["episodes"] if e["verdict"] != "unsure"]  # as above
+        assert [route for route in then if not is_within(then[route], now[route])] == []
         # Answered meanwhile, so only the state file knows that the phone never had it.
         (alarm,) = then["/v1/alarms"]
         service.http.post(f"/v1/alarms/{alarm['id']}/acknowledge")

@@ -103,7 +103,9 @@ def review(
     from service.web import server
 
     found, batch = find(files), Batch(jobs)
-    settings = validate({"port": port, "token": token, "stream": [{"edf": "-"}]}, "review")
+    settings = validate(
+        {"db": db, "port": port, "token": token, "stream": [{"edf": "-"}]}, "review"
+    )
     loaded = scoring.load()
     selection = signal.selection(loaded.channel)
     with server.listening(settings) as serve, Ward([], db, NO_LIMITS) as ward:
