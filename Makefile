@@ -29,11 +29,12 @@ lowest: .venv/lowest/ready
 	.venv/lowest/bin/pytest -n 2 -q -W ignore::DeprecationWarning tests/released tests/replay \
 	  tests/models/test_files.py tests/service tests/models/evaluation -k "$(QUICK)"
 
-lint: .venv/dev
+lint: .venv/dev .venv/node
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
 
 schema: .venv/run
 	$(BIN)/python -m service.protocol.schema > docs/protocol.schema.json

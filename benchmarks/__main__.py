@@ -22,6 +22,7 @@ NAMES = (
     "endurance",
     "delivery",
     "record",
+    "page",
     "week",
     "scale",
 )

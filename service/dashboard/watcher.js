@@ -3,6 +3,7 @@
 
 const SILENT_MS = 4000;
 const RETRY_MS = 1000;
+/** @type {WebSocket | null} */
 let socket = null;
 let heard = performance.now();
 let retryAt = 0;
@@ -13,7 +14,7 @@ function open() {
     socket.onclose = socket.onmessage = null;
     socket.close();
   }
-  socket = new WebSocket(new URL("../v1/events?views=true", location).href.replace("http", "ws"));
+  socket = new WebSocket(new URL("../v1/events?views=true", location.href).href.replace("http", "ws"));
   socket.onmessage = ({ data }) => {
     heard = performance.now();
     retryAt = heard + SILENT_MS;

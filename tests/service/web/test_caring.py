@@ -168,6 +168,7 @@ def test_every_standing_alarm_is_in_view_and_none_outlives_its_log(page, serve, 
                 expect(banner).to_be_in_viewport(ratio=0.99)
         page.get_by_role("button", name="Show trace").first.click()
         expect(page.locator("#episode-note")).to_contain_text("alarm raised")
+    page.expects.append("409")  # for what it still asks of the former log
     with type(service)(tmp_path / "other.db", "--config", config("b0"), port=service.port):
         expect(page.locator(".banner")).to_have_count(0)
         expect(page.locator("#episode-note")).not_to_contain_text("alarm raised")

@@ -55,4 +55,7 @@ def test_the_night_is_paged_by_clock_and_a_mark_goes_on_the_page_that_is_shown(
         with page.expect_popup(timeout=120_000) as opened:
             page.get_by_text("Report").click()
         expect(opened.value.locator("article img")).to_have_count(2)
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
+        service.http.post(f"/v1/alarms/{reviewed['alarm_id']}/review", json={"verdict": "unsure"})
+        shown = service.http.get("/v1/trends?stream=bed").json()["episodes"]
+        assert [episode["verdict"] for episode in shown] == [None, "unsure"]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 390

@@ -73,6 +73,7 @@ def test_each_route_refuses_what_was_meant_for_the_last_person(ward):
 
 def test_the_page_acts_only_on_the_person_and_the_review_that_it_showed(page, ward):
     page.goto(ward.url)
+    page.expects.append("409")
     card, panel, held = page.locator(".card"), page.locator("#bed-panel"), []
     expect(card.locator(".state")).to_contain_text("ALARM")
     page.route("**/discharge*", lambda route: held.append(route))
@@ -94,18 +95,22 @@ def test_the_page_acts_only_on_the_person_and_the_review_that_it_showed(page, wa
     stays = [e["person"] for e in ward.events() if e["type"] in ("admitted", "discharged")]
     assert stays == ["Anna", "Ben", "Cleo"]
 
-    def judge(verdict, says):
+    def judge(verdict, says, meanwhile=None):
         page.get_by_role("button", name=verdict, exact=True).click()
+        expect(page.locator("#saved")).to_have_text("Saving…")
+        if meanwhile:
+            ward.post(f"alarms/{ward.alarm}/review", verdict="seizure", note=meanwhile)
+        until(lambda: page.title() and held).pop().continue_()
         expect(page.locator("#saved")).to_contain_text(says)
         return [(event["verdict"], event["note"]) for event in ward.events("reviewed")][-1]
 
+    page.route("**/review?*", lambda route: held.append(route))
     page.locator("#unreviewed").get_by_text("Review").click()
     expect(page.locator("#viewer-title")).to_contain_text("Anna")
-    ward.post(f"alarms/{ward.alarm}/review", verdict="seizure", note="Jerks")
-    assert judge("Unsure", "Someone has just reviewed it as seizure") == ("seizure", "Jerks")
+    assert judge("Unsure", "Someone has just reviewed it as seizure", "Jerks")[0] == "seizure"
     assert judge("Unsure", "✓ Saved") == ("unsure", "Jerks")
     page.get_by_label("Note").click()
     page.keyboard.type(", mine")
     ward.post(f"alarms/{ward.alarm}/review", verdict="seizure", note="Video")
-    assert judge("Not a seizure", "“Video”") == ("seizure", "Video")
+    expect(page.locator("#saved")).to_contain_text("“Video”")
     assert judge("Not a seizure", "✓ Saved") == ("not_seizure", "Jerks, mine")

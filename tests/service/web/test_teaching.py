@@ -45,6 +45,10 @@ def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(nig
         stopped, sooner = bed.learning.state()["changes"]
         assert stopped["general_s"] and stopped["personal_s"] is None
         assert sooner["personal_s"] <= sooner["general_s"] and bed.status()["model"] == "scalp"
+        review(floor, "not_seizure", "unsure")
+        with pytest.raises(ConflictError, match="verdict that it learnt has changed"):
+            bed.use_lesson(lesson, "Jo")
+        review(floor, "not_seizure", "seizure")
         assert bed.use_lesson(lesson, "Jo").model == "scalp-personal"
         floor.feed(again[40 * 256 : 44 * 256])
         assert bed.status()["score"]  # it did not warm up again
@@ -68,7 +72,7 @@ def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(nig
     assert "1 seizure(s) and 1 false alarm(s)" in said
 
 
-def test_the_dashboard_offers_it_shows_the_change_and_asks(night, page, serve, tmp_path):
+def test_the_dashboard_offers_it_shows_the_change_and_asks(night, page, serve, axe, tmp_path):
     write_edf(tmp_path / "a.edf", dict(zip(night[0], np.concatenate(night[1:]).T, strict=True)))
     with serve("--edf", tmp_path / "a.edf", "--model", "scalp", "--speed", 300) as service:
         service.event("stream_ended")
@@ -84,6 +88,7 @@ def test_the_dashboard_offers_it_shows_the_change_and_asks(night, page, serve, t
         expect(page.locator("#changes tbody tr")).to_have_count(3, timeout=60_000)
         expect(page.locator("#changes tbody tr").first).to_contain_text("▲ no alarm")
         assert service.stream()["model"] == "scalp"
+        axe(page, "learning")
         page.get_by_role("button", name="Use for this stay").click()
         expect(page.locator("#history")).to_contain_text("Personal model put to use")
         assert service.stream()["model"] == "scalp-personal"
