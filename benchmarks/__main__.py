@@ -21,6 +21,7 @@ NAMES = (
     "amplifiers",
     "endurance",
     "delivery",
+    "damage",
     "record",
     "page",
     "week",

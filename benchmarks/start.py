@@ -10,7 +10,8 @@ from typing import Any
 
 from benchmarks.measuring import median_times_s
 from replay.playing.synthetic import write_synthetic
-from service.events.log import Entry, EventLog
+from service.events.entries import Entry
+from service.events.log import EventLog
 from tests.support.processes import Service
 
 _EVENTS, _BEDS = 100_000, 24

@@ -11,8 +11,11 @@ _PATIENCE_S = 5.0
 
 
 @contextlib.contextmanager
-def replacing(path: Path, private: bool = False) -> Iterator[Path]:
-    """Give a path to write to, and move it to `path` if all goes well."""
+def replacing(path: Path, private: bool = False, durable: bool = False) -> Iterator[Path]:
+    """Give a path to write to, and move it to `path` if all goes well.
+
+    If `durable`, a power cut leaves the old file or the new one, and never a part.
+    """
     if path.exists() and not path.is_file():  # /dev/stdout must not be replaced
         yield path
         return
@@ -22,6 +25,9 @@ def replacing(path: Path, private: bool = False) -> Iterator[Path]:
         if private:
             partial.touch(0o600)
         yield partial
+        if durable:
+            with partial.open("r+b") as file:
+                os.fsync(file.fileno())
         _replace(partial, path)
     finally:
         partial.unlink(missing_ok=True)
@@ -39,9 +45,6 @@ def _replace(partial: Path, path: Path) -> None:
 
 
 def write_text(path: Path, text: str, durable: bool = False, private: bool = False) -> None:
-    """Write UTF-8 text, whole or not at all. If `durable`, that holds through a power cut."""
-    with replacing(path, private) as partial:
+    """Write UTF-8 text, whole or not at all."""
+    with replacing(path, private, durable) as partial:
         partial.write_text(text, encoding="utf-8", errors="backslashreplace", newline="")
-        if durable:
-            with partial.open("r+b") as file:
-                os.fsync(file.fileno())

@@ -1,6 +1,7 @@
 """Writes a log's reviewed clips as a data set, and all its episodes as a diary."""
 
 import contextlib
+import shutil
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -11,10 +12,11 @@ from replay.atomic import replacing, write_text
 from replay.marks.annotations import Seizure
 from replay.marks.szcore import write_szcore
 from replay.recording import Recording
-from service.events.log import reading
+from service.damage import Damage, DamagedError
+from service.events.reader import reading
+from service.folders import Folders, folder_name
 from service.protocol.timestamps import local, stamp
-from service.record.clips import spans_in, start_of_clip
-from service.record.folders import Folders, folder_name
+from service.record.clips import damage_to_clip, open_clip, spans_in, start_of_clip
 from service.state.episodes import Episode
 from service.state.reducer import fold
 from service.values import person_key
@@ -24,6 +26,7 @@ _DIARY = (
     *("ending", "acknowledged", "verdict", "outcome", "note"),
 )
 _LATER_COLUMNS = ("channels", "clip", "person", "end_by", "local_time", "published")
+_FORMER_DIARY = "diary-before-damage.csv"
 _WHO = ("marked_by", "acknowledged_by", "reviewed_by")
 
 
@@ -48,10 +51,15 @@ def _seizures_in(episode: Episode, confirmed: Sequence[Episode], clip: Recording
 
 def export(
     db: Path, folder: Path, subjects: Mapping[str, str], advance: Callable[[float], None]
-) -> Counter[str]:
-    """Bring `folder` up to date with the log, and count what was done. `advance` gets shares."""
+) -> tuple[Counter[str], list[Damage]]:
+    """Bring `folder` up to date with the log. Count what was done, and list what is damaged.
+
+    `advance` gets shares. Nothing damaged replaces or removes a good copy.
+    """
     with reading(db) as log:
-        log_id, state = log.log_id, fold(log.events())
+        state, log_id, damage = fold(log.events()), log.log_id, log.damage
+    if damage and (folder / "diary.csv").exists() and not (folder / _FORMER_DIARY).exists():
+        shutil.copyfile(folder / "diary.csv", folder / _FORMER_DIARY)
     folders, earlier = Folders(db, log_id), _copies(folder, log_id)
     episodes, counts, rows = [state.episodes[i] for i in sorted(state.episodes)], Counter[str](), []
     if unknown := subjects.keys() - {episode.stream for episode in episodes}:
@@ -70,8 +78,10 @@ def export(
         path = folder / folder_name(people[episode.id]) / f"clip-{source.name}"
         if not episode.person and episode.stream not in subjects:
             path = homes.get((episode.stream, episode.stay), path.parent) / path.name
+        sound = _sound(source, episode, damage)
         if episode.outcome in ("true", "false", "missed"):
-            if _bring(path, source, copies) and _label(path, episode, confirmed):
+            origin = sound or next((c for c in copies if _sound(c, episode, damage)), None)
+            if origin and _bring(path, origin) and _label(path, episode, confirmed):
                 name = path.relative_to(folder).as_posix()
                 counts.update(
                     [episode.outcome, *[episode.bounds_by] * (episode.verdict == "seizure")]
@@ -79,9 +89,10 @@ def export(
             else:
                 counts["gone"] += 1
         # A copy that is left would keep a verdict, or a subject, that has been changed.
-        for stale in {*copies, path} - ({path} if name else set()):
+        # But a verdict is never taken back: if it is gone, it was lost.
+        for stale in {*copies, path} - ({path} if name else set()) if episode.verdict else ():
             _table_of(stale).unlink(missing_ok=True)
-            if source.exists() or (name and stale != path):  # never the only copy
+            if sound or (name and stale != path):  # never the only copy
                 stale.unlink(missing_ok=True)
         row = {column: getattr(episode, column) for column in _DIARY}
         row |= {"channels": " ".join(episode.channels), "clip": name}
@@ -95,7 +106,7 @@ def export(
         to_csv(rows) if rows else ",".join([*_DIARY, *_LATER_COLUMNS, *_WHO]) + "\r\n",
     )
     counts["episodes"] = len(episodes)
-    return counts
+    return counts, damage
 
 
 def _copies(folder: Path, log_id: str) -> dict[str, list[Path]]:
@@ -106,14 +117,23 @@ def _copies(folder: Path, log_id: str) -> dict[str, list[Path]]:
     return copies
 
 
-def _bring(path: Path, source: Path, copies: Sequence[Path]) -> bool:
-    """Put a clip at `path`: the log's, or once that has expired, an earlier export's."""
-    for origin in (source, *copies):
+def _sound(clip: Path, episode: Episode, damage: list[Damage]) -> Path | None:
+    """Return a clip if it is there and whole. Add to `damage` if it is not whole."""
+    try:
         with contextlib.suppress(FileNotFoundError):
-            content = origin.read_bytes()
-            with replacing(path) as partial:
-                partial.write_bytes(content)
-            return True
+            return open_clip(clip).path
+    except DamagedError:
+        damage.append(damage_to_clip(clip, episode))
+    return None
+
+
+def _bring(path: Path, origin: Path) -> bool:
+    """Put a clip at `path`: the log's, or in its place an earlier export's."""
+    with contextlib.suppress(FileNotFoundError):
+        content = origin.read_bytes()
+        with replacing(path, durable=True) as partial:
+            partial.write_bytes(content)
+        return True
     return False
 
 

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from detector.arrays import RATE_HZ, Floats
+from detector.errors import IctalError
 from replay.formats.header import read_header
 from replay.formats.timeline import Mark, read_timeline
 
@@ -116,9 +117,8 @@ class Layout:
         rows = [(*signal[:-1], -32768, 32767, "", signal[-1], "") for signal in signals]
         for column, width in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):
             fields += [(row[column], width) for row in rows]
-        return "".join(f"{text!s:{width}.{width}}" for text, width in fields).encode(
-            "ascii", "replace"
-        )
+        header = "".join(f"{text!s:{width}.{width}}" for text, width in fields)
+        return re.sub("[^ -~]", "?", header).encode()  # EDF allows no other characters
 
     def records(self, starts_s: Sequence[float], signal_uv: Floats, scores: Floats) -> bytes:
         """With marks, give all of the file's records at once."""
@@ -139,29 +139,58 @@ class Layout:
 
 
 class OwnFile:
-    """Reads any seconds of such a file at once, also while it grows. Released clips fit too."""
+    """Reads any seconds of such a file at once, also while it grows. Released clips fit too.
+
+    It raises `IctalError` unless the file is as it was written. Those of earlier releases have no
+    checksum, and are refused for what is impossible. One that is `cut_short` gives what it has.
+    """
 
     def __init__(self, path: Path) -> None:
-        self._path, self._header = path, read_header(path)
-        self.labels = tuple(signal.label for signal in self._header.signals[:-1])
-        self.count = self._header.records
+        self.path, self._header = path, (header := read_header(path))
+        self.labels = tuple(signal.label for signal in header.signals[:-1])
+        self.count, seal = header.records, _SEAL.fullmatch(header.raw[-_SEAL_BYTES:])
+        self.cut_short = header.declared_records > self.count
+        unsealed = not header.raw[-_SEAL_BYTES:].strip(b" ")
+        if not self._has_own_form() or not (
+            self._counts_seconds() if unsealed else seal and self._fits(seal)
+        ):
+            raise IctalError(f"{path} is not as it was written.")
 
-    def is_intact(self) -> bool | None:
-        """Tell whether it is as it was written. None for a file that has no checksum."""
-        raw = self._header.raw
-        if not (seal := _SEAL.fullmatch(raw[-_SEAL_BYTES:])):
-            return None
-        records = self._digital(0, min(self.count, int(seal[2]))).tobytes()
-        return Layout.checksum(records, _checksum_of(raw)) == int(seal[1], 16)
+    def _has_own_form(self) -> bool:
+        header, signals = self._header, self._header.signals
+        form = [s.samples for s in signals], header.record_s, len(header.annotation_signals)
+        return (
+            form == ([RATE_HZ] * len(self.labels) + [1], 1, 1)
+            and all(signal.gain > 0 for signal in signals)
+            and min(len(self.labels), self.count, header.declared_records) > 0
+            and header.start is not None
+        )
+
+    def _fits(self, seal: re.Match[bytes]) -> bool:
+        """While the file grows, it holds more than its header says, and that more than its seal."""
+        if (count := int(seal[2])) > self.count:
+            return self.cut_short and self._counts_seconds()
+        records = self._digital(0, count).tobytes()
+        checksum = Layout.checksum(records, _checksum_of(self._header.raw))
+        return count <= self._header.declared_records and checksum == int(seal[1], 16)
+
+    def _counts_seconds(self) -> bool:
+        """Tell whether each record still has its time, and the header is text."""
+        at = self._header.annotation_signals[0].start_byte // 2
+        notes = (row.tobytes() for row in self._digital(0, self.count)[:, at:])
+        found = [re.match(rb"\+(\d{1,9}(?:\.\d*)?)\x14\x14", note) for note in notes]
+        steps_s = np.diff([float(time[1]) if time else math.nan for time in found], prepend=-1)
+        in_order = (steps_s > 0.99).all() and (self._header.discontinuous or (steps_s < 2).all())
+        return bool(in_order) and self._header.raw[:256].decode("latin-1").isprintable()
 
     def timeline(self) -> tuple[Floats, list[Mark]]:
         """Return when each record begins, and the marks."""
-        segments, marks = read_timeline(self._path, self._header)
+        segments, marks = read_timeline(self.path, self._header)
         return np.concatenate([s.start_s + np.arange(s.records) for s in segments]), marks
 
     def _digital(self, first: int, last: int) -> Floats:
         header = self._header
-        with self._path.open("rb") as file:
+        with self.path.open("rb") as file:
             file.seek(len(header.raw) + first * header.record_bytes)
             content = file.read((last - first) * header.record_bytes)
         return np.frombuffer(content, "<i2").reshape(-1, header.record_bytes // 2)

@@ -17,6 +17,7 @@ from service.cli.commands import (
     modelling,
     recalling,
     serving,
+    storage,
     studying,
     users,
 )
@@ -34,7 +35,7 @@ for command in (
     serving.serve,
     listening.listen,
     *(caring.admit, caring.discharge, caring.pause, caring.resume, caring.bind, caring.reload),
-    *(recalling.report, recalling.erase),
+    *(recalling.report, recalling.erase, storage.backup, storage.check),
     detecting.detect,
     recalling.review,
     inspecting.inspect,

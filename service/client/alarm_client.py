@@ -85,7 +85,7 @@ class AlarmClient:
         self._timeout_s = timeout_s
         self.zone: str | None = None  # the service's
         self._connected = False
-        self._lost = False
+        self._lost = self._stuck = False
         self._heard = REAL.steady()
 
     def __iter__(self) -> Iterator[Json]:
@@ -121,18 +121,24 @@ class AlarmClient:
             hello = json.loads(receive())
             if not isinstance(hello, dict) or "log_id" not in hello:
                 raise ValueError("it does not answer as Ictal does")
-            asked, self._heard, self._connected = self._cursor.after, REAL.steady(), True
-            self.zone = hello.get("zone")
+            asked, self._connected, self.zone = self._cursor.after, True, hello.get("zone")
             self._on_message(hello, self._cursor.after_greeting(hello))
-            if self._lost:
-                self._lost = False
-                yield _connection_lost("Connected again.") | {"type": "fault_cleared"}
+            # A hello is no progress: a service may greet, and then send nothing, again and again.
+            if stuck := self._stuck:
+                self._on_loss(f"{self._host} greets, and sends nothing. Seizures may go unnoticed.")
+            self._stuck = True
             yield from self._cursor.greeted(hello)
             if asked is not None and asked != self._cursor.after:
+                self._stuck = stuck
                 return  # connect again, from the right place
             while True:
                 message = json.loads(receive())
-                self._heard = REAL.steady()
+                if stuck:
+                    self._on_message(hello, self._cursor.position)
+                self._heard, self._stuck, stuck = REAL.steady(), False, False
+                if self._lost:
+                    self._lost = False
+                    yield _connection_lost("Connected again.") | {"type": "fault_cleared"}
                 if "id" in message:
                     self._cursor.took(hello, message)
                 self._on_message(message, self._cursor.position)

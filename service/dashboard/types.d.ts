@@ -106,6 +106,7 @@ declare global {
     scores: Score[];
     marks: FileMark[];
     blind: Blind[];
+    damaged?: { from_s: number; to_s: number }[];
     episodes: Marker[];
     first: number | null;
     last: number | null;

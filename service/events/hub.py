@@ -6,6 +6,7 @@ one costs no memory and delays no other.
 
 import dataclasses
 import itertools
+import math
 import threading
 import uuid
 from collections import Counter, deque
@@ -15,7 +16,8 @@ from typing import TypeVar
 from msgspec.structs import replace
 
 from service.clock import REAL, Clock
-from service.events.log import Entry, EventLog, concerns
+from service.events.entries import Entry, concerns
+from service.events.log import EventLog
 from service.events.outbox import Outbox
 from service.events.watermark import Watermark
 from service.protocol.events import (
@@ -36,7 +38,8 @@ from service.timebase import SampleTime
 Published = TypeVar("Published", bound=WardEvent)
 _RECENT = 4096
 _PAGE = 500
-_GIVE_WAY_S = 0.02
+_GIVE_WAY_S, _DAMAGE_SHOWN_S = 0.02, 600.0
+_UNSTORED = ', "stored": false}'
 
 
 class RightOfWay:
@@ -81,11 +84,15 @@ class Hub:
         self.sending = RightOfWay()
         self.lock = threading.RLock()
         self._log = log
+        folded = fold(log.events())
         self._recent = deque(log.latest(_RECENT), _RECENT)
+        log.held = lambda: [entry.event for entry in self._recent.copy() if not _is_flagged(entry)]
         stored_id = self._recent[-1].id if self._recent else 0
-        self.state = self.sent = self._at_start = replace(fold(log.events()), last_id=stored_id)
+        self.state = self.sent = self._at_start = replace(folded, last_id=stored_id)
         self._watermark = Watermark(log, stored_id)
         self._numbered = self._watermark.floor
+        self._damage: tuple[object, float] = None, -math.inf  # the last that was told, and when
+        self._known_beds = log.found.known if log.found else None
         self.faults, self.threads = OwnFaults(self), Supervisor(clock)
         self._outbox = Outbox(log, self.lock, self.threads, self._release, self._report)
 
@@ -137,6 +144,27 @@ class Hub:
         )
         self.faults.set("log_unwritable", cause and detail)
 
+    def report_damage(self) -> None:
+        """Keep a fault standing for a while after the log was found damaged. It touches no disk."""
+        found, now = self._log.found, self.clock.steady()
+        if found and found is not self._damage[0]:
+            self._damage = found, now
+            detail = (
+                f"The event log was damaged: {found.cost}. It is set aside, and all that could be "
+                "read is carried over. See 'ictal check', and check the disk."
+            )
+            self.faults.set("log_damaged", None)
+            self.faults.set("log_damaged", detail)
+        elif now - self._damage[1] > _DAMAGE_SHOWN_S:
+            self.faults.set("log_damaged", None)
+
+    def doubts_person(self, bed: str) -> bool:
+        """Tell whether the log may have lost who is in a bed, and nobody has said it since."""
+        left = self._at_start.bed(bed)
+        lost = self._known_beds is not None and bed not in self._known_beds
+        doubted = lost or any(fault.reason == "person_in_doubt" for fault in left.faults.values())
+        return doubted and self.state.bed(bed).stay.id == left.stay.id
+
     def clear_fault(self, fault: Fault, time_s: float | None = None) -> None:
         same: Json = {"stream": fault.stream, "reason": fault.reason}
         channel = fault.channel or None
@@ -151,6 +179,7 @@ class Hub:
                 "Their ids are not used again."
             )
             self.clear_fault(self.publish(Fault(stream=None, reason="events_lost", detail=detail)))
+        self.report_damage()
         for onset in left["episodes"]:
             kept = ("stream", "estimated_onset_s", "score", "channel", "model")
             same = {name: getattr(onset, name) for name in kept}
@@ -247,4 +276,8 @@ class OwnFaults:
 
 def _flagged(entry: Entry) -> Entry:
     """Tell clients that a restart would lose this event."""
-    return dataclasses.replace(entry, body=f'{entry.body[:-1]}, "stored": false}}')
+    return dataclasses.replace(entry, body=entry.body[:-1] + _UNSTORED)
+
+
+def _is_flagged(entry: Entry) -> bool:
+    return entry.body.endswith(_UNSTORED)

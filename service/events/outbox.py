@@ -12,7 +12,8 @@ from collections.abc import Callable
 
 from detector.errors import IctalError
 from service.clock import REAL
-from service.events.log import Entry, EventLog
+from service.events.entries import Entry
+from service.events.log import EventLog
 from service.events.watermark import LEAP
 from service.protocol.events import ALARMS
 from service.threads import Supervisor
@@ -87,8 +88,8 @@ class Outbox:
                 if batch or (self._failing and not last):
                     self._store(batch)
                 elif not last:
-                    self._log.verify()
-            except (sqlite3.Error, OSError, IctalError) as error:
+                    self._log.rest()
+            except (sqlite3.Error, OSError, IctalError, UnicodeError) as error:
                 with self._changed:
                     self._fail(str(error))
             if last:

@@ -354,6 +354,18 @@ def loads(text: str) -> WardEvent:
     return msgspec.structs.replace(event, read_from=text)
 
 
+def misfit(event: WardEvent) -> bool:
+    """Tell whether an event that was read has a field of the wrong kind, or a misspelt one."""
+    try:
+        _decode(event.read_from)
+    except msgspec.DecodeError as error:
+        if type(event) is WardEvent:  # of a later release
+            return not isinstance(event.id, int)
+        unknown = event.to_json().keys() - {"type", *event.__struct_fields__}
+        return "missing required field" not in str(error) or bool(unknown)
+    return False
+
+
 def from_json(fields: Json) -> WardEvent:
     return loads(json.dumps(fields))
 

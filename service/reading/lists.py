@@ -4,7 +4,8 @@ import heapq
 from collections.abc import Sequence
 from pathlib import Path
 
-from service.events.log import Entry, last_stored_id, reading
+from service.events.entries import Entry, last_stored_id
+from service.events.reader import reading
 from service.protocol.events import Json
 from service.state.reducer import State
 

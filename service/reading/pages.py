@@ -7,10 +7,10 @@ import numpy as np
 
 from detector.arrays import Floats
 from detector.errors import IctalError
+from service.folders import Folders
 from service.protocol.events import Json
 from service.reading.traces import LONGEST_PAGE_S, record_page
 from service.reading.worker import NotFoundError
-from service.record.folders import Folders
 from service.record.overview import blind_spans, overview
 from service.record.past import Past
 from service.state.reducer import State
@@ -45,7 +45,13 @@ class Look:
         marks = [
             m for m in self.past.marks if m.onset_s <= to_s and from_s <= m.onset_s + m.duration_s
         ]
-        return {"episodes": episodes[-_MOST_NOTES:], "marks": [vars(mark) for mark in marks]}
+        return {
+            "episodes": episodes[-_MOST_NOTES:],
+            "marks": [vars(mark) for mark in marks],
+            "damaged": [
+                {"from_s": d.from_s, "to_s": d.to_s, "detail": str(d)} for d in self.past.damage
+            ],
+        }
 
 
 def page(state: State, look: Look, from_s: float, to_s: float) -> Json:

@@ -13,6 +13,7 @@ from detector.arrays import RATE_HZ, Floats
 from replay.formats.own import OwnFile
 from service.protocol.events import Json
 from service.reading.worker import NotFoundError
+from service.record.clips import open_clip
 from service.record.seconds import Second, Setting
 from service.state.reducer import State
 
@@ -33,10 +34,11 @@ def _thinned(signal: Floats, factor: int) -> list[list[int]]:
     return list(np.rint(kept).astype(np.int64).tolist())
 
 
-def kept(clip: Path) -> Path:
-    if not clip.is_file():
-        raise NotFoundError("There is no clip of that id, or it is past the retention.")
-    return clip
+def kept(path: Path) -> OwnFile:
+    try:
+        return open_clip(path)
+    except FileNotFoundError:
+        raise NotFoundError("There is no clip of that id, or it is past the retention.") from None
 
 
 def live_trace(_: State, channels: Sequence[str], seconds: Sequence[Second]) -> Json:
@@ -55,7 +57,7 @@ def live_trace(_: State, channels: Sequence[str], seconds: Sequence[Second]) -> 
 
 def clip_trace(_: State, path: Path) -> Json:
     """Return a clip in the form of `live_trace`, with its marks."""
-    clip = OwnFile(kept(path))
+    clip = kept(path)
     (starts_s, marks), signal = clip.timeline(), clip.signal_uv(0, clip.count)
     points = clip.count * RATE_HZ / _CLIP_POINTS
     factor = min(RATE_HZ // 2, 2 ** math.ceil(math.log2(max(1, points))))
@@ -104,7 +106,7 @@ def record_page(seconds: Sequence[Second]) -> Json:
 
 def clip_page(_: State, path: Path, from_s: float, to_s: float) -> Json:
     """Do as `live_page` in a clip's own time, and add its marks."""
-    clip = OwnFile(kept(path))
+    clip = kept(path)
     starts_s, marks = clip.timeline()
     ends_s, scores = (starts_s + 1).tolist(), clip.scores(0, clip.count).tolist()
     first, last = (starts_s + 1).searchsorted([from_s, to_s], "right").tolist()

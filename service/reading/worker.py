@@ -17,7 +17,9 @@ from pathlib import Path
 import msgspec
 
 from detector.errors import IctalError
-from service.events.log import Entry, readable, reading
+from service.damage import DamagedError
+from service.events.entries import Entry
+from service.events.reader import reading
 from service.state.reducer import State, reduce
 
 FRAME = struct.Struct("<HQ")  # an HTTP status, and the length of what follows
@@ -47,7 +49,7 @@ def _caught_up(state: State, job: Job) -> State:
 
 
 def _after(state: State, entries: Sequence[Entry]) -> State:
-    return functools.reduce(reduce, readable((e.id, e.body) for e in entries), state)
+    return functools.reduce(reduce, (entry.event for entry in entries), state)
 
 
 def main() -> None:
@@ -61,7 +63,7 @@ def main() -> None:
             state = _caught_up(state, job)
             status, body = 200, encoded(job.make(state))
         except IctalError as error:
-            status = 404 if isinstance(error, NotFoundError) else 503
+            status = 404 if isinstance(error, NotFoundError | DamagedError) else 503
             body = str(error).encode(errors="replace")
         except Exception:
             status, body = 500, traceback.format_exc().encode(errors="replace")

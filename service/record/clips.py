@@ -1,17 +1,21 @@
 """A clip is the cut of the record around one episode, which is kept for longer."""
 
+import contextlib
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
+from detector.errors import IctalError
 from replay.atomic import replacing
 from replay.formats.own import Layout, OwnFile, bounds_of
 from replay.formats.timeline import Mark
 from replay.marks.annotations import Seizure
 from replay.recording import Recording
-from service.record.folders import make_private
+from service.damage import Damage, DamagedError
+from service.folders import make_private
+from service.protocol.timestamps import local
 from service.record.past import Past
 from service.record.seconds import Second, stacked
 from service.state.episodes import Episode
@@ -59,19 +63,41 @@ class Cut:
         layout = Layout(channels, bounds_of(signal_uv), start, marks, gapped)
         starts_s = [round(second.end_s - 1 - start_s, 3) for second in seconds]
         content = layout.file(starts_s, signal_uv, scores)[0]
-        if path.exists() and (
-            len(content) < path.stat().st_size or self._began_before(path, start_s)
-        ):
-            return 0
+        try:
+            with contextlib.suppress(FileNotFoundError):
+                began_s = start_of_clip(open_clip(path).timeline()[1], episode)
+                if (
+                    self.past.damage
+                    or len(content) < path.stat().st_size
+                    or began_s < start_s - 0.5
+                ):
+                    return 0
+        except DamagedError:
+            path.replace(set_aside(path))
         make_private(path.parent)
-        with replacing(path, private=True) as partial:
+        with replacing(path, private=True, durable=True) as partial:
             return partial.write_bytes(content)
 
-    def _began_before(self, path: Path, start_s: float) -> bool:
-        """Only a review comes so late that the clip's start may have left the record."""
-        if not self.episode.review_id:
-            return False
-        return start_of_clip(OwnFile(path).timeline()[1], self.episode) < start_s - 0.5
+
+def set_aside(clip: Path) -> Path:
+    """Return where a damaged clip goes when it is cut again."""
+    return clip.with_suffix(".damaged")
+
+
+def open_clip(path: Path) -> OwnFile:
+    """Raise `FileNotFoundError` for a clip that is not kept, and `DamagedError` for a bad one."""
+    path.stat()
+    with contextlib.suppress(IctalError):
+        clip = OwnFile(path)
+        if not clip.cut_short and any(m.text in _MOMENTS.values() for m in clip.timeline()[1]):
+            return clip
+    raise DamagedError(f"The clip {path.name} is damaged. The record may still have its EEG.")
+
+
+def damage_to_clip(path: Path, episode: Episode) -> Damage:
+    verdict = (episode.verdict or "not reviewed").replace("_", " ")
+    whose = f"episode {episode.id} of {episode.stream} at {local(episode.clock_s)} ({verdict})"
+    return Damage(f"The clip {path.name}", f"the EEG of {whose} cannot be read from it")
 
 
 def _marks(episode: Episode, seconds: Sequence[Second]) -> list[Mark]:

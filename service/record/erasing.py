@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 from detector.errors import IctalError
 from service.clock import REAL
-from service.events.log import is_in_use
-from service.record.folders import Folders
+from service.events.reader import is_in_use
+from service.folders import Folders
+from service.record.clips import set_aside
 from service.record.history import PastStay
 
 _PATIENCE_S, _LOOK_EVERY_S = 20.0, 0.05
@@ -42,7 +43,8 @@ def _ask_service(folders: Folders, names: Sequence[str]) -> None:
 
 def _delete(folders: Folders, past: PastStay) -> int:
     folder, erased = folders.stay(past.bed, past.stay.id), 0
-    for path in (*folder.glob("*"), *(folders.clip(episode.id) for episode in past.episodes)):
+    clips = [folders.clip(episode.id) for episode in past.episodes]
+    for path in (*folder.glob("*"), *clips, *map(set_aside, clips)):
         with contextlib.suppress(FileNotFoundError):
             erased += path.stat().st_size
             path.unlink()

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from detector.errors import IctalError, choices
-from service.events.log import reading
+from service.damage import Damage
+from service.events.reader import reading
+from service.folders import Folders
 from service.protocol import events
-from service.record.folders import Folders
 from service.state.episodes import Episode
 from service.state.reducer import BedState, State, Stay, reduce
 from service.values import person_key
@@ -30,8 +31,8 @@ class PastStay:
         return f"stay {self.stay.id} in {self.bed}, of {self.stay.person or 'nobody admitted'}"
 
 
-def read_stays(db: Path) -> tuple[Folders, list[PastStay]]:
-    """Return the stays in which anything happened, in the order of their beginning."""
+def read_stays(db: Path) -> tuple[Folders, list[PastStay], list[Damage]]:
+    """Return the stays in which anything happened, in order, and any damage to the log."""
     state = State()
     histories = defaultdict[tuple[str, int], list[tuple[events.WardEvent, BedState]]](list)
     with reading(db) as log:
@@ -42,7 +43,7 @@ def read_stays(db: Path) -> tuple[Folders, list[PastStay]]:
                 history += [] if isinstance(event, _AFTERWARDS) else [(event, bed)]
     stays = ((bed, state.bed(bed).stay_of(i), own) for (bed, i), own in histories.items())
     found = [PastStay(bed, stay, state.episodes_of(stay), own) for bed, stay, own in stays]
-    return Folders(db, log.log_id), found
+    return Folders(db, log.log_id), found, log.damage
 
 
 def choose(

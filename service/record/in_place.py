@@ -16,9 +16,9 @@ from replay.formats.timeline import Mark
 from replay.joining import Parts, open_parts
 from replay.scan import scan
 from service.record import trends
-from service.record.folders import Stamp
 from service.record.past import Past
 from service.record.seconds import Second, Setting
+from service.record.stamps import Stamp
 
 _SETTLING_S = 2  # for the resampler, on either side
 _opened = functools.lru_cache(maxsize=2)(open_parts)

@@ -8,10 +8,12 @@ from pathlib import Path
 from detector.errors import IctalError
 from replay.formats.own import OwnFile
 from replay.formats.timeline import Mark
+from service.damage import Damage
+from service.protocol.timestamps import local
 from service.record import trends
-from service.record.folders import PIECE, Stamp, listed
 from service.record.pieces import LONGEST_S
 from service.record.seconds import Second, Setting, unbroken
+from service.record.stamps import PIECE, Stamp, listed
 
 
 class Past:
@@ -23,15 +25,35 @@ class Past:
 
     def __init__(self, folder: Path, tail: Sequence[Second] = ()) -> None:
         self._folder, self._tail = folder, tail
+        self.damage: list[Damage] = []  # what has been met so far
+
+    def _note(self, damage: Damage) -> None:
+        self.damage += [damage] * (damage not in self.damage)
+
+    def open_piece(self, stamp: Stamp, path: Path) -> OwnFile | None:
+        """Return None for one that is damaged, or just gone."""
+        file = None
+        with contextlib.suppress(IctalError, FileNotFoundError):
+            file = OwnFile(path)
+        if (not file or file.cut_short) and path.exists():
+            from_s = stamp.clock_s + stamp.pace * (file.count if file else 0)
+            cost = f"up to 10 minutes of EEG from {local(from_s)} are lost"
+            to_s = stamp.clock_s + stamp.pace * LONGEST_S
+            self._note(Damage(f"The piece {path.parent.name}/{path.name}", cost, from_s, to_s))
+        return file
 
     def _stored(self, from_s: float, to_s: float, run: int | None) -> Iterator[Second]:
         """The span is of the signal's time in `run`, or else of the clock."""
-        for stamp, path in listed(self._folder, PIECE):
+        pieces = listed(self._folder, PIECE)
+        for (stamp, path), (after, _) in zip(pieces, [*pieces[1:], (None, None)], strict=False):
             start_s, pace = (stamp.clock_s, stamp.pace) if run is None else (stamp.signal_s, 1)
             first_s, last_s = (from_s - start_s) / pace, (to_s - start_s) / pace
-            if run in (None, stamp.run) and first_s <= LONGEST_S and last_s > 0:
-                with contextlib.suppress(IctalError, FileNotFoundError):  # damaged, or just gone
-                    yield from _of_piece(path, stamp, first_s, last_s)
+            # The next piece tells how long this one can be, without opening it.
+            ended = after and after.run == stamp.run and first_s >= after.signal_s - stamp.signal_s
+            wanted = run in (None, stamp.run) and first_s <= LONGEST_S and last_s > 0 and not ended
+            if wanted and (file := self.open_piece(stamp, path)):
+                with contextlib.suppress(FileNotFoundError):
+                    yield from _of_piece(file, stamp, first_s, last_s)
 
     def _seconds(
         self, from_s: float, to_s: float, run: int | None, time_of: Callable[[Second], float]
@@ -62,7 +84,7 @@ class Past:
 
     def rows(self, from_s: float, to_s: float) -> Iterator[trends.Rows]:
         stored_s = from_s
-        for rows in trends.read_rows(self._folder, from_s, to_s):
+        for rows in trends.read_rows(self._folder, from_s, to_s, self._note):
             stored_s = float(rows["clock_s"][-1])
             yield rows
         fresh = [second for second in self._tail if stored_s < second.clock_s <= to_s]
@@ -72,13 +94,12 @@ class Past:
     def span(self, run: int | None = None) -> tuple[float, float] | None:
         """Return the clock at the first and the last moment of which anything is kept."""
         tail = [second for second in self._tail if run in (None, second.setting.run)]
-        times = [*(trends.span_of(self._folder, run) or ())]
+        times = [*(trends.span_of(self._folder, run, self._note) or ())]
         times += [Stamp.of(tail[0]).clock_s, tail[-1].clock_s] if tail else []
         return (min(times), max(times)) if times else None
 
 
-def _of_piece(path: Path, stamp: Stamp, from_s: float, to_s: float) -> Iterator[Second]:
-    file = OwnFile(path)
+def _of_piece(file: OwnFile, stamp: Stamp, from_s: float, to_s: float) -> Iterator[Second]:
     first, last = (min(file.count, max(0, math.floor(s + 1e-3))) for s in (from_s, to_s))
     setting = Setting(stamp.run, file.labels, stamp.timebase)
     content = zip(file.signal_uv(first, last), file.scores(first, last).tolist(), strict=True)

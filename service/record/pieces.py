@@ -11,8 +11,9 @@ import numpy as np
 from detector.arrays import Floats
 from replay.atomic import replacing
 from replay.formats.own import Layout, bounds_of
-from service.record.folders import PIECE, Stamp, make_private
+from service.folders import make_private
 from service.record.seconds import Second, stacked
+from service.record.stamps import PIECE, Stamp
 
 LONGEST_S = 600
 _USUAL_UV = 1638  # to either side, which 16 bits resolve to 0.05 µV

@@ -13,7 +13,8 @@ from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from pathlib import Path
 
-from service.record.folders import PIECE, TRENDS, Folders, listed
+from service.folders import Folders
+from service.record.stamps import PIECE, TRENDS, listed
 
 _TRENDS_SHARE = 0.1  # of the record's room
 _SPARE_BYTES, _SPARE_SHARE = 100e6, 0.05  # the lesser stays free on the disk, for the log

@@ -1,19 +1,22 @@
 """A few numbers for each second: its score, its sight, and each side's amplitude and spectrum."""
 
-import contextlib
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from detector.arrays import RATE_HZ, Floats, Integers
+from detector.arrays import RATE_HZ, Flags, Floats, Integers
 from detector.channels.geometry import sides_of
 from detector.quality.status import Status
-from service.record.folders import TRENDS, Stamp, listed, make_private
+from replay.atomic import replacing
+from service.damage import Damage
+from service.folders import make_private
+from service.protocol.timestamps import local
 from service.record.seconds import Second, Setting, stacked
+from service.record.stamps import TRENDS, Stamp, listed
 
 TOP_HZ = 24
 LATE = 255
@@ -38,7 +41,8 @@ ROW = np.dtype(
     ]
 )
 Rows = NDArray[Any]
-_MAGIC, _MAGIC_1 = b"Ictal trends 2\n\0", b"Ictal trends 1\n\0"
+Note = Callable[[Damage], object]
+_MAGIC, _HEAD_BYTES = b"Ictal trends 2\n\0", 20  # and then the number of rows
 _WEIGHTS = np.arange(1, ROW.itemsize - 1, dtype=np.float32)
 _FILE_S = 3600
 _TAPER = np.hanning(RATE_HZ + 1)[:-1]
@@ -97,7 +101,7 @@ class TrendWriter:
     """Appends to a file for each hour. A write that has failed is done again in its place."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._size = folder, 0
+        self._folder, self._count = folder, 0
         self._file: Stamp | None = None
 
     def write(self, seconds: Sequence[Second], longest_s: int) -> int:
@@ -112,46 +116,78 @@ class TrendWriter:
             and rows["clock_s"][-1] - file.clock_s <= _FILE_S
             and (self._folder / file.name(TRENDS)).exists()
         ):
-            self._file, self._size = (file := start), 0
+            self._file, self._count = (file := start), 0
             make_private(self._folder.parent, self._folder)
-            (self._folder / file.name(TRENDS)).touch(0o600)
-        content = _MAGIC * (self._size == 0) + rows.tobytes()
+            with replacing(self._folder / file.name(TRENDS), private=True) as partial:
+                partial.write_bytes(_head(0))
         with (self._folder / file.name(TRENDS)).open("r+b") as handle:
-            handle.seek(self._size)
-            handle.write(content)
-        self._size += len(content)
-        return len(content)
+            handle.seek(_HEAD_BYTES + self._count * ROW.itemsize)
+            handle.write(rows.tobytes())
+            handle.seek(0)  # the count comes after its rows, so it shows a file that is cut short
+            handle.write(_head(self._count + len(rows)))
+        self._count += len(rows)
+        return rows.nbytes
 
 
-def _read(path: Path) -> Rows:
-    """Leave out a row that was cut off, or that fails its check."""
-    content = b""
-    with contextlib.suppress(FileNotFoundError):  # it has just expired
+def _head(count: int) -> bytes:
+    return _MAGIC + count.to_bytes(_HEAD_BYTES - len(_MAGIC), "little")
+
+
+def _of_version_1(body: bytes, stamp: Stamp) -> tuple[Rows, Flags]:
+    """They have no checksum, so a row is sound unless it is impossible."""
+    old = np.frombuffer(body, _ROW_1, len(body) // _ROW_1.itemsize)
+    rows = np.zeros(len(old), ROW)
+    rows[[*(_ROW_1.names or ())]], rows["length_s"] = old, 1
+    with np.errstate(invalid="ignore"):
+        sound = (rows["clock_s"] > stamp.clock_s) & (rows["clock_s"] < stamp.clock_s + _FILE_S + 2)
+    sound &= (rows["seen"] <= rows["expected"]) & (rows["sided"].view(np.uint8) <= 1)
+    sound &= (rows["status"] <= max(Status)) | (rows["status"] == LATE)
+    times = np.concatenate(([stamp.clock_s], rows["clock_s"][sound], [np.inf]))
+    before, own, after = times[:-2], times[1:-1], times[2:]
+    sound[sound] = (after - before < 1.9) | ((before + 0.9 < own) & (own < after - 0.9))
+    return rows, sound
+
+
+def read_file(stamp: Stamp, path: Path, note: Note) -> Rows:
+    """Leave out the rows that are damaged, and give word of them to `note`."""
+    try:
         content = path.read_bytes()
-    magic, body = content[: len(_MAGIC)], content[len(_MAGIC) :]
-    if magic == _MAGIC_1:
-        old = np.frombuffer(body, _ROW_1, len(body) // _ROW_1.itemsize)
-        rows = np.zeros(len(old), ROW)
-        rows[[*(_ROW_1.names or ())]], rows["length_s"] = old, 1
-        return np.asarray(rows[rows["clock_s"] != 0])  # a power cut can leave zeros
-    rows = np.frombuffer(body, ROW, len(body) // ROW.itemsize * (magic == _MAGIC))
-    return np.asarray(rows[rows["check"] == _checks(rows)])
+    except FileNotFoundError:  # it has just expired
+        return np.zeros(0, ROW)
+    if path.name.startswith("v1"):
+        rows, sound = _of_version_1(body := content[len(_MAGIC) :], stamp)
+        missing = int(len(body) % _ROW_1.itemsize > 0 or not body)
+    else:
+        body, declared = (
+            content[_HEAD_BYTES:],
+            int.from_bytes(content[len(_MAGIC) : _HEAD_BYTES], "little"),
+        )
+        rows = np.frombuffer(body, ROW, len(body) // ROW.itemsize)
+        sound = rows["check"] == _checks(rows)
+        missing = max(0, min(declared, 2 * _FILE_S) - len(rows)) or int(len(content) < _HEAD_BYTES)
+    if lost := missing + int((~sound).sum()):
+        times = np.concatenate(([stamp.clock_s], rows["clock_s"][sound], [stamp.clock_s + _FILE_S]))
+        places = np.append(np.cumsum(sound)[~sound], [sound.sum()] * bool(missing)).astype(int)
+        from_s, to_s = float(times[places[0]]), float(times[places[-1] + 1])
+        count = f"{lost} or more" if missing else lost
+        cost = f"{count} second(s) of trends from {local(from_s)} on are lost"
+        note(Damage(f"The file {path.parent.name}/{path.name}", cost, from_s, to_s))
+    return np.asarray(rows[sound])
 
 
-def read_rows(folder: Path, from_s: float, to_s: float) -> Iterator[Rows]:
+def read_rows(folder: Path, from_s: float, to_s: float, note: Note) -> Iterator[Rows]:
     """Yield the rows of the seconds that end after `from_s` and by `to_s`, a file at a time."""
     for stamp, path in listed(folder, TRENDS):
         if from_s - _FILE_S - 1 < stamp.clock_s < to_s:
-            rows = _read(path)
+            rows = read_file(stamp, path, note)
             if len(rows := rows[(from_s < rows["clock_s"]) & (rows["clock_s"] <= to_s)]):
                 yield rows
 
 
-def span_of(folder: Path, run: int | None = None) -> tuple[float, float] | None:
+def span_of(folder: Path, run: int | None, note: Note) -> tuple[float, float] | None:
     """Return the clock at the start of the first row, and at the end of the last."""
     own = (file for file in listed(folder, TRENDS) if run in (None, file[0].run))
     if not (files := sorted(own, key=lambda file: file[0].clock_s)):
         return None
-    return files[0][0].clock_s, float(
-        _read(files[-1][1])["clock_s"].max(initial=files[-1][0].clock_s)
-    )
+    ends_s = read_file(*files[-1], note)["clock_s"]
+    return files[0][0].clock_s, float(ends_s.max(initial=files[-1][0].clock_s))

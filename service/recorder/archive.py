@@ -12,10 +12,10 @@ from weakref import WeakValueDictionary
 
 from service.clock import REAL
 from service.events.hub import Hub, OwnFaults
+from service.folders import Folders
 from service.protocol.events import ClipDropped
 from service.record import retention
 from service.record.clips import Cut
-from service.record.folders import Folders
 from service.record.past import Past
 from service.record.retention import Limits, Worth
 from service.recorder.sinks import SIGNAL_SINKS

@@ -99,6 +99,8 @@ def account(stay: PastStay, past: Past, from_s: float, to_s: float) -> Account:
             span.reason = UNKNOWN
         elif any(span.from_s + 1 < start_s < span.to_s + _STARTING_S for start_s in starts_s):
             span.reason = "service_not_running"
+    lost = (Blind(damage.from_s, damage.to_s, UNKNOWN) for damage in past.damage)
+    spans = _overlay(spans, lost, [NO_SIGNAL])
     silent = (NO_SIGNAL, UNKNOWN, "service_not_running")
     spans = _overlay(spans, _logged(stay, _why_silent), silent)
     known = {NO_SIGNAL, *(span.reason for span in spans)} - {UNKNOWN}

@@ -12,13 +12,14 @@ from typing import Any
 
 import jinja2
 
-from detector.errors import IctalError
 from replay.atomic import replacing
 from replay.formats.timeline import Mark
 from service.clock import REAL
+from service.damage import Damage, DamagedError
+from service.folders import Folders
 from service.protocol.events import Discharged, StreamEnded
 from service.protocol.timestamps import local, own_zone, seconds_of
-from service.record.folders import Folders
+from service.record.clips import damage_to_clip
 from service.record.history import PastStay
 from service.record.overview import overview
 from service.record.past import Past
@@ -53,9 +54,12 @@ class Section:
     marks: Sequence[Mark] | None = None  # a file's own
 
     @property
+    def inside(self) -> list[Episode]:
+        return [e for e in self.stay.episodes if self.from_s - 1 <= e.clock_s <= self.to_s + 1]
+
+    @property
     def episodes(self) -> list[Episode]:
-        inside = (e for e in self.stay.episodes if self.from_s - 1 <= e.clock_s <= self.to_s + 1)
-        return sorted((e for e in inside if e.outcome != "withdrawn"), key=lambda e: e.clock_s)
+        return sorted((e for e in self.inside if e.outcome != "withdrawn"), key=lambda e: e.clock_s)
 
 
 def sections(folders: Folders, stays: Sequence[PastStay], hours: float | None) -> list[Section]:
@@ -72,7 +76,9 @@ def sections(folders: Folders, stays: Sequence[PastStay], hours: float | None) -
             times_s = [seconds_of(event.when) for event in events] or kept
             over = until or (events and isinstance(events[-1], StreamEnded))
             end_s = seconds_of(until) if until else times_s[-1] if over else REAL.wall()
-            active_s[len(found)] = max(*kept, *times_s, end_s * bool(over))
+            # One event with a wrong time must not move the span of the whole report.
+            latest_s = max(REAL.wall(), *(past.span() or kept or [0]))
+            active_s[len(found)] = min(latest_s, max(*kept, *times_s, end_s * bool(over)))
             found.append(Section(stay, past, min(*kept, *times_s, end_s), max([end_s, *kept])))
     since_s = max(active_s.values(), default=0) - 3600 * (hours or math.inf)
     return [
@@ -115,15 +121,27 @@ def _facts(section: Section) -> dict[str, Any]:
 
 
 def write_report(
-    path: Path, folders: Folders, parts: Sequence[Section], advance: Callable[[float], None]
-) -> None:
-    """Each picture is drawn as the page comes to it. `advance` counts stays and episodes."""
+    path: Path,
+    folders: Folders,
+    parts: Sequence[Section],
+    advance: Callable[[float], None],
+    of_the_log: Sequence[Damage] = (),
+    left_out: int = 0,
+) -> list[Damage]:
+    """Draw each picture as the page comes to it, and return the damage that was met.
+
+    `advance` counts stays and episodes. So many episodes as are `left_out` lie before the span.
+    """
+    clips: dict[int, Damage] = {}
 
     def picture(episode: Episode) -> bytes | None:
         advance(1)
         gc.collect()  # a figure refers to itself, and is large
-        with contextlib.suppress(IctalError, OSError):  # it has expired, or been erased
-            return draw_episode(folders.clip(episode.id), episode)
+        try:
+            with contextlib.suppress(OSError):  # it has expired, or been erased
+                return draw_episode(folders.clip(episode.id), episode)
+        except DamagedError:
+            clips[episode.id] = damage_to_clip(folders.clip(episode.id), episode)
         return None
 
     def facts(section: Section) -> dict[str, Any]:
@@ -142,8 +160,10 @@ def write_report(
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))
     gc.freeze()
     made = {"made_s": (now := REAL.wall()), "zone": own_zone(now)}
+    made |= {"of_the_log": of_the_log, "clips": clips, "left_out": left_out}
     with (
         replacing(path, private=True) as partial,
         partial.open("w", encoding="utf-8", errors="backslashreplace") as file,
     ):
         file.writelines(template.generate(sections=parts, facts=facts, picture=picture, **made))
+    return [*(damage for part in parts for damage in part.past.damage), *clips.values()]

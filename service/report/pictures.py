@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 
 from detector.arrays import RATE_HZ
 from models.evaluation.plots import to_png
-from replay.formats.own import OwnFile
 from replay.formats.timeline import Mark
-from service.record.clips import start_of_clip
+from service.record.clips import open_clip, start_of_clip
 from service.record.overview import Overview
 from service.record.trends import TOP_HZ
 from service.state.episodes import Episode
@@ -87,7 +86,7 @@ def draw_episode(path: Path, episode: Episode) -> bytes | None:
     """Draw from just before the onset, negative up and without what is slower than 1 Hz."""
     from scipy.signal import butter, sosfiltfilt
 
-    clip = OwnFile(path)
+    clip = open_clip(path)
     starts_s, marks = clip.timeline()
     start_s = start_of_clip(marks, episode)
     onset_s = episode.onset_s - start_s

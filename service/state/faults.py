@@ -48,6 +48,8 @@ MEANINGS = {
     ),
     "model_missing": Meaning("model missing", "Restore its file, or admit again.", "minor"),
     "log_unwritable": Meaning("log not saved", _DISK, "minor"),
+    "log_damaged": Meaning("log damaged", "Run 'ictal check', and check the disk.", "minor"),
+    "person_in_doubt": Meaning("person in doubt", "Admit the person, or discharge.", "minor"),
     "record_unwritable": Meaning("record not saved", _DISK, "minor"),
     "clip_unwritable": Meaning("clip not saved", _DISK, "minor"),
     "disk_low": Meaning("disk nearly full", _DISK, "minor"),

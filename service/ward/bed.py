@@ -255,6 +255,10 @@ class Bed:
     def check(self) -> None:
         """Do what time and the signal bring. It never waits."""
         self.monitor.check()
+        if self._hub.doubts_person(self.name):
+            self._doubt()
+        else:
+            self.condition.clear_faults(["person_in_doubt"], self.monitor.time_s)
         if self._missing_model:
             self.condition.raise_fault("model_missing", self._missing_model, self.monitor.time_s)
         awaited = self.stay.empty or self.state.pause
@@ -263,6 +267,21 @@ class Bed:
                 self._await_signal()
             finally:
                 self._acting.release()
+
+    def _doubt(self) -> None:
+        """A bed that seems empty may not be, so it is watched."""
+        if self._acting.acquire(blocking=False):
+            try:
+                if self.stay.empty and self._hub.doubts_person(self.name):
+                    self._hub.publish(events.Occupied(**self._moment()))
+                    self.condition.mute(False)
+            finally:
+                self._acting.release()
+        detail = (
+            "The event log was damaged, and may have lost an admission or a discharge. The bed is "
+            "watched. Admit the person who is in it, or discharge it."
+        )
+        self.condition.raise_fault("person_in_doubt", detail, self.monitor.time_s)
 
     def _await_signal(self) -> None:
         """An excuse ends once signal has gone and come back: someone is there to be watched."""

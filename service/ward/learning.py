@@ -12,6 +12,7 @@ from pathlib import Path
 from detector.errors import IctalError
 from detector.model import Model
 from models.files import load_model
+from service.damage import read_sealed
 from service.events.hub import Hub
 from service.protocol.events import Json
 from service.recorder.archive import Archive
@@ -47,7 +48,7 @@ class Learning:
         return self._hub.state.bed(self._bed).stay
 
     def _file(self, stay: int, lesson: str) -> Path:
-        return self._archive.folders.stay(self._bed, stay) / f"model-{lesson}.json"
+        return self._archive.folders.lesson(self._bed, stay, lesson)
 
     def state(self) -> Json:
         stay, job = self._stay, self._job
@@ -131,9 +132,11 @@ class Learning:
     def taught(self, model: Model, lesson: str) -> Model:
         """Return the bed's model, with its present threshold, as a lesson of this stay left it."""
         try:
-            learnt = load_model(self._file(self._stay.id, lesson))
-        except IctalError:
-            raise IctalError("What was learnt of this person is gone. Learn again.") from None
+            read_sealed(path := self._file(self._stay.id, lesson))
+            learnt = load_model(path)
+        except (IctalError, OSError) as error:
+            state = "gone" if isinstance(error, FileNotFoundError) else "damaged"
+            raise IctalError(f"What was learnt of this person is {state}. Learn again.") from None
         if learnt.features != model.features:
             raise IctalError("This person was learnt for another model. Learn again.")
         return model.with_personal(learnt.personal)

@@ -14,12 +14,16 @@ from detector.model import Model
 from models.corpus.datasets import Record
 from models.corpus.passages import Passage
 from models.files import save_model
+from replay.atomic import write_text
+from replay.formats.own import OwnFile
 from replay.marks.annotations import Seizure
 from replay.recording import Recording
+from service.damage import sealed
+from service.folders import Folders, make_private
 from service.protocol.events import Json
 from service.protocol.timestamps import stamp
-from service.record.clips import spans_in, start_of_clip
-from service.record.folders import PIECE, Folders, listed, make_private
+from service.record.clips import open_clip, spans_in, start_of_clip
+from service.record.stamps import PIECE, listed
 from service.state.episodes import Episode
 
 _MOST_OF_A_KIND, _QUIET_S = 40, 3600  # the latest episodes of each verdict; and of the record
@@ -55,7 +59,7 @@ class Lesson:
             own = [e for e in self.episodes if e.verdict == verdict and e.outcome != "withdrawn"]
             for episode in own[-_MOST_OF_A_KIND:]:
                 with contextlib.suppress(IctalError, OSError):
-                    clip = Recording(self.folders.clip(episode.id))
+                    clip = Recording(open_clip(self.folders.clip(episode.id)).path)
                     start_s = start_of_clip(clip.marks, episode)
                     for span in spans_in(clip, start_s, [episode], episode)[:1]:
                         yield episode, self._passage(clip, episode.run, start_s), span
@@ -67,6 +71,7 @@ class Lesson:
         for place in sorted(range(len(pieces)), key=lambda i: i * 0.618034 % 1):
             stamp, path = pieces[place]
             with contextlib.suppress(IctalError, OSError):
+                OwnFile(path)  # raises if it is damaged
                 passage = self._passage(piece := Recording(path), stamp.run, stamp.signal_s)
                 if not (passage.seizures or passage.unknown) and piece.recorded_s > 60:
                     found.append(passage)
@@ -101,6 +106,9 @@ class Lesson:
         learnt = learn(self.model, [*judged, *quiet], lambda s: advance(s / total_s / 2))
         make_private(self.stay.parent, self.stay)
         save_model(learnt, self.output)
+        write_text(
+            self.output, sealed(self.output.read_text().rstrip()), durable=True, private=True
+        )
         changes, alarms, share = [], [0, 0], 0.5 / (len(clips) + len(quiet))
         for episode, passage, span in clips:
             before_s, after_s = (

@@ -8,9 +8,9 @@ from service.events.hub import Hub
 from service.protocol.events import Marked, Reviewed
 from service.protocol.timestamps import seconds_of, stamp
 from service.record.clips import span_of
-from service.record.folders import Stamp
 from service.record.past import Past
 from service.record.pieces import LONGEST_S
+from service.record.stamps import Stamp
 from service.state.episodes import Episode
 from service.state.reducer import Stay
 from service.ward.bed import Bed, ConflictError

@@ -8,6 +8,7 @@ from typing import Literal
 from pydantic import BaseModel, ValidationError
 
 from replay.atomic import write_text
+from service.damage import DamagedError, read_sealed, sealed
 
 logger = logging.getLogger("ictal")
 NIGHT_S = 12 * 3600
@@ -45,12 +46,14 @@ class Tally:
     def __init__(self, path: Path, log_id: str) -> None:
         self._path, self._file = path, _File(log_id=log_id)
         try:
-            if (found := _File.model_validate_json(path.read_bytes())).log_id == log_id:
+            if (found := _File.model_validate_json(read_sealed(path))).log_id == log_id:
                 self._file = found
         except FileNotFoundError:
             pass
-        except (OSError, ValidationError):
-            logger.warning("%s cannot be read, so the time monitored is counted afresh.", path)
+        except (OSError, ValidationError, DamagedError):
+            logger.warning("%s is damaged, so the time monitored is counted afresh.", path)
+            with contextlib.suppress(OSError):
+                path.replace(f"{path}.damaged")
 
     def count(self, name: str, stay: int, last_id: int) -> Count:
         """Return a bed's count, which begins anew with each stay."""
@@ -62,4 +65,4 @@ class Tally:
 
     def save(self) -> None:
         with contextlib.suppress(OSError):  # the log's own fault tells of a failing disk
-            write_text(self._path, self._file.model_dump_json())
+            write_text(self._path, sealed(self._file.model_dump_json()), durable=True)

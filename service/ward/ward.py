@@ -52,7 +52,7 @@ class Ward:
         self.shelf = configuration.shelf if configuration else Shelf()
         self.hub = Hub(EventLog(db), clock)
         self.archive = Archive(db, self.hub, limits or Limits())
-        self._tally = Tally(db.with_name(f"{db.name}.tally"), self.hub.log_id)
+        self._tally = Tally(self.archive.folders.tally, self.hub.log_id)
         self._counting, self._checked = threading.Lock(), clock.steady()
         self.beds = {stream.name: self._make_bed(stream) for stream in streams}
 
@@ -120,6 +120,7 @@ class Ward:
         before, self._checked = self._checked, self.hub.clock.steady()
         passed_s, now = min(self._checked - before, STALLED_S), self.hub.clock.wall()
         self._report_threads()
+        self.hub.report_damage()
         self.archive.check()
         for bed in self.beds.values():
             with self.hub.threads.guard("watchdog"):  # one bed's error must not cost the others

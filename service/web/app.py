@@ -24,6 +24,7 @@ from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from detector.errors import IctalError
+from service.damage import DamagedError
 from service.protocol.events import Json, WardEvent
 from service.reading.traces import live_page
 from service.reading.worker import NotFoundError, encoded
@@ -44,7 +45,7 @@ from service.web.stays import stay_routes
 DASHBOARD = Path(__file__).parents[1] / "dashboard"
 MAX_MESSAGE_BYTES = 4096
 _VITAL = ("watchdog", "outbox", "event listener")  # without these an alarm or a fault is lost
-_STATUSES: dict[type, int] = {ConflictError: 409, NotFoundError: 404}
+_STATUSES: dict[type, int] = {ConflictError: 409, NotFoundError: 404, DamagedError: 404}
 
 
 class _OtherLogError(IctalError):

@@ -10,7 +10,7 @@ from starlette.responses import Response
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from service.clock import REAL
-from service.events.log import concerns
+from service.events.entries import concerns
 from service.protocol.events import WardEvent, dumps
 from service.protocol.timestamps import stamp
 from service.ward.ward import Ward

@@ -17,7 +17,7 @@ from typing import Any
 from fastapi import HTTPException, Request
 from fastapi.responses import Response
 
-from service.events.log import last_stored_id
+from service.events.entries import last_stored_id
 from service.reading.worker import FRAME, Job
 from service.ward.ward import Ward
 

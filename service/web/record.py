@@ -95,7 +95,7 @@ def record_routes(ward: Ward, reader: Reader) -> APIRouter:
     @api.get("/alarms/{alarm_id}/clip")
     def clip(alarm_id: Id) -> Response:
         # Read in one go: the clip of a running episode is replaced as it grows.
-        content = traces.kept(folders.clip(alarm_id)).read_bytes()
+        content = traces.kept(folders.clip(alarm_id)).path.read_bytes()
         headers = {"Content-Disposition": f'attachment; filename="episode-{alarm_id}.edf"'}
         return Response(content, 200, headers, "application/octet-stream")
 

@@ -150,7 +150,7 @@ class Carers:
 
     def finish(self, db):
         """Check the log and the files as a report finds them."""
-        folders, stays = read_stays(db)
+        folders, stays, _ = read_stays(db)
         found = {e.id: (past, e) for past in stays for e in past.episodes}
         for episode_id, (bed, owner) in self._owners.items():
             past, episode = found[episode_id]

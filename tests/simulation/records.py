@@ -7,9 +7,9 @@ from unittest import mock
 
 from replay.formats.own import OwnFile
 from service.record.clips import Cut
-from service.record.folders import PIECE, listed
 from service.record.history import read_stays
 from service.record.pieces import PieceWriter
+from service.record.stamps import PIECE, listed
 from service.record.trends import TrendWriter, read_rows
 
 _WRITERS = {"record fails": PieceWriter, "trends fail": TrendWriter, "clips fail": Cut}
@@ -53,7 +53,7 @@ class Records:
                 self.breaches += [(now, "record astray", name, error_s)] * (abs(error_s) > 2)
 
     def finish(self, db, now):
-        folders, stays = read_stays(db)
+        folders, stays, _ = read_stays(db)
         for name, taken in self._seconds.items():
             own = [past for past in stays if past.bed == name]
             homes = [folders.stay(name, past.stay.id) for past in own]
@@ -61,9 +61,9 @@ class Records:
             stored = Counter(
                 (stamp.run, round(stamp.signal_s + second + 1, 2))
                 for stamp, file in pieces
-                for second in range(file.count * bool(file.is_intact()))
+                for second in range(file.count)
             )
-            rows = sum(len(rows) for home in homes for rows in read_rows(home, 0, 1e12))
+            rows = sum(len(rows) for home in homes for rows in read_rows(home, 0, 1e12, print))
             alarms = (e for past in own for e in past.episodes if e.kind == "alarm")
             for whole, what in (
                 (stored == Counter(taken), "EEG lost or doubled"),

@@ -31,7 +31,9 @@ def export(
         raise IctalError("--subject needs a stream and a person, as in --subject bed-1=anna.")
     people = {stream: checked(Label, name, "--subject") for stream, _, name in pairs}
     with progress("Exporting", 1) as advance:
-        counts = exporting.export(db, folder, people, advance)
+        counts, damage = exporting.export(db, folder, people, advance)
+    for found in damage:
+        logger.warning("%s", found)
     if counts["gone"]:
         logger.warning(
             "%d reviewed episode(s) have no EEG: none was coming then, or their clips are gone.",

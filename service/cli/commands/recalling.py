@@ -11,7 +11,8 @@ from service.cli import options
 from service.cli.terminal import check_output, print_lines
 
 if TYPE_CHECKING:
-    from service.record.folders import Folders
+    from service.damage import Damage
+    from service.folders import Folders
     from service.record.history import PastStay
 
 logger = logging.getLogger("ictal")
@@ -26,13 +27,15 @@ class Whose:
     stream: Annotated[str | None, Option(metavar="BED", help="This bed's stays.")] = None
     stay: Annotated[int | None, Option(metavar="ID", help="One stay, by its number.")] = None
 
-    def choose(self) -> tuple["Folders", list["PastStay"]]:
+    def choose(self) -> tuple["Folders", list["PastStay"], list["Damage"]]:
         from service.record.history import choose, read_stays
         from service.values import Label, checked
 
         person = checked(Label, self.person, "--person")
-        folders, stays = read_stays(self.db)
-        return folders, choose(stays, person, self.stream, self.stay)
+        folders, stays, damage = read_stays(self.db)
+        for found in damage:
+            logger.warning("%s", found)
+        return folders, choose(stays, person, self.stream, self.stay), damage
 
 
 def report(
@@ -55,11 +58,13 @@ def report(
 
     checked(Hours, hours, "--hours")
     check_output(output, [whose.db])
-    folders, chosen = whose.choose()
+    folders, chosen, damage = whose.choose()
     whole = whose.person is not None or whose.stay is not None
     parts = sections(folders, chosen, hours or (None if whole else 24))
     with progress("Drawing", sum(1 + len(part.episodes) for part in parts)) as advance:
-        write_report(output, folders, parts, advance)
+        left_out = sum(len(stay.episodes) for stay in chosen) - sum(len(p.inside) for p in parts)
+        for found in write_report(output, folders, parts, advance, damage, left_out):
+            logger.warning("%s", found)
     print_lines(f"Wrote {output}", (f"{p.stay}: {len(p.episodes)} episode(s)" for p in parts))
 
 
@@ -68,7 +73,7 @@ def erase(*, whose: Whose) -> None:
     from detector.errors import IctalError
     from service.record import erasing
 
-    folders, chosen = whose.choose()
+    folders, chosen, damage = whose.choose()
     if whose.person is None and (len(chosen) > 1 or (whose.stream, whose.stay) == (None, None)):
         listed = "; ".join(map(str, chosen[-20:]))
         raise IctalError(f"Say whose EEG with --person, or --stream and --stay. There is {listed}.")
@@ -76,6 +81,10 @@ def erase(*, whose: Whose) -> None:
     lines = [f"{stay}: {size / 1e6:.1f} MB" for stay, size in zip(chosen, sizes, strict=True)]
     lines.append("The log keeps the names, alarms and notes. Exports and reports are not touched.")
     print_lines("Erased", lines)
+    if damage:
+        logger.warning(
+            "The clip of an episode that the log has lost is not erased. See %s.", folders.clips
+        )
     for stay in (stay for stay in chosen if not stay.stay.until):
         logger.warning("%s is not discharged, so a running service goes on recording.", stay.bed)
 

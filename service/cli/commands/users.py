@@ -14,7 +14,7 @@ Name = Annotated[str, Argument(metavar="NAME", help="The name that what they do 
 
 
 def _let_the_service_see_it(db: Path) -> None:
-    from service.events.log import is_in_use
+    from service.events.reader import is_in_use
     from service.users import LOOK_EVERY_S
 
     if is_in_use(db):

@@ -150,9 +150,9 @@ function takeClip(state, episode, { channels, seconds, scores, marks }) {
 /**
  * @param {State} state
  * @param {number} asked
- * @param {Pick<Eeg, "channels" | "scores" | "marks" | "blind" | "episodes"> & { seconds: Second[], first_s: number, last_s: number }} page
+ * @param {Pick<Eeg, "channels" | "scores" | "marks" | "blind" | "damaged" | "episodes"> & { seconds: Second[], first_s: number, last_s: number }} page
  */
-function takeRecord(state, asked, { seconds, first_s, last_s, channels, scores, marks, blind, episodes }) {
+function takeRecord(state, asked, { seconds, first_s, last_s, channels, scores, marks, blind, damaged, episodes }) {
   const { place, eeg } = state;
   if (isLive(place)) return;
   if (place.at === null && !seconds.length && !bedOf(state, place.bed)?.in_place) {
@@ -165,7 +165,7 @@ function takeRecord(state, asked, { seconds, first_s, last_s, channels, scores, 
   takeSeconds(
     state,
     seconds,
-    { channels: channels.length ? channels : eeg.channels, scores, marks, blind, episodes, newest: null },
+    { channels: channels.length ? channels : eeg.channels, scores, marks, blind, damaged, episodes, newest: null },
     false,
   );
 }
@@ -187,7 +187,8 @@ export function eegRead(state) {
       take(later, body);
       eeg.loadedAt = at;
     },
-    fail(_, { status }) {
+    fail(_, { status, body }) {
+      if (/damaged/.test(body.detail)) return void (eeg.problem = "This clip is damaged");
       eeg.problem = place.clip && status === 404 ? "No EEG is kept of this episode." : "The EEG could not be loaded.";
     },
   });
@@ -245,5 +246,7 @@ export function veil(state) {
   const onPage = (/** @type {number} */ time) => place.at !== null && time > place.at - PAGE_S && time < place.at + 1;
   if (eeg.problem || [...eeg.seconds.keys()].some(onPage)) return eeg.problem;
   if (place.at === null || eeg.loadedAt !== place.at) return "Loading…";
+  const at = place.at;
+  if (eeg.damaged?.some(({ from_s, to_s }) => from_s < at && to_s > at - PAGE_S)) return "This EEG is damaged";
   return eeg.scores.some(([time]) => onPage(time)) ? "This EEG is no longer kept" : "No signal then";
 }

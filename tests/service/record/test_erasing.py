@@ -22,7 +22,7 @@ def files(folder):
 
 def erase(floor, person):
     floor.ward.hub.flush()
-    folders, stays = read_stays(floor.ward.archive.folders.db)
+    folders, stays, _ = read_stays(floor.ward.archive.folders.db)
     erasing.erase(folders, choose(stays, person, None, None))
 
 

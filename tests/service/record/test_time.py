@@ -10,14 +10,15 @@ import numpy as np
 import pyedflib
 import pytest
 
+from detector import IctalError
 from replay.formats.own import OwnFile
 from replay.playing.synthetic import synthesize
 from service.protocol.events import loads
 from service.protocol.timestamps import local, own_zone, seconds_of
 from service.protocol.wording import describe
-from service.record.folders import PIECE, TRENDS, listed
 from service.record.overview import blind_spans
 from service.record.past import Past
+from service.record.stamps import PIECE, TRENDS, listed
 from service.record.trends import ROW
 from service.timebase import Arrival, RecordClock
 from service.ward import reviews
@@ -115,10 +116,12 @@ def test_a_turned_bit_shows_in_any_piece_clip_or_row(tmp_path):
             yield
 
     for path in (*folder.glob("*.edf"), *tmp_path.glob("log.db.clips/*.edf")):
-        assert OwnFile(path).is_intact()
-        assert not any(OwnFile(path).is_intact() for _ in turned(path, 1024))
-    count = (trends.stat().st_size - 16) // ROW.itemsize
-    assert {sum(map(len, past.rows(0, 1e12))) for _ in turned(trends, 16)} == {count - 1}
+        assert OwnFile(path).count
+        for _ in turned(path, 0):
+            with pytest.raises(IctalError):
+                OwnFile(path)
+    count = (trends.stat().st_size - 20) // ROW.itemsize
+    assert {sum(map(len, past.rows(0, 1e12))) for _ in turned(trends, 20)} == {count - 1}
 
 
 def test_after_a_fast_replay_an_alarm_has_one_time_everywhere(serve, tmp_path):

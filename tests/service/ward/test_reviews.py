@@ -36,7 +36,7 @@ def test_a_mark_without_eeg_is_of_whoever_was_in_the_bed(then, by_clock, record_
             floor.bed.admit("Cleo")
         for at_s in (30, 50, 70, 100):
             mark_past(floor.bed, floor.ward.hub, "", Span(at_s + START * by_clock, None, by_clock))
-    folders, stays = read_stays(db)
+    folders, stays, _ = read_stays(db)
     reported = [
         (part.stay.stay.person, episode.person, episode.clock_s - START)
         for part in sections(folders, stays, None)

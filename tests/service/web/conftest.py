@@ -25,6 +25,7 @@ SERVICE_GONE = (
     "ERR_EMPTY_RESPONSE",
     "ERR_SOCKET_NOT",
     "ERR_INCOMPLETE",
+    "ERR_CONTENT_LENGTH",
     "Connection closed before",
 )
 expect.set_options(timeout=30_000)

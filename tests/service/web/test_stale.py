@@ -107,6 +107,7 @@ def test_the_page_acts_only_on_the_person_and_the_review_that_it_showed(page, wa
     page.route("**/review?*", lambda route: held.append(route))
     page.locator("#unreviewed").get_by_text("Review").click()
     expect(page.locator("#viewer-title")).to_contain_text("Anna")
+    expect(page.get_by_role("img", name="EEG of a, 56 to 66 s")).to_be_visible()  # now all is still
     assert judge("Unsure", "Someone has just reviewed it as seizure", "Jerks")[0] == "seizure"
     assert judge("Unsure", "✓ Saved") == ("unsure", "Jerks")
     page.get_by_label("Note").click()

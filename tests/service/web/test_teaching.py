@@ -62,6 +62,11 @@ def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(nig
         assert "which this cap lacks" in floor.bed.status()["model_note"]
     with Floor(db, names, "adaptive") as floor:
         assert [fault.reason for fault in floor.bed.state.faults.values()] == ["model_missing"]
+    (model,) = tmp_path.rglob("model-*")
+    model.write_text((whole := model.read_text()).replace("0.00", "0.01", 1))
+    with Floor(db, names, "scalp") as floor:
+        assert "is damaged" in floor.events("fault")[-1]["detail"]
+    model.write_text(whole)
     with Floor(db, names, "scalp") as floor:
         assert floor.bed.status()["model"] == "scalp-personal" and [*tmp_path.rglob("model-*")]
         floor.bed.admit("Ben")

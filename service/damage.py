@@ -1,0 +1,63 @@
+"""How damage to a stored file is noticed and worded.
+
+Whatever is stored can be cut short, zeroed or have a bit turned. The unit of loss is one event, one
+piece, one clip or one row: a reader skips it, and says so with a `Damage`.
+"""
+
+import contextlib
+import json
+import math
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from detector.errors import IctalError
+
+SEAL_LENGTH = 32
+_AS_BLANKS = str.maketrans("01", " \t")
+
+
+@dataclass(frozen=True)
+class Damage:
+    """`what` names a file. The cost may be of a span of the record's time."""
+
+    what: str
+    cost: str
+    from_s: float = math.inf
+    to_s: float = -math.inf
+
+    def __str__(self) -> str:
+        return f"{self.what} is damaged: {self.cost}."
+
+
+class DamagedError(IctalError):
+    """Something that was stored is not as it was written."""
+
+
+def sealed(text: str) -> str:
+    """Add a JSON text's CRC-32, as a space for each 0 and a tab for each 1.
+
+    Any reader of JSON passes over that, so the format stays what it was.
+    """
+    return text + f"{zlib.crc32(text.encode()):032b}".translate(_AS_BLANKS)
+
+
+def unsealed(stored: str) -> tuple[str, bool]:
+    """Return the JSON, and whether it had a seal. Damage to the seal alone costs nothing."""
+    text, seal = stored[:-SEAL_LENGTH], stored[-SEAL_LENGTH:]
+    if stored.rstrip("\r\n").endswith("}") or not text.endswith("}"):
+        return stored, False
+    if (right := sealed(text)) != stored:
+        pairs = zip(seal, right[-SEAL_LENGTH:], strict=True)
+        if any(found in " \t" and found != due for found, due in pairs):
+            raise DamagedError("its checksum is wrong")
+        return text, seal.count(" ") + seal.count("\t") > SEAL_LENGTH // 2
+    return text, True
+
+
+def read_sealed(path: Path) -> str:
+    """Return the JSON of a small file, sealed or not, or raise `DamagedError`."""
+    with contextlib.suppress(ValueError, RecursionError):
+        json.loads(text := unsealed(path.read_bytes().decode("utf-8-sig"))[0])
+        return text
+    raise DamagedError(f"{path.name} is damaged.")
