@@ -53,18 +53,23 @@ def after_gaps(end_s: Floats) -> Integers:
 class SignalPath:
     """Takes samples in chunks of any size and gives a frame for each whole second.
 
-    The channels travel together, as an axis of every array.
+    The channels travel together, as an axis of every array. Without `settings`, the frames have
+    the signal and its status, and no features.
     """
 
     def __init__(
-        self, settings: FeatureSettings, montage: Montage, artefacts: Classifier | None = None
+        self,
+        settings: FeatureSettings | None,
+        montage: Montage,
+        artefacts: Classifier | None = None,
     ) -> None:
         names = montage.names
         count = len(names)
         self._quality = Quality(names)
-        self._readiness = Readiness(settings.window_s, count)
+        self._readiness = Readiness((settings or FeatureSettings).window_s, count)
         self._faults = ChannelFaults()
-        self._extractor = Extractor(settings, names, artefacts)
+        self._extractor = Extractor(settings, names, artefacts) if settings else None
+        self._baseline = self._extractor.baseline if self._extractor else None
         self._batch_s = max(_BATCH_S // count, _SMALLEST_BATCH_S)
         self.montage, self._wiring = montage, Wiring(montage)
         self._trusted_s = 0.0  # when the baseline last had a second to learn from
@@ -119,8 +124,8 @@ class SignalPath:
         while self._received >= self._due:
             ends: list[int] = []
             first = self._bound(self._seconds)
-            if not (done := self._seconds % self._batch_s) and self._extractor.baseline:
-                self._extractor.baseline.alarmed = self.alarmed
+            if not (done := self._seconds % self._batch_s) and self._baseline:
+                self._baseline.alarmed = self.alarmed
             while done + len(ends) < self._batch_s and self._received >= self._due:
                 self._seconds += 1
                 ends.append(self._due - first)
@@ -171,11 +176,14 @@ class SignalPath:
             mended = mended[wiring.columns][wiring.terms].max(axis=1)
         judged = self._quality.push(wiring, electrodes, Stretch(signal, bounds, hops, mended))
         status, trusted = self._readiness.push(judged)
-        if self._extractor.baseline and len(rows := trusted.nonzero()[1]):
+        if self._extractor and self._baseline and len(rows := trusted.nonzero()[1]):
             if end_s[rows.min()] - self._trusted_s > _STRANGER_AFTER_S:
                 self._extractor.forget_baseline()
             self._trusted_s = end_s[rows.max()]
-        features, cleaned = self._extractor.push(hops, trusted)
+        features: Floats = np.empty((*status.T.shape, 0))
+        cleaned = None
+        if self._extractor:
+            features, cleaned = self._extractor.push(hops, trusted)
         if np.count_nonzero(status):
             features[status.T > Status.DOUBTFUL] = np.nan
         seen = status

@@ -1,14 +1,20 @@
 """Runs a recording through the detector at full speed, and pairs its events into alarms."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import TypeVar
 
+from detector.arrays import Floats
 from detector.channels.montage import Montage
 from detector.events import Event
+from detector.frames import Frames, SignalPath
 from detector.model import Model
 from detector.pipeline import Detector, Step
 from replay.marks.annotations import Seizure
 from replay.recording import Recording
+
+Output = TypeVar("Output")
 
 
 @dataclass(frozen=True)
@@ -32,14 +38,49 @@ def alarms_of(events: Iterable[Event]) -> list[Alarm]:
     return alarms
 
 
-def scan(recording: Recording, model: Model, montage: Montage) -> Iterator[Step | Event]:
-    """Yield each step and then its events, exactly as a paced replay would raise them."""
-    recording.require_window(model.features.window_s)
-    detector = Detector(model, montage=montage.narrowed())
+def _feed(
+    recording: Recording,
+    montage: Montage,
+    push: Callable[[Floats], Output],
+    skip: Callable[[float], Output],
+) -> Iterator[Output]:
     for block in recording.blocks(montage.columns):
         if block.gap_s:
-            yield from detector.skip(block.gap_s)
-        for step in detector.steps(block.samples):
-            yield step
-            yield from step.events
+            yield skip(block.gap_s)
+        yield push(block.samples)
+
+
+def read_frames(recording: Recording, montage: Montage, path: SignalPath) -> Iterator[list[Frames]]:
+    """Run a recording along a signal path, without a model. Each list is unbroken signal."""
+    outputs: Iterator[object] = _feed(recording, montage, path.push, path.skip)
+    return (frames for frames in outputs if isinstance(frames, list) and frames)
+
+
+def scan(
+    recording: Recording,
+    model: Model,
+    montage: Montage,
+    lead_in: Floats | None = None,
+    until_s: float = math.inf,
+) -> Iterator[Step | Event]:
+    """Yield each step and then its events, exactly as a paced replay would raise them.
+
+    Any `lead_in` is played first, and counts in the times. Reading stops soon after `until_s`.
+    """
+    detector = Detector(model, montage=montage.narrowed())
+
+    def push(samples: Floats) -> list[Step | Event]:
+        items: list[Step | Event] = []
+        for step in detector.steps(samples):
+            items += [step, *step.events]
+        return items
+
+    if lead_in is None:
+        recording.require_window(model.features.window_s)
+    else:
+        yield from push(lead_in)
+    for items in _feed(recording, montage, push, lambda gap_s: [*detector.skip(gap_s)]):
+        yield from items
+        if detector.path.time_s > until_s:
+            break
     yield from detector.finish()

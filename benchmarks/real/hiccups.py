@@ -14,12 +14,12 @@ import numpy as np
 from benchmarks.real.quality import BACKGROUND, SEIZURES, WORKERS
 from detector import Detector, Model
 from detector.arrays import Floats
-from detector.channels.montage import Montage
+from detector.channels.montage import Montage, Selection
 from detector.features.extractor import FeatureSettings
 from detector.quality.status import Status
 from models import load_model
 from models.corpus.datasets import Record, discover
-from models.corpus.tracks import ChannelChoice, compute_seconds
+from models.corpus.tracks import available_montage, compute_seconds
 from replay.recording import Recording
 
 _TRAITS = ("none", "0.3 s gap", "2 s gap", "0.3 s every 25 s", "2 s every 25 s", "2% NaN")
@@ -65,7 +65,9 @@ def _alarms(
 def _try(name: str, record: Record) -> list[tuple[list[float], int]]:
     """Return the delays and the count of false alarms under each trait."""
     model, recording, results = load_model(name), Recording(record.path), []
-    montage = ChannelChoice((model.channel,), ("AF8-TP10", "1")).montage(recording)
+    montage = available_montage(
+        recording, Selection([model.channel], named=False, fallback=["AF8-TP10", "1"])
+    )
     samples = np.concatenate([block.samples for block in recording.blocks(montage.columns)])
     for trait in _TRAITS:
         alarms = _alarms(model, montage, samples, _holes(trait, record, recording.duration_s))

@@ -12,10 +12,11 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from detector.channels.montage import Selection
 from detector.model import Model
 from models import load_model
 from models.corpus.datasets import discover
-from models.corpus.tracks import ChannelChoice, Track, extract_all
+from models.corpus.tracks import Track, extract_all
 from models.evaluation.plots import to_png
 from models.evaluation.tables import number
 from models.evaluation.validation import Evaluation, plain, validate_tracks
@@ -49,7 +50,7 @@ def tracks_of(data: Path, name: str) -> list[Track]:
     """Extract what ``make models`` trains this model on."""
     scored = [data / folder for folder in (*SEIZURES[name].values(), *BACKGROUND)]
     dataset = discover(scored, unscored=[data / folder for folder in EXTRAS[name]])
-    choice = ChannelChoice((RECIPES[name].channel,), ("AF8-TP10", "1"))
+    choice = Selection([RECIPES[name].channel], named=False, fallback=["AF8-TP10", "1"])
     return extract_all(dataset, RECIPES[name], choice, CACHE, WORKERS)[0]
 
 

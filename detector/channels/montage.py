@@ -103,6 +103,7 @@ class Selection(NamedTuple):
     """What to read of a source. `named` tells a user's choice of channels from a model's own.
 
     `labels` is as for `layouts.relabelled`, and `stream` chooses among those of an XDF file.
+    In a data set, a recording without any of the channels takes its first of `fallback`.
     """
 
     channels: Sequence[str] = ()
@@ -110,6 +111,7 @@ class Selection(NamedTuple):
     named: bool = True
     labels: str | None = None
     stream: str | None = None
+    fallback: Sequence[str] = ()
 
     def for_model(self, usual: str) -> "Selection":
         """Fill in a model's own channel, if the user has asked for none."""

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import ndimage, signal
 
 from detector.arrays import RATE_HZ, Flags, Floats
-from detector.features.extractor import FeatureSettings
 from detector.frames import SignalPath
 from models.corpus.tracks import Track
+from replay.scan import read_frames
 
 _BAND = signal.butter(3, (2, 12), "band", fs=RATE_HZ, output="sos")
 _CHANNELS, _AROUND = 4, np.arange(-RATE_HZ // 2, RATE_HZ // 2, 8)
@@ -45,13 +45,9 @@ def landmarks_of(track: Track) -> Landmarks:
     """Those of two recordings compare only if they have the same channels."""
     names = track.montage.names
     lanes = np.argsort(names)[:: max(1, len(names) // _CHANNELS)][:_CHANNELS]
-    path = SignalPath(FeatureSettings(), track.montage.narrowed())
+    path = SignalPath(None, track.montage.narrowed())
     times_s, shapes = [np.empty(0)], [np.empty((0, len(lanes) * len(_AROUND)), np.float32)]
-    for block in track.record.open().blocks(track.montage.columns):
-        if block.gap_s:
-            path.skip(block.gap_s)
-        if not (parts := path.push(block.samples)):
-            continue
+    for parts in read_frames(track.record.open(), track.montage, path):
         hops = np.concatenate([part.signal_uv[:, lanes] for part in parts]).swapaxes(0, 1)
         waves = signal.sosfiltfilt(_BAND, hops.reshape(len(lanes), -1))
         power = (waves * waves).sum(axis=0)

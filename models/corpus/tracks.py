@@ -1,29 +1,32 @@
 """A recording's features, second by second, from the signal path that runs live."""
 
 import contextlib
+import itertools
 import random
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Protocol
 
 import numpy as np
 
 from detector.arrays import Classifier, Floats, Integers
 from detector.channels.geometry import layout_of
-from detector.channels.montage import DEFAULT_CHANNEL, MissingChannelError, Montage, Selection
+from detector.channels.montage import MissingChannelError, Montage, Selection
 from detector.decision.onset import band_powers
 from detector.errors import IctalError
 from detector.features.extractor import FeatureSettings
-from detector.frames import SignalPath
+from detector.frames import Frames, SignalPath
 from detector.model import Model
+from detector.pipeline import Step
 from detector.quality.status import Status
 from models.corpus.datasets import Dataset, LeftOut, Record, first_reason
 from models.jobs.cache import Cache, code_digest, file_digest, key_of, load_arrays
 from models.jobs.workers import Workers
 from replay.marks.annotations import Seizure
 from replay.recording import Recording
+from replay.scan import read_frames, scan
 
 _LEAD_IN_S = 40
 
@@ -44,31 +47,18 @@ class Wanted(Protocol):
     def background_speeds(self) -> tuple[float, ...]: ...
 
 
-@dataclass(frozen=True)
-class ChannelChoice:
-    """The channels to score. A recording needs at least one of them, or else a fallback."""
+def available_montage(recording: Recording, selection: Selection) -> Montage:
+    """Return those of the channels that a recording has, or else its first fallback."""
 
-    channels: tuple[str, ...] = (DEFAULT_CHANNEL,)
-    fallback: tuple[str, ...] = ()
-    unit: str | None = None
-    named: bool = False  # by the user, and so kept where it is marked bad
-    labels: str | None = None
+    def present(channel: str) -> bool:
+        try:
+            return bool(recording.select(selection._replace(channels=[channel], named=True)))
+        except MissingChannelError:
+            return False
 
-    @classmethod
-    def of(cls, selection: Selection, fallback: Sequence[str] | None = None) -> Self:
-        channels, unit, named, labels, _ = selection
-        return cls(tuple(channels), tuple(fallback or ()), unit, named, labels)
-
-    def montage(self, recording: Recording) -> Montage:
-        def present(channel: str) -> bool:
-            try:
-                return bool(recording.select(Selection([channel], self.unit, True, self.labels)))
-            except MissingChannelError:
-                return False
-
-        chosen = [*filter(present, self.channels)] or [*filter(present, self.fallback)][:1]
-        channels = chosen or self.fallback or self.channels
-        return recording.select(Selection(channels, self.unit, self.named, self.labels))
+    channels, fallback = selection.channels, selection.fallback
+    chosen = [*filter(present, channels)] or [*filter(present, fallback)][:1]
+    return recording.select(selection._replace(channels=chosen or fallback or channels))
 
 
 @dataclass(frozen=True)
@@ -101,11 +91,34 @@ class Track:
         return layout_of(self.montage.names).shows_field
 
     def seen_by(self, model: Model) -> Seconds:
-        """Return the features that a model would score live."""
+        """Return the features that a model would score live, at its own threshold."""
+        if model.features.guarded_baseline:  # it learns differently while an episode is open
+            return detect_seconds(self.record.open(), model, self.montage)
+        return self.without_episodes(model)
+
+    def without_episodes(self, model: Model) -> Seconds:
+        """Return the features that a model would score if it never opened an episode."""
         if not (model.artefacts and self.shows_field):
             return self.load()
         recording = self.record.open()
         return compute_seconds([recording], model.features, [self.montage], model.artefacts)
+
+
+def _joined(batches: Iterable[Frames], source: Path, began_s: float = 0) -> Seconds:
+    parts = []
+    for frames in batches:
+        features, powers = frames.features.astype(np.float32), band_powers(frames.signal_uv)
+        excess = frames.status[:, :0] * 0.0 if frames.excess is None else frames.excess
+        parts.append((frames.end_s - began_s, frames.status, features, powers, excess))
+    if not parts:
+        raise IctalError(f"{source} has no whole second between its gaps")
+    return Seconds(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def detect_seconds(recording: Recording, model: Model, montage: Montage) -> Seconds:
+    """Run the detector on a recording, and return the features that it scored."""
+    steps = (item for item in scan(recording, model, montage) if isinstance(item, Step))
+    return _joined((step.frames for step in steps), recording.path)
 
 
 def compute_seconds(
@@ -119,17 +132,8 @@ def compute_seconds(
     for lead_in, montage in zip(recordings[:-1], montages, strict=False):
         samples = deque(lead_in.blocks(montage.columns), maxlen=1)[0].samples
         path.push(samples[-round(_LEAD_IN_S * montage.rate_hz) :])
-    began_s, parts = path.time_s, []
-    for block in recordings[-1].blocks(montages[-1].columns):
-        if block.gap_s:
-            path.skip(block.gap_s)
-        for frames in path.push(block.samples):
-            features, powers = frames.features.astype(np.float32), band_powers(frames.signal_uv)
-            excess = frames.status[:, :0] * 0.0 if frames.excess is None else frames.excess
-            parts.append((frames.end_s - began_s, frames.status, features, powers, excess))
-    if not parts:
-        raise IctalError(f"{recordings[-1].path} has no whole second between its gaps")
-    return Seconds(*map(np.concatenate, zip(*parts, strict=True)))
+    batches = itertools.chain.from_iterable(read_frames(recordings[-1], montages[-1], path))
+    return _joined(batches, recordings[-1].path, path.time_s)
 
 
 def content_of(recording: Recording) -> str:
@@ -140,13 +144,13 @@ def content_of(recording: Recording) -> str:
 def _track(
     records: Sequence[Record],
     settings: FeatureSettings,
-    choice: ChannelChoice,
+    choice: Selection,
     cache: Cache,
     speed: float = 1.0,
 ) -> Track:
     """Cache the last record's features, played at `speed`. One before it is its lead-in."""
     recordings = [record.open() for record in records]
-    montages = [choice.montage(recording) for recording in recordings]
+    montages = [available_montage(recording, choice) for recording in recordings]
     record, duration_s = records[-1], recordings[-1].duration_s
     if speed != 1:
         montages = [replace(m, rate_hz=round(m.rate_hz * speed)) for m in montages]
@@ -171,7 +175,7 @@ def _track(
 
 
 def _extract(
-    record: Record, lead_in: Record | None, wanted: Wanted, choice: ChannelChoice, cache: Cache
+    record: Record, lead_in: Record | None, wanted: Wanted, choice: Selection, cache: Cache
 ) -> list[Track | LeftOut]:
     """Return a record's track, or why it has none, and other views of it for training."""
     if not record.path.exists():
@@ -184,7 +188,7 @@ def _extract(
         return [LeftOut(record.name, reason, record.seizures if record.scored else ())]
     views, records = [], [*before, replace(record, scored=False)]
     if others := tuple(c for c in wanted.neighbours if c not in choice.channels):
-        views.append((ChannelChoice(others, unit=choice.unit, labels=choice.labels), 1.0))
+        views.append((Selection(others, choice.unit, False, choice.labels), 1.0))
     speeds = wanted.speeds if record.seizures or record.is_control else wanted.background_speeds
     if speeds and len(record.open().runs) == 1:
         views += [(choice, speed) for speed in speeds]
@@ -217,7 +221,7 @@ def _lead_ins(records: Sequence[Record], wanted: Wanted) -> list[Record | None]:
 
 
 def extract_all(
-    dataset: Dataset, wanted: Wanted, choice: ChannelChoice, cache: Cache, workers: Workers
+    dataset: Dataset, wanted: Wanted, choice: Selection, cache: Cache, workers: Workers
 ) -> tuple[list[Track], list[LeftOut]]:
     """Extract every record. Return the tracks, and all that is left out."""
     pairs = zip(dataset.records, _lead_ins(dataset.records, wanted), strict=True)

@@ -1,20 +1,22 @@
 """Judges learning: from each person's first seizures, on their later ones and on strangers."""
 
+import functools
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
+from detector.arrays import Flags, Floats
 from detector.errors import IctalError
 from detector.model import Model
 from detector.quality.status import Status
 from models.corpus.datasets import LeftOut
 from models.corpus.overlap import Landmarks, joined, landmarks_of
 from models.corpus.passages import Passage
-from models.corpus.tracks import Seconds, Track
+from models.corpus.tracks import Track
 from models.evaluation.tables import Row, Table, number
 from models.evaluation.validation import RESULTS_VERSION, Evaluation, plain
 from models.jobs.workers import Workers
@@ -91,13 +93,26 @@ def _first(tracks: Sequence[Track], count: int) -> dict[Track, Passage]:
     return passages
 
 
+def _was_learnt(until_s: float, later: Landmarks, learnt: Landmarks, end_s: Floats) -> Flags:
+    """Mark the seconds up to `until_s`, and later ones that repeat signal which was learnt."""
+    return (end_s <= until_s) | later.shared(end_s, learnt)
+
+
 def _count(
-    counts: Sequence[_Counts], model: Model, track: Track, seconds: Seconds, whose: str
+    counts: Sequence[_Counts],
+    model: Model,
+    track: Track,
+    whose: str,
+    old: Callable[[Floats], Flags] | None = None,
 ) -> None:
-    base, own = (
-        Scored.of(m, track.record, track.montage, seconds)
-        for m in (model.with_personal(None), model)
-    )
+    def score(model: Model) -> Scored:
+        seconds = track.seen_by(model)
+        if old:
+            left_out = old(seconds.end_s)
+            seconds.status[left_out], seconds.features[left_out] = Status.WARMING_UP, np.nan
+        return Scored.of(model, track.record, track.montage, seconds)
+
+    base, own = score(model.with_personal(None)), score(model)
     rules = [replace(model.rule, threshold=max(0.01, model.rule.threshold - d)) for d in _LOWERINGS]
     for count, verdict in zip(
         counts, [*map(base.judge, rules), own.judge(model.rule)], strict=True
@@ -122,17 +137,13 @@ def _try(model: Model, tracks: Sequence[Track], strangers: Sequence[Track], coun
         until_s = first[track].until_s if track in first else 0
         if until_s >= track.duration_s:
             continue
-        seconds = track.seen_by(model)
-        old = (seconds.end_s <= until_s) | marks.between(until_s, np.inf).shared(
-            seconds.end_s, learnt
-        )
-        seconds.status[old], seconds.features[old] = Status.WARMING_UP, np.nan
+        old = functools.partial(_was_learnt, until_s, marks.between(until_s, np.inf), learnt)
         later = tuple[Seizure, ...](s for s in track.record.seizures if s.onset_s >= until_s)
         judged = replace(track, record=replace(track.record, seizures=later))
-        _count(counts, model, judged, seconds, "own")
+        _count(counts, model, judged, "own", old)
     for track in strangers:
         if not model.lacks(track.montage.names):
-            _count(counts, model, track, track.seen_by(model), "strangers")
+            _count(counts, model, track, "strangers")
     return _Trial(subject, counts, left_out)
 
 

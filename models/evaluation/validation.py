@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from detector.channels.montage import Selection
 from detector.decision.svm import PolynomialSvm
 from detector.errors import IctalError
 from detector.model import Model
 from models.corpus import chbmit
 from models.corpus.datasets import Dataset, LeftOut
-from models.corpus.tracks import ChannelChoice, Track, extract_all
+from models.corpus.tracks import Track, extract_all
 from models.evaluation.caveats import caveats
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
@@ -53,7 +54,7 @@ def _run_fold(
 def cross_validate(
     dataset: Dataset,
     recipe: Recipe,
-    choice: ChannelChoice,
+    choice: Selection,
     cache: Cache,
     workers: Workers,
     fold_count: int | None = None,
@@ -95,7 +96,7 @@ def validate_tracks(
 
 
 def score_model(
-    dataset: Dataset, model: Model, choice: ChannelChoice, cache: Cache, workers: Workers
+    dataset: Dataset, model: Model, choice: Selection, cache: Cache, workers: Workers
 ) -> Evaluation:
     """Judge every record with one model, and warn of those that it was trained on."""
     tracks, left_out = extract_all(dataset, Recipe(features=model.features), choice, cache, workers)

@@ -11,13 +11,13 @@ import numpy as np
 from detector.arrays import RATE_HZ, Flags, Floats, Integers
 from detector.channels.montage import Montage
 from detector.errors import IctalError
-from detector.features.extractor import FeatureSettings
 from detector.frames import SignalPath
 from detector.quality.status import Status
 from models.corpus.datasets import LeftOut, Record, discover, first_reason
 from models.evaluation.caveats import is_excerpt
 from models.scoring.windows import overlap_s
 from models.studies.findings import Request
+from replay.scan import read_frames
 
 ALL_23 = (
     "FP1-F7 F7-T7 T7-P7 P7-O1 FP1-F3 F3-C3 C3-P3 P3-O1 FP2-F4 F4-C4 C4-P4 P4-O2 FP2-F8 F8-T8 T8-P8 "
@@ -52,14 +52,12 @@ class Epochs:
 
 def cut(record: Record, montage: Montage, starts_s: Floats, length_s: int) -> Floats:
     """Return pieces at 256 Hz from the signal path; NaN where the signal is missing or bad."""
-    path = SignalPath(FeatureSettings(("mean_a1",), "haar", 1, 5), montage.narrowed())
+    path = SignalPath(None, montage.narrowed())
     size = length_s * RATE_HZ
     pieces = np.full((len(starts_s), len(montage.channels), size), np.nan, np.float32)
     firsts = np.round(starts_s * RATE_HZ).astype(int)
-    for block in record.open().blocks(montage.columns):
-        if block.gap_s:
-            path.skip(block.gap_s)
-        for frames in path.push(block.samples):
+    for batches in read_frames(record.open(), montage, path):
+        for frames in batches:
             good = np.where(frames.status[:, :, None] < Status.FLAT, frames.signal_uv, np.nan)
             signal = np.concatenate(good, axis=1)
             offsets = firsts - round((frames.end_s[0] - 1) * RATE_HZ)

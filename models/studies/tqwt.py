@@ -10,7 +10,7 @@ from detector.channels.montage import DEFAULT_CHANNEL, Selection
 from detector.features.extractor import FeatureSettings
 from detector.features.wavelets import SEVEN, bands, summarize
 from models.corpus.datasets import discover
-from models.corpus.tracks import ChannelChoice, Track, extract_all
+from models.corpus.tracks import Track, extract_all
 from models.evaluation.caveats import caveats
 from models.evaluation.plots import new_plot
 from models.evaluation.tables import Table, number
@@ -84,7 +84,7 @@ def run(request: Request) -> Finding:
     if bonn_data.is_bonn(request.folder):
         return _on_bonn(request)
     dataset = discover([request.folder], request.cases, labels=request.labels)
-    choice = ChannelChoice.of(Selection(request.channels, request.unit).for_model(DEFAULT_CHANNEL))
+    choice = Selection(request.channels, request.unit).for_model(DEFAULT_CHANNEL)
     wavelets = request.wavelets or [f"db{order}" for order in range(4, 21, 2)]
     variants = {"TQWT": FeatureSettings(SEVEN), "db16, 10 s": FeatureSettings(SEVEN, window_s=10)}
     variants |= {name: FeatureSettings(SEVEN, name) for name in ("db16", *wavelets)}

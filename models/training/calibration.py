@@ -5,12 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from detector.channels.montage import Selection
+from detector.channels.montage import Montage, Selection
 from detector.decision.curve import hours_to_support
+from detector.decision.episodes import EpisodeRule
 from detector.errors import IctalError
 from detector.model import Model
 from models.corpus.datasets import Record
-from models.corpus.tracks import compute_seconds
+from models.corpus.tracks import detect_seconds
 from models.scoring.intervals import poisson_interval
 from models.scoring.verdicts import Scored
 from replay.marks.annotations import Labels, read_marks
@@ -37,8 +38,8 @@ class Calibration:
         return self.hours >= self.hours_needed
 
 
-def _score(model: Model, path: Path, selection: Selection, labels: Labels) -> Scored:
-    """Score a recording. Any seizures that are marked in it are kept out of the count."""
+def _read(model: Model, path: Path, selection: Selection, labels: Labels) -> tuple[Record, Montage]:
+    """Check a recording, and read its marks. Any seizures in it are kept out of the count."""
     recording = Recording(path, selection.stream)
     montage = recording.select(selection)
     recording.require_window(model.features.window_s)
@@ -47,11 +48,36 @@ def _score(model: Model, path: Path, selection: Selection, labels: Labels) -> Sc
     reading.refuse_doubts("raise the threshold until it is missed")
     for note in reading.notes:
         logger.warning("%s", note)
-    record = Record(path, path.name, "", "", tuple(reading.checked() or ()))
+    record = Record(
+        path, path.name, "", "", tuple(reading.checked() or ()), stream=selection.stream
+    )
     if record.seizures:
         logger.warning("%s has marked seizures; their time is left out.", path)
-    seconds = compute_seconds([recording], model.features, [montage], model.artefacts)
-    return Scored.of(model, record, montage, seconds)
+    return record, montage
+
+
+def _score(model: Model, found: Sequence[tuple[Record, Montage]]) -> list[Scored]:
+    return [Scored.of(model, r, m, detect_seconds(r.open(), model, m)) for r, m in found]
+
+
+def _lowest_rule(
+    rule: EpisodeRule, scored: Sequence[Scored], lowest: float, allowed: float
+) -> tuple[EpisodeRule, int]:
+    """Return the lowest threshold's rule that keeps within the false alarms, and their count."""
+    thresholds = [round(lowest + i * _STEP, 4) for i in range(int((_HIGHEST - lowest) / _STEP) + 1)]
+    best = None
+    for threshold in reversed(thresholds or [lowest]):
+        tried = replace(rule, threshold=threshold)
+        count = sum(len(item.judge(tried).false_alarms) for item in scored)
+        if count > allowed:
+            break
+        best = tried, count
+    if best is None:
+        raise IctalError(
+            "Even the highest threshold raises more alarms than that in these recordings. Check "
+            "with 'ictal detect --plot' that they are seizure-free, or allow a higher rate."
+        )
+    return best
 
 
 def calibrate(
@@ -67,30 +93,22 @@ def calibrate(
     ones lower it by at most 0.1, since a quiet day says little about the next.
     """
     hours_needed = hours_to_support(per_24h)
-    scored = [
-        _score(model, path, selection, labels or Labels())
+    found = [
+        _read(model, path, selection, labels or Labels())
         for path in dict.fromkeys(p.resolve() for p in paths)
     ]
+    scored, scored_by = _score(model, found), model.rule
     hours = sum(int(item.background().sum()) for item in scored) / 3600
     if not hours:
         raise IctalError(
             "The recordings hold no usable seizure-free window. Check --channel and --unit."
         )
     lowest = max(_STEP, model.rule.threshold - (_MOST_LOWERED if hours >= hours_needed else 0))
-    thresholds = [round(lowest + i * _STEP, 4) for i in range(int((_HIGHEST - lowest) / _STEP) + 1)]
-    best = None
-    for threshold in reversed(thresholds or [lowest]):
-        rule = replace(model.rule, threshold=threshold)
-        count = sum(len(item.judge(rule).false_alarms) for item in scored)
-        if count > per_24h * hours / 24:
-            break
-        best = rule, count
-    if best is None:
-        raise IctalError(
-            "Even the highest threshold raises more alarms than that in these recordings. Check "
-            "with 'ictal detect --plot' that they are seizure-free, or allow a higher rate."
-        )
-    rule, count = best
+    rule, count = _lowest_rule(model.rule, scored, lowest, allowed := per_24h * hours / 24)
+    # Such a baseline depends on the episodes, so the threshold must hold on its own scores too.
+    while model.features.guarded_baseline and rule != scored_by:
+        scored, scored_by = _score(replace(model, rule=rule), found), rule
+        rule, count = _lowest_rule(rule, scored, rule.threshold, allowed)
     note = {"false_alarms_per_24h": per_24h, "hours": round(hours, 3), "from": model.rule.threshold}
     name = f"{model.name.removesuffix('-calibrated')}-calibrated"[:200]
     calibrated = replace(model, name=name, rule=rule, notes={**model.notes, "calibration": note})

@@ -1,7 +1,7 @@
 """The seconds of a person's recordings that teach: of seizures, of false alarms, and of quiet."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,10 +10,9 @@ from detector.arrays import Flags, Floats
 from detector.decision.personal import ACTIVE
 from detector.events import Event
 from detector.model import Model
-from detector.pipeline import Detector, Step
 from models.corpus.passages import Passage
 from replay.marks.annotations import GRACE_S, Seizure
-from replay.scan import alarms_of
+from replay.scan import alarms_of, scan
 
 SHORTEST_LEAD_IN_S = 5
 _LEAD_IN_S = 30
@@ -67,19 +66,6 @@ def _primer(passage: Passage, others: Sequence[Passage], length_s: int) -> Float
     return None
 
 
-def _steps(model: Model, passage: Passage, primer: Floats) -> Iterator[Step | Event]:
-    # An alarm's examples are the windows that led to it, whenever the signal began to change.
-    model = replace(model, rule=replace(model.rule, onset_reach_s=0))
-    detector = Detector(model, montage=passage.montage.narrowed())
-    yield from detector.steps(primer)
-    for block in passage.open().blocks(passage.montage.columns, 256):
-        if detector.path.time_s > passage.until_s + len(primer) / passage.montage.rate_hz:
-            break
-        yield from detector.skip(block.gap_s) if block.gap_s else ()
-        yield from detector.steps(block.samples)
-    yield from detector.finish()
-
-
 def _within(end_s: Floats, spans: Sequence[Seizure], before_s: float, after_s: float) -> Flags:
     marked = np.zeros(len(end_s), bool)
     for span in spans:
@@ -119,11 +105,12 @@ def examples_of(
     lanes = np.argsort(passage.montage.names)  # files of one cap may differ in its order
     every_s = math.ceil(min(passage.open().recorded_s, passage.until_s) / _QUIET_ROWS)
     events, parts = [], []
-    for item in _steps(model, passage, primer):
+    # An alarm's examples are the windows that led to it, whenever the signal began to change.
+    model = replace(model, rule=replace(model.rule, onset_reach_s=0))
+    for item in scan(passage.open(), model, passage.montage, primer, passage.until_s + lead_s):
         if isinstance(item, Event):
             events.append(item)
             continue
-        events += item.events
         end_s = item.frames.end_s - lead_s
         kept = (item.head > ACTIVE) | (np.round(end_s) % every_s == 0)
         kept |= _within(end_s, passage.seizures, 0, 0)

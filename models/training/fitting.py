@@ -73,7 +73,11 @@ def _train(
             inner, outer = split(tracks, held_out)
             with contextlib.suppress(IctalError):  # an inner side may lack one of the classes
                 inner_model = fit(inner)
-                scored += [Scored.by(inner_model, track) for track in outer]
+                # No threshold is known yet, so no episode holds the baseline back.
+                scored += [
+                    Scored.of(inner_model, t.record, t.montage, t.without_episodes(inner_model))
+                    for t in outer
+                ]
             advance(1)
     if not (subjects_with_seizures(scored) and any(item.background().any() for item in scored)):
         return replace(model, notes={**model.notes, "tuned": False})

@@ -16,7 +16,6 @@ from detector.arrays import RATE_HZ, Classifier, Flags, Floats, Recent
 from detector.channels.caps import pairs_of
 from detector.channels.geometry import Layout, layout_of
 from detector.features import field
-from detector.features.extractor import FeatureSettings
 from detector.features.spectra import SPAN_S, Transforms, power_of, transforms
 from detector.frames import SignalPath
 from detector.quality.status import Status
@@ -54,7 +53,7 @@ def _pieces(track: Track) -> Iterator[tuple[Floats, Flags, Flags]]:
                 samples = recording.excerpt(
                     number, columns, start_s - run.start_s, until_s - start_s
                 )
-                parts = SignalPath(FeatureSettings(), track.montage.narrowed()).push(samples)
+                parts = SignalPath(None, track.montage.narrowed()).push(samples)
                 hops = np.concatenate([part.signal_uv for part in parts]).swapaxes(0, 1)
                 good = np.concatenate([part.status for part in parts]).T
                 end_s = start_s + 1 + np.arange(hops.shape[1])

@@ -10,8 +10,8 @@ from typer import Option
 from service.cli import options
 
 if TYPE_CHECKING:
+    from detector.channels.montage import Selection
     from models.corpus.datasets import Dataset
-    from models.corpus.tracks import ChannelChoice
     from models.jobs.cache import Cache
     from models.jobs.workers import Workers
     from models.training.recipes import Recipe
@@ -108,11 +108,9 @@ class Run:
         cases, excluded = self.cases or (), self.exclude or ()
         return discover(folders, cases, unscored, marks.labels(), self.xdf_stream, excluded)
 
-    def choice(self, usual: str) -> "ChannelChoice":
-        from models.corpus.tracks import ChannelChoice
-
+    def choice(self, usual: str) -> "Selection":
         selection = options.Signal(self.channel, self.unit, self.labels).selection(usual)
-        return ChannelChoice.of(selection, self.fallback_channel)
+        return selection._replace(fallback=tuple(self.fallback_channel or ()))
 
     def machinery(self) -> tuple["Cache", "Workers"]:
         from models.jobs.cache import Cache

@@ -57,7 +57,7 @@ class InPlace(Past):
     def __init__(self, filed: Filed, marks: Sequence[Mark]) -> None:
         super().__init__(filed.folder)
         # Not the model itself: all of this goes to the reading process with each request.
-        self._file, self._features = (filed.parts, filed.stream), filed.model.features
+        self._file = filed.parts, filed.stream
         self._montage, self._setting = filed.montage, filed.setting
         self._origin_s = filed.setting.timebase.origin_s
         self.marks = [replace(mark, onset_s=mark.onset_s + self._origin_s) for mark in marks]
@@ -79,7 +79,7 @@ class InPlace(Past):
             if length_s <= 0:
                 continue
             samples = recording.excerpt(index, self._montage.columns, skip_s, length_s)
-            for frames in SignalPath(self._features, self._montage.narrowed()).push(samples):
+            for frames in SignalPath(None, self._montage.narrowed()).push(samples):
                 ends_s = (frames.end_s + part.start_s + skip_s).tolist()
                 for end_s, signal_uv in zip(ends_s, frames.signal_uv, strict=True):
                     if from_s < end_s <= to_s:

@@ -52,7 +52,7 @@ class Description:
 
     def montage(self, selection: Selection, first: Floats | None = None) -> Montage:
         """Find channels in the stream, or say why it has none. `first` are its first rows."""
-        channels, unit, named, given, _ = selection
+        channels, unit, named, given, *_ = selection
         counted = self.integers or (first is not None and are_counts(first))
         units = [*map(of_counts, self.units, self.factors)] if counted else self.units
         unfit = {} if first is None or len(first) < 32 else dead_columns(first, channels)

@@ -10,14 +10,15 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from detector.errors import IctalError
+from detector.events import Event
 from detector.model import Model
-from models.corpus.datasets import Record
 from models.corpus.passages import Passage
 from models.files import save_model
 from replay.atomic import write_text
 from replay.formats.own import OwnFile
 from replay.marks.annotations import Seizure
 from replay.recording import Recording
+from replay.scan import alarms_of, scan
 from service.damage import sealed
 from service.folders import Folders, make_private
 from service.protocol.events import Json
@@ -82,14 +83,11 @@ class Lesson:
 
     def _raised_s(self, passage: Passage, learnt: Model) -> list[list[float]]:
         """Return when the general model raises alarms in it, and when the personal one does."""
-        from models.corpus.tracks import compute_seconds  # joblib would slow the service's start
-        from models.scoring.verdicts import Scored
-
-        model, montage = self.model, passage.montage
-        recording, record = passage.open(), Record(passage.path, "", "", "", ())
-        seconds = compute_seconds([recording], model.features, [montage], model.artefacts)
-        verdicts = (Scored.of(m, record, montage, seconds).judge(m.rule) for m in (model, learnt))
-        return [[alarm.raised_s for alarm in verdict.alarms] for verdict in verdicts]
+        if passage.open().recorded_s < self.model.features.window_s:
+            return [[], []]
+        runs = (scan(passage.open(), model, passage.montage) for model in (self.model, learnt))
+        events = ((item for item in run if isinstance(item, Event)) for run in runs)
+        return [[alarm.raised_s for alarm in alarms_of(own)] for own in events]
 
     def work(self, advance: Callable[[float], None]) -> Json:
         """Write the model, and return the preview. `advance` gets shares of the work."""

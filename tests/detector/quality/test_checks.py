@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from detector import choose_montage
+from detector.channels.montage import Selection
 from detector.features.extractor import FeatureSettings
 from detector.quality.status import Status
 from models.corpus.datasets import discover
-from models.corpus.tracks import ChannelChoice, compute_seconds
+from models.corpus.tracks import available_montage, compute_seconds
 from replay.playing.synthetic import synthesize
 from replay.recording import Recording
 from tests.support.signals import onsets, run, scores_of, seizure_signal
@@ -70,8 +71,10 @@ def test_no_real_seizure_is_taken_for_a_bad_signal(data):
     ]
     records = [record for record in discover(folders).records if record.seizures]
     assert sum(len(record.seizures) for record in records) == 151 + 131 + 26 + 46
-    choice = ChannelChoice(fallback=("all",))
+    choice = Selection(["FT10-T8"], named=False, fallback=["all"])
     for record in records:
         recording = Recording(record.path)
-        seconds = compute_seconds([recording], FeatureSettings(), [choice.montage(recording)])
+        seconds = compute_seconds(
+            [recording], FeatureSettings(), [available_montage(recording, choice)]
+        )
         assert seconds.status.max() < Status.FLAT, record.name

@@ -3,8 +3,9 @@ import shutil
 import pytest
 
 from detector import IctalError
+from detector.channels.montage import Selection
 from models.corpus.datasets import discover
-from models.corpus.tracks import ChannelChoice, extract_all
+from models.corpus.tracks import extract_all
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
 from models.training.recipes import RECIPES, Recipe
@@ -16,7 +17,9 @@ from tests.support.signals import edf, write_subjects
 
 def extract(folder, cache, recipe=None, unscored=()):
     dataset = discover([folder], unscored=unscored)
-    return extract_all(dataset, recipe or Recipe(), ChannelChoice(), Cache(cache), Workers(1))
+    return extract_all(
+        dataset, recipe or Recipe(), Selection(["FT10-T8"], named=False), Cache(cache), Workers(1)
+    )
 
 
 def test_the_whole_chbmit_layout_is_accounted_for(data, tmp_path):

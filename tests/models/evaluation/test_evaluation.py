@@ -13,12 +13,12 @@ import pytest
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
-from detector import choose_montage
+from detector import Event, choose_montage
+from detector.channels.montage import Selection
 from detector.decision.episodes import EpisodeRule
 from models import load_model
 from models.corpus import chbmit
 from models.corpus.datasets import Record, discover
-from models.corpus.tracks import ChannelChoice
 from models.evaluation import validation as evaluation
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
@@ -30,6 +30,8 @@ from models.training import fitting as training
 from models.training.recipes import RECIPES, Recipe, make_recipe
 from replay.marks.annotations import Seizure
 from replay.playing.synthetic import synthesize, write_synthetic
+from replay.recording import Recording
+from replay.scan import alarms_of, scan
 from tests.support.processes import Process, detect, refusal, succeed, until
 from tests.support.signals import SEIZURE, edf, onsets, scan_file, write_subjects
 
@@ -39,7 +41,7 @@ QUICK = Recipe(trees=5)
 def validate(folder, cache, recipe=QUICK, cases=(), unscored=(), folds=None):
     dataset = discover([folder], cases, unscored)
     return evaluation.cross_validate(
-        dataset, recipe, ChannelChoice(), Cache(cache), Workers(1), folds
+        dataset, recipe, Selection(["FT10-T8"], named=False), Cache(cache), Workers(1), folds
     )
 
 
@@ -119,12 +121,25 @@ def test_real_seizures_separate_and_shuffled_labels_give_chance(data, tmp_path):
 def test_evaluation_raises_the_alarms_that_the_detector_raises(data, tmp_path):
     model, folder = load_model("adaptive"), data / "siena-spliced" / "PN00"
     done = evaluation.score_model(
-        discover([folder]), model, ChannelChoice(), Cache(tmp_path), Workers(1)
+        discover([folder]), model, Selection(["FT10-T8"], named=False), Cache(tmp_path), Workers(1)
     )
     assert "pn00" in done.warnings[0] and any(o.verdict.alarms for o in done.outcomes)
     for outcome in done.outcomes:
         events, _ = scan_file(outcome.record.path, model="adaptive")
         assert [alarm.raised_s for alarm in outcome.verdict.alarms] == onsets(events)
+
+
+@pytest.mark.parametrize("threshold", [None, 0.6])
+def test_a_seizure_that_outlasts_the_baseline_is_scored_as_it_is_detected(threshold, tmp_path):
+    model = load_model("scalp").with_threshold(threshold)
+    (tmp_path / "study" / "a").mkdir(parents=True)
+    path = write_synthetic(tmp_path / "study" / "a" / "long.edf", 1400, [Seizure(100, 1300)])
+    arguments = model, Selection(["FT10-T8"]), Cache(tmp_path / "cache"), Workers(1)
+    (outcome,) = evaluation.score_model(discover([tmp_path / "study"]), *arguments).outcomes
+    recording = Recording(path)
+    found = scan(recording, model, recording.montage(["FT10-T8"]))
+    detected = alarms_of(item for item in found if isinstance(item, Event))
+    assert outcome.verdict.alarms == detected and detected[-1].lowered_s > 1300
 
 
 def test_szcore_counts_are_those_of_timescoring(subjects, tmp_path):
@@ -212,7 +227,7 @@ def test_a_dask_cluster_gives_equal_results(subjects, tmp_path):
 
     def results(cache, workers):
         done = evaluation.cross_validate(
-            discover([subjects]), QUICK, ChannelChoice(), cache, workers
+            discover([subjects]), QUICK, Selection(["FT10-T8"], named=False), cache, workers
         )
         return evaluation.results(done)
 

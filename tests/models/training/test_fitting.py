@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from detector.channels.montage import Selection
 from models.corpus.datasets import discover
-from models.corpus.tracks import ChannelChoice, extract_all
+from models.corpus.tracks import extract_all
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
 from models.training.fitting import train
@@ -18,7 +19,9 @@ RECIPE = replace(RECIPES["scalp"], trees=3, speeds=(), background_speeds=(), scr
 @pytest.fixture(scope="module")
 def tracks(subjects, tmp_path_factory):
     cache = Cache(tmp_path_factory.mktemp("features"))
-    return extract_all(discover([subjects]), RECIPE, ChannelChoice(), cache, Workers(1))[0]
+    return extract_all(
+        discover([subjects]), RECIPE, Selection(["FT10-T8"], named=False), cache, Workers(1)
+    )[0]
 
 
 def test_folds_that_share_their_inner_fits_get_the_models_that_they_would_alone(tracks, tmp_path):

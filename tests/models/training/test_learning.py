@@ -12,7 +12,6 @@ from detector.channels.montage import Selection
 from models import load_model
 from models.corpus.datasets import discover
 from models.corpus.passages import passage_of, require_one_person
-from models.corpus.tracks import ChannelChoice
 from models.evaluation.personal import judge_learning
 from models.evaluation.validation import score_model
 from models.files import save_model
@@ -28,7 +27,7 @@ from tests.support.signals import onsets
 
 SCALP = load_model("scalp")
 STRICT = SCALP.with_threshold(0.8)  # which leaves room to be sooner
-ALL, QUIET = ChannelChoice(("all",)), [Mark(0, 0, "bckg")]
+ALL, QUIET = Selection(["all"], named=False), [Mark(0, 0, "bckg")]
 
 
 def write(path, names, samples, marks, rate_hz=128):
