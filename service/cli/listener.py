@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from detector.errors import IctalError
 from service.cli.output import never_blocking
+from service.cli.phone_options import Phones
 from service.client.alarm_client import Follower
 from service.client.programs import Program
 from service.clock import REAL
@@ -24,7 +25,6 @@ from service.protocol.events import Json, from_json
 from service.protocol.wording import describe
 
 if TYPE_CHECKING:
-    from service.cli.commands.listening import Phones
     from service.phones.addresses import Address
     from service.phones.runner import Runner
 
@@ -74,7 +74,7 @@ def services_of(
     return list(services.values())
 
 
-def _addresses(phones: "Phones") -> list[list["Address"]]:
+def _addresses(phones: Phones) -> list[list["Address"]]:
     from service.phones.addresses import Address
 
     return [
@@ -83,7 +83,7 @@ def _addresses(phones: "Phones") -> list[list["Address"]]:
     ]
 
 
-def send_trials(phones: "Phones", kinds: Sequence[str], dashboard: str) -> None:
+def send_trials(phones: Phones, kinds: Sequence[str], dashboard: str) -> None:
     from service.phones.runner import attempt
 
     if not (addresses := [address for group in _addresses(phones) for address in group]):
@@ -103,7 +103,7 @@ def send_trials(phones: "Phones", kinds: Sequence[str], dashboard: str) -> None:
 
 
 def _runner(
-    services: Sequence[Service], phones: "Phones", stream: str | None
+    services: Sequence[Service], phones: Phones, stream: str | None
 ) -> tuple["Runner", list[Callable[[], object]]]:
     """Set up the telling of phones, and return it with the chores that need a thread."""
     from service.phones.memory import Memory, usual_path
@@ -133,7 +133,7 @@ def _runner(
 
 def follow(
     services: Sequence[Service],
-    phones: "Phones",
+    phones: Phones,
     program: Program | None,
     stream: str | None,
     as_json: bool,

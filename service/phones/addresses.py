@@ -2,25 +2,18 @@
 
 import hashlib
 import json
-import logging
 import re
 import warnings
 from typing import Any
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 import apprise
-import requests
 
 from detector.errors import IctalError
 from service.phones import mqtt
-from service.phones.exchanges import Exchange, is_web_address
+from service.phones.exchanges import HTTP_ERRORS, Exchange, http_client, is_web_address
 from service.phones.news import Failure
 from service.phones.notices import Notice
-
-# Their messages can hold an address's path, which is often the secret.
-for _name in ("apprise", "urllib3", "requests"):
-    logging.getLogger(_name).propagate = False
-    logging.getLogger(_name).addHandler(logging.NullHandler())
 
 _PRIORITY_KEYS = ("priority", "urgency", "level", "severity")
 _LOUDEST_FIRST = (
@@ -132,14 +125,13 @@ class Address:
         parts, verify = urlsplit(pasted), _plugin(self._url).verify_certificate
         health = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}/v1/health"
         try:
-            with requests.get(
-                health, timeout=_PROBE_S, verify=verify, allow_redirects=False
-            ) as got:
-                if got.status_code in (429, 500, 502, 503, 504):
-                    return  # that says nothing, so it is asked again
-                is_ntfy = got.ok and re.fullmatch(r'\s*\{\s*"healthy":\s*\w+\s*}\s*', got.text)
-        except (requests.RequestException, ValueError):
+            with http_client(_PROBE_S, verify) as client:
+                got = client.get(health)
+        except HTTP_ERRORS:
             return
+        if got.status_code in (429, 500, 502, 503, 504):
+            return  # that says nothing, so it is asked again
+        is_ntfy = got.is_success and re.fullmatch(r'\s*\{\s*"healthy":\s*\w+\s*}\s*', got.text)
         if is_ntfy and (plugin := _plugin(url := _with(f"ntfy{pasted[4:]}", {"mode": "private"}))):
             self._use(url, plugin)
         self._pasted = None
@@ -176,7 +168,7 @@ class Address:
 
 
 def _ntfy_headers(notice: Notice) -> dict[str, str]:
-    headers = {"X-Click": requests.utils.requote_uri(notice.link)}
+    headers = {"X-Click": quote(notice.link, safe="!#$%&'()*+,/:;=?@[]~")}
     if notice.button:
         action = {"action": "http", "label": "Acknowledge", "url": notice.button, "clear": True}
         headers["X-Actions"] = json.dumps([action | {"method": "POST"}])

@@ -1,18 +1,23 @@
-"""Sees the HTTP requests that Apprise makes, to learn why one failed.
+"""Says why an HTTP request to a notification service failed, without showing its address.
 
 Apprise answers only yes or no, and its hundred plugins each word their logs in their own way, with
 the secret address in them. All of them send through `requests`, so the one place to look is its
-adapter. It is also the one place to stop a redirect that turns a message into an empty GET.
+adapter. It is also the one place to stop a redirect that turns a message into an empty GET. Apprise
+offers no hook and takes no session, so the adapter's `send` is wrapped; outside an `Exchange` the
+wrapper does nothing. That is Ictal's only use of `requests`: its own calls go through `httpx`.
 """
 
 import contextvars
 import errno
+import logging
+import os
 import socket
 import ssl
 from collections.abc import Mapping
 from typing import Any, Self
 from urllib.parse import urlsplit
 
+import httpx
 import requests
 from requests.adapters import HTTPAdapter
 
@@ -20,12 +25,29 @@ from service.phones.news import Failure
 
 _current: contextvars.ContextVar["Exchange | None"] = contextvars.ContextVar("own", default=None)
 _LOSSY_REDIRECTS = (301, 302)
+HTTP_ERRORS = (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError)
 _REMEDIES = {
     401: "refuses the token or password",
     403: "does not allow this token or topic",
     404: "does not know the address",
     429: "has had too many messages, or its quota is used up",
 }
+
+
+# Their messages can hold an address's path, which is often the secret.
+for _name in ("apprise", "urllib3", "requests", "httpx", "httpcore"):
+    logging.getLogger(_name).propagate = False
+    logging.getLogger(_name).addHandler(logging.NullHandler())
+
+
+def http_client(timeout_s: float, verify: bool = True) -> httpx.Client:
+    """Return a client that trusts the same certificates as Apprise's deliveries do."""
+    bundle = verify and (os.environ.get("REQUESTS_CA_BUNDLE") or os.environ.get("CURL_CA_BUNDLE"))
+    if not bundle:
+        return httpx.Client(timeout=timeout_s, verify=verify)
+    files, folder = (None, bundle) if os.path.isdir(bundle) else (bundle, None)
+    trusted = ssl.create_default_context(cafile=files, capath=folder)
+    return httpx.Client(timeout=timeout_s, verify=trusted)
 
 
 def is_web_address(url: str) -> bool:
@@ -46,7 +68,7 @@ def failure_of(error: BaseException) -> Failure:
             return Failure("its server does not speak TLS on that port")
         if isinstance(cause, socket.gaierror):
             return Failure("its host's name cannot be found; check it, and the network")
-        if isinstance(cause, TimeoutError | requests.Timeout):
+        if isinstance(cause, TimeoutError | requests.Timeout | httpx.TimeoutException):
             return Failure("its server does not answer in time")
         if isinstance(cause, ConnectionRefusedError):
             return Failure("the connection was refused; check the host and the port")
@@ -56,7 +78,7 @@ def failure_of(error: BaseException) -> Failure:
     return Failure("the connection broke")
 
 
-def _of_status(status: int) -> Failure:
+def failure_of_status(status: int) -> Failure:
     if status in _LOSSY_REDIRECTS:
         advice = "give the address that it leads to, which is often the one with TLS"
         return Failure(f"its server redirects (HTTP {status}), which loses a message; {advice}")
@@ -93,7 +115,7 @@ def _send(adapter: HTTPAdapter, request: Any, *arguments: Any, **options: Any) -
         raise
     lossy = response.status_code in _LOSSY_REDIRECTS and request.method != "GET"
     if lossy or not response.ok:
-        exchange.failure = _of_status(response.status_code)
+        exchange.failure = failure_of_status(response.status_code)
     if lossy:
         response.close()
         raise requests.RequestException("redirected")

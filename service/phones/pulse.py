@@ -4,11 +4,15 @@ import logging
 import time
 from collections.abc import Callable
 
-import requests
-
 from detector.errors import IctalError
 from service.clock import REAL
-from service.phones.exchanges import Exchange, is_web_address
+from service.phones.exchanges import (
+    HTTP_ERRORS,
+    failure_of,
+    failure_of_status,
+    http_client,
+    is_web_address,
+)
 
 logger = logging.getLogger("ictal")
 _TIMEOUT_S = 10.0
@@ -36,11 +40,11 @@ class Pulse:
             time.sleep(max(0.0, began + self._every_s - REAL.steady()))
 
     def _call(self) -> str | None:
-        with Exchange() as exchange:
-            try:
-                with requests.get(self._url, timeout=_TIMEOUT_S, stream=True) as response:
-                    if response.ok:
-                        return None
-            except (requests.RequestException, ValueError):
-                pass
-        return exchange.failure.cause
+        try:
+            with (
+                http_client(_TIMEOUT_S) as client,
+                client.stream("GET", self._url, follow_redirects=True) as response,
+            ):
+                return failure_of_status(response.status_code).cause if response.is_error else None
+        except HTTP_ERRORS as error:
+            return failure_of(error).cause

@@ -2,7 +2,8 @@
 
 uvicorn waits for a first request without a limit, and its own cap refuses the newcomer. Here the
 newcomer is let in, and the connection that has waited longest for a request goes. Websockets have
-a limit of their own.
+a limit of their own. No setting or middleware sees a connection before its first request, so this
+subclasses the protocol that uvicorn's `http` setting takes.
 """
 
 import asyncio

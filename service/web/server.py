@@ -63,7 +63,10 @@ def _check_tls(settings: Settings) -> None:
 
 
 class _Server(uvicorn.Server):
-    """Ends the streams while clients are still connected, so that they hear of it."""
+    """Ends the streams while clients are still connected, so that they hear of it.
+
+    uvicorn's public hook for that, the lifespan, runs only after it has closed every connection.
+    """
 
     def __init__(
         self, config: uvicorn.Config, ward: Ward, feed: Feed, done: Callable[[Ward], bool]
