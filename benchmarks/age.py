@@ -7,7 +7,7 @@ from statistics import median
 
 import pylsl
 
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from tests.support.outlets import make_outlet, unique_name
 from tests.support.processes import Service, receive, until
@@ -20,7 +20,7 @@ _TRIES, _CHUNK_S, _LIVE_S = 5, 0.02, 5
 
 
 def _trial(db: Path, rate_hz: int, dropped_s: float, late_s: float) -> tuple[float, float, float]:
-    signal = synthesize(90, [Seizure(40, 85)], rate_hz=rate_hz).astype("float32")[:, None]
+    signal = synthesize(90, [Interval(40, 85)], rate_hz=rate_hz).astype("float32")[:, None]
     alarm_s, chunk = onsets(detect(signal[:, 0], rate_hz=rate_hz))[0], round(_CHUNK_S * rate_hz)
     outlet, first = make_outlet(name := unique_name(), rate=rate_hz), alarm_s - _LIVE_S
 

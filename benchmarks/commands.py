@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from benchmarks.measuring import median_times_s, repeat_hour, run_measured, wide_edf
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from tests.support.processes import ICTAL
 
@@ -27,7 +27,7 @@ def run(folder: Path) -> None:
         rounds=11,
     )
     print(f"  ictal --help: {help_s:.2f} s, {help_s / bare_s:.1f} times a bare Python")
-    hour = wide_edf(folder / "hour.edf", synthesize(3600, [Seizure(900, 960)]))
+    hour = wide_edf(folder / "hour.edf", synthesize(3600, [Interval(900, 960)]))
     repeat_hour(hour, folder / "day.edf", 24)
     repeat_hour(hour, folder / "still-recording.edf", 24, count=-1)  # edfio reads this one
     plain_s, _ = run_measured([sys.executable, "-c", _PLAIN_DAY, folder / "day.edf"])

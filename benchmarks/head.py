@@ -9,7 +9,7 @@ import psutil
 from benchmarks.measuring import median_times_s
 from detector import Detector, choose_montage
 from models import load_model
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from tests.support.processes import Service
 from tests.support.signals import BANANA, edf, head_signal
 
@@ -17,7 +17,7 @@ _LIVE_HOPS, _STREAMS, _RUN_S = 300, 200, 210
 
 
 def _beside_adaptive() -> None:
-    head = head_signal(duration_s=3600, seizure=Seizure(1000, 1060))
+    head = head_signal(duration_s=3600, seizure=Interval(1000, 1060))
     one, montage = head[:, 5].copy(), choose_montage(BANANA, 256, "all")
     adaptive, scalp = load_model("adaptive"), load_model("scalp")
     narrow, wide = Detector(adaptive), Detector(scalp, montage=montage)
@@ -40,7 +40,7 @@ def _beside_adaptive() -> None:
 
 def _ward(folder: Path) -> None:
     """Run until every stream's memory of its last minutes is full, and each has had a seizure."""
-    signal = head_signal(duration_s=_RUN_S + 60, seizure=Seizure(130, 170))
+    signal = head_signal(duration_s=_RUN_S + 60, seizure=Interval(130, 170))
     edf(folder / "head.edf", zip(BANANA, signal.T, strict=True))
     table = "[[stream]]\nname = 'bed-{}'\nedf = 'head.edf'\nmodel = 'scalp'\n"
     (folder / "ward.toml").write_text("".join(map(table.format, range(_STREAMS))))

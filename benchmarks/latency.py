@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.measuring import spread_ms
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from tests.support.outlets import make_outlet, push, unique_name
 from tests.support.processes import Service, receive, until
@@ -25,7 +25,7 @@ def _synced_write_s(path: Path) -> float:
 
 
 def run(folder: Path) -> None:
-    seizures = [Seizure(40 + i * _APART_S, 80 + i * _APART_S) for i in range(_SEIZURES)]
+    seizures = [Interval(40 + i * _APART_S, 80 + i * _APART_S) for i in range(_SEIZURES)]
     signal = synthesize(_SEIZURES * _APART_S, seizures).astype("float32")
     outlet, sent, delays_s, writes_s = make_outlet(name := unique_name()), 0, [], []
     with Service(folder / "log.db", "--lsl", name) as service, service.socket() as client:

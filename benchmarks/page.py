@@ -15,7 +15,7 @@ import numpy as np
 from playwright.sync_api import Page, sync_playwright
 
 from benchmarks.measuring import spread_ms
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import write_synthetic
 from tests.support.outlets import make_outlet, unique_name
 from tests.support.processes import Service, until
@@ -81,7 +81,7 @@ def _review(page: Page, url: str) -> None:
 
 
 def run(folder: Path) -> None:
-    seizures = [Seizure(40 + i * _APART_S, 80 + i * _APART_S) for i in range(_ALARMS)]
+    seizures = [Interval(40 + i * _APART_S, 80 + i * _APART_S) for i in range(_ALARMS)]
     write_synthetic(folder / "alarms.edf", _ALARMS * _APART_S, seizures)
     write_synthetic(folder / "quiet.edf", round(60 * _MINUTES) + 300)
     outlet, stop = make_outlet(name := unique_name(), BANANA), threading.Event()

@@ -21,7 +21,7 @@ import psutil
 from websockets.asyncio.client import connect
 
 from benchmarks.measuring import spread_ms, stolen
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from tests.support.outlets import make_outlet, unique_name
 from tests.support.processes import Service
 from tests.support.signals import BANANA, edf, field_of_seizure, head_signal
@@ -32,7 +32,7 @@ _SPAWN = multiprocessing.get_context("spawn")
 
 
 def _signal(kind: int) -> np.ndarray:
-    seizure = Seizure(35 + kind, 70 + kind)
+    seizure = Interval(35 + kind, 70 + kind)
     return np.asarray(head_signal((), 140) + field_of_seizure(BANANA, 140, seizure), np.float32)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import psutil
 
 from benchmarks.measuring import repeat_hour, run_measured, spread_ms
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from tests.support.processes import ICTAL, Service
 from tests.support.signals import BANANA, edf, head_signal
 
@@ -38,7 +38,7 @@ def _look_back(service: Service, stream: str) -> str:
 
 
 def run(folder: Path) -> None:
-    signals = head_signal(duration_s=3600, seizure=Seizure(1800, 1850)).T
+    signals = head_signal(duration_s=3600, seizure=Interval(1800, 1850)).T
     hour = edf(folder / "hour.edf", zip(BANANA, signals, strict=True))
     for hours in (_HOURS / 10, _HOURS):
         night = repeat_hour(hour, folder / "night.edf", int(np.ceil(hours)), round(3600 * hours))

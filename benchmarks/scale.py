@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.measuring import run_measured, wide_edf
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.marks.szcore import write_szcore
 from replay.playing.synthetic import synthesize
 from tests.support.processes import ICTAL
@@ -20,11 +20,11 @@ def _generate(folder: Path, hours: int) -> None:
     duration_s = hours * 3600 // files
     for index in range(files):
         gain = np.random.default_rng(index).uniform(0.5, 3)
-        shown = [Seizure(300, 360), Seizure(900, 920)]
+        shown = [Interval(300, 360), Interval(900, 920)]
         path = folder / f"person{index % _SUBJECTS}" / f"{index}.edf"
         wide_edf(path, gain * synthesize(duration_s, shown, index))
         write_szcore(
-            path.with_name(f"{index}_events.tsv"), [shown[0], Seizure(1300, 1320)], duration_s
+            path.with_name(f"{index}_events.tsv"), [shown[0], Interval(1300, 1320)], duration_s
         )
 
 

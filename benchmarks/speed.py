@@ -14,7 +14,7 @@ from detector.features.wavelets import bands
 from models import load_model
 from models.training.classifiers import export_forest, fit_rusboost
 from models.training.recipes import RECIPES
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 
 _LIVE_HOPS = 300
@@ -82,7 +82,7 @@ def _bundled(hour: Floats) -> None:
 
 
 def run(_: Path) -> None:
-    hour = synthesize(3600, [Seizure(1000, 1060)])
+    hour = synthesize(3600, [Interval(1000, 1060)])
     forest = load_model().classifier
     assert isinstance(forest, Forest)
     _compare(hour, len(forest.trees))

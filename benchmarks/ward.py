@@ -11,7 +11,7 @@ import psutil
 from websockets.asyncio.client import connect
 
 from benchmarks.measuring import spread_ms, stolen
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import write_synthetic
 from tests.support.processes import Service
 from tests.support.signals import BANANA, edf, field_of_seizure, head_signal
@@ -41,7 +41,7 @@ async def _listen(url: str) -> list[float]:
 
 def _beds(folder: Path, count: int, head: bool) -> str:
     for index in range(_FILES):
-        seizure = Seizure(25 + index, 60 + index)
+        seizure = Interval(25 + index, 60 + index)
         if head:
             signals = head_signal((), 130) + field_of_seizure(BANANA, 130, seizure)
             edf(folder / f"{index}.edf", zip(BANANA, signals.T, strict=True))

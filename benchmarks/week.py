@@ -5,14 +5,14 @@ from pathlib import Path
 import psutil
 
 from benchmarks.measuring import repeat_hour
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from tests.support.processes import Service, until
 from tests.support.signals import edf
 
 
 def run(folder: Path) -> None:
-    hour = edf(folder / "hour.edf", {"FT10-T8": synthesize(3600, [Seizure(900, 960)])})
+    hour = edf(folder / "hour.edf", {"FT10-T8": synthesize(3600, [Interval(900, 960)])})
     week, sizes_mb = repeat_hour(hour, folder / "week.edf", 7 * 24), []
     with Service(folder / "log.db", "--edf", week, "--speed", 1e6) as service:
         for day in range(1, 8):

@@ -1,4 +1,4 @@
-"""The one error that a user can mend."""
+"""The exception for input that a user can correct."""
 
 import difflib
 from collections.abc import Iterable

@@ -16,10 +16,10 @@ from detector.events import Event
 from detector.features.extractor import Extractor, FeatureSettings
 from detector.quality.checks import Quality
 from detector.quality.faults import ChannelFaults
-from detector.quality.impostors import Stretch
-from detector.quality.mending import Mender
-from detector.quality.readiness import Readiness
+from detector.quality.gap_filling import GapFiller
+from detector.quality.non_eeg import Stretch
 from detector.quality.status import Status
+from detector.quality.warm_up import WarmUp
 
 _BATCH_S = 256  # keeps the working arrays in the processor's cache
 _SMALLEST_BATCH_S = 32
@@ -66,7 +66,7 @@ class SignalPath:
         names = montage.names
         count = len(names)
         self._quality = Quality(names)
-        self._readiness = Readiness((settings or FeatureSettings).window_s, count)
+        self._warm_up = WarmUp((settings or FeatureSettings).window_s, count)
         self._faults = ChannelFaults()
         self._extractor = Extractor(settings, names, artefacts) if settings else None
         self._baseline = self._extractor.baseline if self._extractor else None
@@ -84,17 +84,17 @@ class SignalPath:
         self._received = 0
         self._due = self._bound(1)  # the samples that complete the next second
         self._waiting: list[Floats] = []
-        self._mender = Mender(self.montage)
+        self._gap_filler = GapFiller(self.montage)
 
     @property
     def time_s(self) -> float:
         """Seconds from the first sample to the end of the last, gaps included."""
-        return self._origin_s + (self._received + self._mender.held) / self.montage.rate_hz
+        return self._origin_s + (self._received + self._gap_filler.held) / self.montage.rate_hz
 
     @property
     def samples_needed(self) -> int:
         """How many more samples end the next second; and then, how many the resampler awaits."""
-        have = self._received + self._mender.held
+        have = self._received + self._gap_filler.held
         ending = math.ceil((self._seconds + 1) * self.montage.rate_hz) - have
         return ending if ending > 0 else max(1, self._due - have)
 
@@ -114,7 +114,7 @@ class SignalPath:
         rows = self._checked(samples)
         if len(rows) == 0:
             return
-        rows = self._mender.push(rows)
+        rows = self._gap_filler.push(rows)
         self._received += len(rows)
         if self._received < self._due:
             self._waiting.append(rows)
@@ -139,7 +139,7 @@ class SignalPath:
         """Account for missing samples. Return whether the gap was short enough to fill."""
         if not 0 <= gap_s < math.inf:
             raise IctalError(f"A gap of {gap_s} s is impossible. Give a duration of 0 or more.")
-        if self._mender.skip(gap_s):
+        if self._gap_filler.skip(gap_s):
             return True
         self.restart(gap_s, self.montage)
         return False
@@ -152,7 +152,7 @@ class SignalPath:
             self._quality.rewire()
         self._begin(origin_s)
         self._quality.resume()
-        self._readiness.restart()
+        self._warm_up.restart()
 
     def _checked(self, samples: ArrayLike) -> Floats:
         rows = np.asarray(samples, dtype=np.float64)
@@ -172,10 +172,10 @@ class SignalPath:
         signal = wiring.channels(electrodes)
         finite = np.nan_to_num(signal) if math.isnan(samples.sum()) else signal
         hops = self._resampler.push(finite, len(end_s))
-        if (mended := self._mender.shares(first + bounds)) is not None:
+        if (mended := self._gap_filler.shares(first + bounds)) is not None:
             mended = mended[wiring.columns][wiring.terms].max(axis=1)
         judged = self._quality.push(wiring, electrodes, Stretch(signal, bounds, hops, mended))
-        status, trusted = self._readiness.push(judged)
+        status, trusted = self._warm_up.push(judged)
         if self._extractor and self._baseline and len(rows := trusted.nonzero()[1]):
             if end_s[rows.min()] - self._trusted_s > _STRANGER_AFTER_S:
                 self._extractor.forget_baseline()

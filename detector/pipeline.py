@@ -22,13 +22,13 @@ logger = logging.getLogger("ictal")
 class Step:
     """Some seconds of signal, with their scores by second and channel, and their events.
 
-    `head` has each second's score for the stream: the one that the threshold is applied to.
+    `pooled_score` is each second's score for the stream, to which the threshold is applied.
     """
 
     frames: Frames
     scores: Floats
     events: list[Event]
-    head: Floats
+    pooled_score: Floats
 
 
 class Detector:
@@ -74,14 +74,14 @@ class Detector:
         steps = []
         for frames in self.path.batches(samples):
             scores = self._model.score(frames.features, self.path.montage.names)
-            head = pooled(scores, frames.status, self._model.rule.pooled_channels)
+            pooled_score = pooled(scores, frames.status, self._model.rule.pooled_channels)
             powers = band_powers(frames.signal_uv) if self._model.rule.onset_reach_s else None
-            judged = frames.end_s, scores, frames.status, head, frames.excess, powers
+            judged = frames.end_s, scores, frames.status, pooled_score, frames.excess, powers
             events = self._episodes.push(*judged)
             self.path.alarmed = self._episodes.onset is not None
             if frames.faults:
                 events = sorted([*frames.faults, *events], key=lambda event: event.signal_time_s)
-            steps.append(Step(frames, scores, events, head))
+            steps.append(Step(frames, scores, events, pooled_score))
         return steps
 
     def skip(self, gap_s: float) -> list[Event]:

@@ -59,7 +59,7 @@ class _Rule(_Part):
     onset_rise_s: float = 1.0
 
 
-class _Point(_Part):
+class _CurvePoint(_Part):
     threshold: float = Field(gt=0, lt=1)
     false_alarms: int = Field(ge=0)
     false_alarms_per_day: float = Field(ge=0)
@@ -68,7 +68,7 @@ class _Point(_Part):
 
 
 class _Curve(_Part):
-    points: list[_Point] = Field(min_length=1, max_length=1000)
+    points: list[_CurvePoint] = Field(min_length=1, max_length=1000)
     hours: float = Field(gt=0)
 
     def build(self) -> Curve:
@@ -176,7 +176,7 @@ class _Personal(_Part):
         return Personal(tuple(self.channels), _checked(self.columns, width), trees, veto)
 
 
-class _File(_Part):
+class _ModelFile(_Part):
     format: str
     version: int
     name: str = Field(min_length=1, max_length=200)
@@ -256,7 +256,7 @@ def _build(data: Any) -> Model:
             f"{VERSION}; "
             "a newer file needs a newer Ictal"
         )
-    file = _File.model_validate(data)
+    file = _ModelFile.model_validate(data)
     signal = file.signal
     return Model(
         name=file.name,

@@ -20,7 +20,7 @@ from detector.channels.montage import Montage, Selection
 from detector.errors import IctalError
 from replay.formats.reader import Run, Trace
 from replay.formats.timeline import Mark
-from replay.marks.annotations import Labels, Seizure, marked_seizures, read_marks
+from replay.marks.annotations import Interval, Labels, marked_seizures, read_marks
 from replay.recording import Recording
 
 _MADE_UP = {date(1985, 1, 1), date(2000, 1, 1)}  # what anonymisers write, besides 1970 and before
@@ -133,28 +133,28 @@ def open_parts(parts: Parts, stream: str | None) -> Recording:
     return _Joined(parts, stream) if len(parts) > 1 else Recording(parts[0].path, stream)
 
 
-def seizures_in(parts: Parts, opened: Recording, labels: Labels) -> list[Seizure] | None:
+def seizures_in(parts: Parts, opened: Recording, labels: Labels) -> list[Interval] | None:
     """Do as `marked_seizures`. A seizure that is marked on both sides of a cut is one."""
     if len(parts) == 1:
         return marked_seizures(opened, labels)
-    seizures: list[Seizure] = []
+    seizures: list[Interval] = []
     marked = endless = False
     for before, part in zip((None, *parts), parts, strict=False):
         recording, offset_s = Recording(part.path, opened.stream), part.offset_s
         if (own := marked_seizures(recording, labels)) is None:
             continue
         marked, reading = True, read_marks(recording, labels)
-        own = [Seizure(s.onset_s + offset_s, s.offset_s + offset_s) for s in own]
+        own = [Interval(s.onset_s + offset_s, s.offset_s + offset_s) for s in own]
         if endless and reading.strays_s:
             seizures[-1] = replace(seizures[-1], offset_s=offset_s + reading.strays_s[0])
         if before and seizures and own and _goes_on(seizures[-1], before, part, own[0]):
-            own[0] = Seizure(seizures.pop().onset_s, own[0].offset_s)
+            own[0] = Interval(seizures.pop().onset_s, own[0].offset_s)
         seizures += own
         endless = bool(reading.seizures) and (reading.seizures or own)[-1].offset_s == math.inf
     return seizures if marked else None
 
 
-def _goes_on(seizure: Seizure, before: Part, part: Part, sequel: Seizure) -> bool:
+def _goes_on(seizure: Interval, before: Part, part: Part, sequel: Interval) -> bool:
     at_cut = seizure.offset_s >= before.end_s - 1 and sequel.onset_s <= part.offset_s + 1
     return at_cut and part.offset_s - before.end_s <= _SAME_SEIZURE_S
 

@@ -56,7 +56,9 @@ def _open(path: Path, stream: str | None) -> Reader:
 
 
 class Recording:
-    """It holds no handle, so any number can be open, on one file or many.
+    """Opens a recording of any format, and reads its signals, gaps and marks.
+
+    It holds no handle, so any number can be open, on one file or many.
 
     `stream` chooses among the amplifiers of an XDF file.
     """

@@ -1,7 +1,7 @@
 """Runs a recording through the detector at full speed, and pairs its events into alarms."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -11,7 +11,7 @@ from detector.events import Event
 from detector.frames import Frames, SignalPath
 from detector.model import Model
 from detector.pipeline import Detector, Step
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.recording import Recording
 
 Output = TypeVar("Output")
@@ -23,7 +23,7 @@ class Alarm:
 
     raised_s: float
     lowered_s: float
-    estimate: Seizure
+    estimate: Interval
 
 
 def alarms_of(events: Iterable[Event]) -> list[Alarm]:
@@ -33,7 +33,7 @@ def alarms_of(events: Iterable[Event]) -> list[Alarm]:
         if event.type == "seizure_onset":
             raised_s = event.signal_time_s
         elif event.type == "seizure_offset":
-            estimate = Seizure(event.estimated_onset_s or 0.0, event.estimated_offset_s or 0.0)
+            estimate = Interval(event.estimated_onset_s or 0.0, event.estimated_offset_s or 0.0)
             alarms.append(Alarm(raised_s, event.signal_time_s, estimate))
     return alarms
 
@@ -79,7 +79,8 @@ def scan(
         recording.require_window(model.features.window_s)
     else:
         yield from push(lead_in)
-    for items in _feed(recording, montage, push, lambda gap_s: [*detector.skip(gap_s)]):
+    outputs: Iterator[Sequence[Step | Event]] = _feed(recording, montage, push, detector.skip)
+    for items in outputs:
         yield from items
         if detector.path.time_s > until_s:
             break

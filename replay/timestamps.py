@@ -16,7 +16,7 @@ from collections import deque
 import numpy as np
 
 from detector.arrays import Floats
-from detector.quality.mending import LONGEST_HOLE_S
+from detector.quality.gap_filling import LONGEST_HOLE_S
 
 _JUMP_S = 0.1
 _HOLD_S, _COSTLY_HOLD_S, _LONGEST_HOLD_S = 1.0, 4.5, 60.0

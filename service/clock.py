@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Clock:
-    """`steady` measures durations. `wall` gives seconds since 1970, and may be set."""
+    """A monotonic clock and a wall clock.
+
+    `steady` measures durations. `wall` gives seconds since 1970, and may be set.
+    """
 
     steady: Callable[[], float] = time.perf_counter
     wall: Callable[[], float] = time.time

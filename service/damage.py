@@ -1,4 +1,4 @@
-"""How damage to a stored file is noticed and worded.
+"""Checksums stored JSON, and describes damage to a stored file.
 
 Whatever is stored can be cut short, zeroed or have a bit turned. The unit of loss is one event, one
 piece, one clip or one row: a reader skips it, and says so with a `Damage`.
@@ -19,7 +19,10 @@ _AS_BLANKS = str.maketrans("01", " \t")
 
 @dataclass(frozen=True)
 class Damage:
-    """`what` names a file. The cost may be of a span of the record's time."""
+    """A report of one damaged file, and of what that cost.
+
+    `what` names a file. The cost may be of a span of the record's time.
+    """
 
     what: str
     cost: str

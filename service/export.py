@@ -9,7 +9,7 @@ from pathlib import Path
 from detector.errors import IctalError
 from models.evaluation.tables import to_csv
 from replay.atomic import replacing, write_text
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.marks.szcore import write_szcore
 from replay.recording import Recording
 from service.damage import Damage, DamagedError
@@ -42,7 +42,7 @@ def _subjects(episodes: Sequence[Episode], given: Mapping[str, str]) -> dict[int
     return names
 
 
-def _seizures_in(episode: Episode, confirmed: Sequence[Episode], clip: Recording) -> list[Seizure]:
+def _seizures_in(episode: Episode, confirmed: Sequence[Episode], clip: Recording) -> list[Interval]:
     """Place every confirmed seizure that the clip shows: a false alarm's clip may hold one too."""
     place = (episode.stream, episode.run, episode.stay)
     others = [other for other in confirmed if (other.stream, other.run, other.stay) == place]

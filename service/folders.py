@@ -1,4 +1,4 @@
-"""Where the files of an event log are: the record, the clips and the tally.
+"""Names the files beside an event log: the record, the clips and the tally.
 
 With the log's identity in each name, a replaced log never shows an old log's EEG.
 """
@@ -46,12 +46,15 @@ class Folders:
         return self.db.with_name(f"{self.db.name}.erasing")
 
     def stay(self, bed: str, stay: int) -> Path:
-        """The digest keeps "A" from "a" on a disk that takes them for one."""
+        """Return the folder of a stay's record.
+
+        The digest keeps "A" from "a" on a disk that takes them for one.
+        """
         name = f"{folder_name(bed)[:40]}-{_digest(bed)}"
         return self.record / f"{name}_stay{stay}_{self.log_id[:12]}"
 
     def lesson(self, bed: str, stay: int, lesson: str) -> Path:
-        """The model that was learnt of a stay's person."""
+        """Return the file of a model that was learnt of a stay's person."""
         return self.stay(bed, stay) / f"model-{lesson}.json"
 
     def stays_of(self, bed: str) -> set[int]:
@@ -72,7 +75,7 @@ class Folders:
         return self.clips / f"{self.log_id[:12]}-{episode_id}.edf"
 
     def episode_of(self, clip: Path) -> int | None:
-        """None for another log's."""
+        """Return the id of a clip's episode, or None for a clip of another log."""
         number = clip.stem.removeprefix(f"{self.log_id[:12]}-")
         return int(number) if number.isdecimal() else None
 

@@ -45,7 +45,7 @@ class Arrival(NamedTuple):
 
 
 class SampleTime(NamedTuple):
-    """When a sample came and when it was taken, in steady time; and its stamp on LSL's clock."""
+    """The steady times at which a sample came and was taken, and its stamp on LSL's clock."""
 
     arrived: float
     taken: float | None = None

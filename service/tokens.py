@@ -1,4 +1,4 @@
-"""What a token may be, and the keys made from it. The service and its clients both need them."""
+"""Checks tokens, and derives keys from them, for the service and its clients."""
 
 import functools
 import hashlib

@@ -32,18 +32,21 @@ class Account(msgspec.Struct, frozen=True):
     key_secret: bytes
 
 
-class _File(msgspec.Struct):
+class _UsersFile(msgspec.Struct):
     version: Literal[1]
     users: list[Account]
 
 
 def digest(secret: str) -> str:
-    """A token is 256 random bits, so a quick hash is enough."""
+    """Hash a token for storing. A token is 256 random bits, so a quick hash is enough."""
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
 class Users:
-    """`accounts` is None until the first is added. From then on, everyone needs a token."""
+    """Reads and changes the file of named users.
+
+    `accounts` is None until the first is added. From then on, everyone needs a token.
+    """
 
     def __init__(self, db: Path) -> None:
         self._db, self.path = db, db.with_name(f"{db.name}.users")
@@ -60,7 +63,10 @@ class Users:
             content = self.path.read_bytes()
             if content != self._read:
                 text = content.decode("utf-8-sig", "replace")
-                self.accounts, self._read = msgspec.json.decode(text, type=_File).users, content
+                self.accounts, self._read = (
+                    msgspec.json.decode(text, type=_UsersFile).users,
+                    content,
+                )
         except (FileNotFoundError, NotADirectoryError):
             self.accounts = self._read = None
         except (OSError, msgspec.DecodeError) as error:
@@ -94,12 +100,15 @@ class Users:
 
     @contextlib.contextmanager
     def _changing(self) -> Iterator[list[Account]]:
-        """Two commands at once must not undo each other. SQLite has a lock on every system."""
+        """Lock the file of users for a change.
+
+        Two commands at once must not undo each other. SQLite has a lock on every system.
+        """
         try:
             with contextlib.closing(sqlite3.connect(f"{self.path}.lock", timeout=10)) as lock:
                 lock.execute("BEGIN EXCLUSIVE")
                 yield (accounts := [*self.refresh()])
-                text = msgspec.json.format(msgspec.json.encode(_File(1, accounts))).decode()
+                text = msgspec.json.format(msgspec.json.encode(_UsersFile(1, accounts))).decode()
                 write_text(self.path, text, durable=True, private=True)
                 # Under sudo it would be root's, and the service could not read it.
                 with contextlib.suppress(OSError, AttributeError):

@@ -1,4 +1,4 @@
-"""What each kind of value may be, whether a route, an option or the configuration gives it.
+"""Validates names, paths and numbers, for routes, options and the configuration alike.
 
 Bodies and settings use these types as fields, and commands pass their options through `checked`.
 A number that the detector or a replay has its own rule for is checked by that rule.

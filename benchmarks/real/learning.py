@@ -16,7 +16,7 @@ from benchmarks.real.artefacts import Case
 from benchmarks.real.quality import CACHE, FOLDS, WORKERS, tracks_of
 from detector import Detector, Model, choose_montage
 from detector.arrays import Floats
-from models.corpus.passages import Passage
+from models.corpus.labelled import LabelledRecording
 from models.corpus.tracks import Track
 from models.evaluation.personal import judge_learning, learning_tables
 from models.evaluation.validation import Evaluation, validate_tracks
@@ -53,8 +53,10 @@ def _habit(model: Model, tracks: Sequence[Track], habit: int) -> Counter[str]:
         path, (shown, *repeats) = Path(folder, "shown.edf"), laid
         signals = dict(zip(shown.pairs, shown.samples.T, strict=True))
         write_edf(path, signals, [], rate_hz=round(shown.rate_hz))
-        seizure = Passage(first.record.path, first.montage, first.record.seizures)
-        learnt = learn(model, [seizure, Passage(path, Recording(path).montage(shown.pairs))])
+        seizure = LabelledRecording(first.record.path, first.montage, first.record.seizures)
+        learnt = learn(
+            model, [seizure, LabelledRecording(path, Recording(path).montage(shown.pairs))]
+        )
     found = [[judge(m, t).verdict.delays_s[0] is not None for m in (model, learnt)] for t in later]
     return Counter(
         repeats=len(repeats),

@@ -15,7 +15,10 @@ _TEN_TWENTY = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
 
 @dataclass(frozen=True)
 class _Cap:
-    """`names` are by position from 1. A source may have `also` so many channels, the cap first."""
+    """The electrodes of one maker's cap.
+
+    `names` are by position from 1. A source may have `also` so many channels, the cap first.
+    """
 
     size: int
     names: Mapping[int, str]
@@ -36,7 +39,10 @@ def _biosemi(size: int, pins: str) -> _Cap:
 
 
 def _egi(size: int, numbers: str) -> _Cap:
-    """Its reference is Cz, which some files keep as one more channel."""
+    """Describe one of EGI's caps.
+
+    Its reference is Cz, which some files keep as one more channel.
+    """
     names = dict(zip(map(int, numbers.split()), _TEN_TWENTY.split(), strict=True))
     return _Cap(size, names, size + 1)
 
@@ -77,7 +83,10 @@ _HYDROCEL = re.compile(r"(?:egi|gsn|hydrocel|hcgsn)+(\d+?)(?:10)?")  # MNE's GSN
 
 
 def _caps_called(name: str) -> list[_Cap]:
-    """A maker's name alone stands for all its caps, and the count of channels decides."""
+    """Return the caps that a name may mean.
+
+    A maker's name alone stands for all its caps, and the count of channels decides.
+    """
     key = re.sub(r"[\W_]", "", name.lower())
     key = _OTHER_NAMES.get(key.removeprefix("openbci"), key)
     if match := _HYDROCEL.fullmatch(key):

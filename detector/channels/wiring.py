@@ -7,7 +7,9 @@ from detector.channels.montage import Montage
 
 
 class Wiring:
-    """`terms` lists each channel's electrodes, as rows of what `electrodes` returns.
+    """Computes a montage's electrodes and channels from a source's columns.
+
+    `terms` lists each channel's electrodes, as rows of what `electrodes` returns.
 
     A channel with fewer terms than another repeats its first, with a sign of 0.
     """

@@ -1,4 +1,4 @@
-"""What each threshold gave on people whom a model had not seen."""
+"""The false alarms and detections that each threshold gave on people left out of training."""
 
 import math
 from dataclasses import dataclass

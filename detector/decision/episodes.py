@@ -23,7 +23,7 @@ _INVOLVED_S = 60.0  # so long after it last counted, a channel is no longer part
 
 @dataclass(frozen=True)
 class EpisodeRule:
-    """When scores make an episode.
+    """The settings that turn scores into episodes.
 
     Attributes
     ----------
@@ -78,10 +78,10 @@ class EpisodeRule:
 
 
 class _Row(NamedTuple):
-    """One second. `head` is its highest or pooled score."""
+    """One second. `pooled_score` is the stream's, made of its channels' scores."""
 
     time_s: float
-    head: float
+    pooled_score: float
     scores: list[float]
     status: list[int]
     excess: list[float] | None
@@ -130,20 +130,24 @@ class Episodes:
         end_s: Floats,
         scores: Floats,
         status: Integers,
-        head: Floats | None = None,
+        pooled_score: Floats | None = None,
         excess: Floats | None = None,
         powers: Floats | None = None,
     ) -> list[Event]:
         """Take a row for each second and a column for each channel; NaN where there is no score.
 
-        `head` is what `pooled` makes of them, for a caller who has that already. `excess` is each
+        A caller who has the `pooled_score` of each row already may give it. `excess` is each
         channel's power above its usual, where that is known, and decides which are named.
         `powers` are the signal's `band_powers`, in which the onset is sought.
         """
         if powers is not None:
             self._finder.push(end_s, powers, status)
-        head = pooled(scores, status, self._rule.pooled_channels) if head is None else head
-        starts = (head >= self._rule.threshold).nonzero()[0]
+        pooled_score = (
+            pooled(scores, status, self._rule.pooled_channels)
+            if pooled_score is None
+            else pooled_score
+        )
+        starts = (pooled_score >= self._rule.threshold).nonzero()[0]
         events: list[Event] = []
         row = 0
         while row < len(end_s):
@@ -154,7 +158,7 @@ class Episodes:
                 row = int(starts[following])
             now = _Row(
                 float(end_s[row]),
-                float(head[row]),
+                float(pooled_score[row]),
                 scores[row].tolist(),
                 status[row].tolist(),
                 None if excess is None else excess[row].tolist(),
@@ -180,7 +184,10 @@ class Episodes:
         return sorted(counting, key=lambda i: (row.status[i], -row.scores[i]))
 
     def _leading(self, row: _Row, ranked: list[int]) -> list[int]:
-        """A faint echo of a rhythm can score as high as its source, so size decides among them."""
+        """Return the channels in which the seizure is plainest.
+
+        A faint echo of a rhythm can score as high as its source, so size decides among them.
+        """
         if row.excess is None:
             return ranked[:_NAMED_CHANNELS]
         sizes = {
@@ -193,9 +200,9 @@ class Episodes:
 
     def _await_onset(self, row: _Row) -> list[Event]:
         if self._rule.pooled_channels:
-            if not self._runs.confirmed([row.head], [min(row.status)]):
+            if not self._runs.confirmed([row.pooled_score], [min(row.status)]):
                 return []
-            return [self._open(row, self._ranked(row), row.head, self._runs.going[0][0])]
+            return [self._open(row, self._ranked(row), row.pooled_score, self._runs.going[0][0])]
         if not (ready := self._runs.confirmed(row.scores, row.status)):
             return []
         leader, *_ = ranked = [channel for channel in self._ranked(row) if channel in ready]
@@ -239,12 +246,12 @@ class Episodes:
         assert self.onset
         if len(self._channels) > 1 and (events := self._alarm_again(row)):
             return events
-        if row.head >= self._holding:
+        if row.pooled_score >= self._holding:
             self._leader, self._counted_s = (
                 row.scores.index(max(filter(math.isfinite, row.scores))),
                 row.time_s,
             )
-            self._peak = max(self._peak, row.head)
+            self._peak = max(self._peak, row.pooled_score)
             if row.time_s >= self._prolonged_at_s:
                 self._prolonged_at_s += PROLONGED_S
                 return [
@@ -252,7 +259,7 @@ class Episodes:
                         self.onset,
                         type="seizure_prolonged",
                         signal_time_s=row.time_s,
-                        score=row.head,
+                        score=row.pooled_score,
                     )
                 ]
         elif math.isnan(row.scores[self._leader]):

@@ -1,4 +1,4 @@
-"""What a model has learnt of one person. It shifts the general scores, and never replaces them.
+"""Shifts the general scores by what a model has learnt of one person.
 
 Trees that see all channels side by side tell how like the start of their seizures a second is, and
 its highest scores are lifted by that. A seizure unlike those shown is so found as before.
@@ -45,7 +45,10 @@ class Veto:
 
 
 def _nearest(second: Floats, examples: Floats) -> float:
-    """A channel counts as far as it is active in either, so a seizure elsewhere is far away."""
+    """Return a second's distance from the nearest example.
+
+    A channel counts as far as it is active in either, so a seizure elsewhere is far away.
+    """
     weights = np.maximum(0, np.maximum(second[:, -1], examples[..., -1]) - ACTIVE) ** 2 + 1e-6
     weights *= second[:, -1] > 0
     apart = examples[..., :-1] - second[:, :-1]

@@ -21,7 +21,7 @@ _LATELY_S, _HIDDEN_FROM_S, _CLEAR_FROM_S = 10, 9, 5  # blinks, as people blink, 
 
 
 class Cleaned(NamedTuple):
-    """By channel and second."""
+    """What taking artefacts out has found, by channel and second."""
 
     buried: Flags
     hidden: Flags  # buried for most of the last seconds
@@ -29,7 +29,10 @@ class Cleaned(NamedTuple):
 
 
 class Cleaner:
-    """`judge` scores the measures of a rhythm, and over 0.5 it is an artefact."""
+    """Takes artefacts' rhythms out of the spectra.
+
+    `judge` scores the measures of a rhythm, and over 0.5 it is an artefact.
+    """
 
     def __init__(self, judge: Classifier, channels: Sequence[str]) -> None:
         self._judge, self._field = judge, Field(channels)

@@ -10,11 +10,11 @@ import pywt
 from detector.arrays import Classifier, Flags, Floats, Recent
 from detector.channels.geometry import layout_of
 from detector.errors import IctalError, choices
-from detector.features import adaptive, morphology, retired, ridges, tones
+from detector.features import adaptive, legacy, morphology, ridges, tones
 from detector.features.artefacts import Cleaned, Cleaner
 from detector.features.sliding import SlidingFeatures
 from detector.features.spectra import SPAN_S, transforms
-from detector.features.wavelets import EIGHT, STATISTICS, band_names, plain_features
+from detector.features.wavelets import PAPER_FEATURES, STATISTICS, band_names, plain_features
 
 
 class _Group(Protocol):
@@ -26,7 +26,7 @@ _GROUPS: dict[tuple[str, ...], Callable[[], _Group]] = {
     morphology.NAMES: morphology.MorphologyFeatures,
     tones.NAMES: tones.ToneFeatures,
     ridges.NAMES: ridges.RidgeFeatures,
-    retired.NAMES: retired.RetiredFeatures,
+    legacy.NAMES: legacy.LegacyFeatures,
 }
 SPECTRAL = sum(_GROUPS, adaptive.NAMES)
 """Every feature that is not a wavelet statistic."""
@@ -42,7 +42,7 @@ _MOST_FEATURES = 512
 class FeatureSettings:
     """Everything that decides a window's features. `Baseline` says what a guarded one is."""
 
-    names: tuple[str, ...] = EIGHT
+    names: tuple[str, ...] = PAPER_FEATURES
     wavelet: str = "db16"
     level: int = 6
     window_s: int = 30
@@ -96,9 +96,11 @@ class Extractor:
         self._cleaner = Cleaner(artefacts, channels) if artefacts and shows_field else None
         wanted = [names for names in _GROUPS if not set(names).isdisjoint(settings.names)]
         self._groups = [_GROUPS[names]() for names in wanted]
-        fast = self._plain and settings.wavelet == "db16" and set(self._plain) <= set(EIGHT)
+        fast = (
+            self._plain and settings.wavelet == "db16" and set(self._plain) <= set(PAPER_FEATURES)
+        )
         self._sliding = SlidingFeatures(settings.window_s) if fast else None
-        computed = (EIGHT if fast else self._plain) + sum(wanted, adaptive.NAMES)
+        computed = (PAPER_FEATURES if fast else self._plain) + sum(wanted, adaptive.NAMES)
         self._order = np.array([computed.index(name) for name in settings.names])
 
     def forget_baseline(self) -> None:

@@ -1,4 +1,4 @@
-"""What a pattern over the head is like: a brain's field, one electrode's, the eyes', or none.
+"""Measures how well a pattern over the head fits a brain's field, or an artefact's.
 
 The skull smooths a brain's field, so that neighbours agree. Each measure compares a pattern with
 fields that are worked out for the electrodes at hand, so it means the same on any cap.

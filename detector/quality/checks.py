@@ -1,7 +1,7 @@
 """Judges each second of a channel, on the samples as they came.
 
 Resampling would blur a rail, and the difference of two electrodes would hide a dead one, so the
-electrodes are checked one by one and before either step. `impostors.py` has the tests beyond size.
+electrodes are checked one by one and before either step. `non_eeg.py` has the tests beyond size.
 
 Real seizures saturate amplifiers: CHB-MIT has flat stretches of 4 s inside marked seizures, and
 Siena has swings of 17 mV. A few doubtful seconds are therefore still scored, but raise no onset.
@@ -16,7 +16,7 @@ import numpy as np
 
 from detector.arrays import Flags, Floats, Integers
 from detector.channels.wiring import Wiring
-from detector.quality.impostors import Impostors, Stretch, is_hum
+from detector.quality.non_eeg import NonEegChecks, Stretch, is_hum
 from detector.quality.status import Status
 
 _SMALLEST_SWING_UV = 2.0  # peak to peak; the quietest second of real EEG measured had 12
@@ -28,7 +28,7 @@ _DOUBTS_FOR_FAULT, _MIXED_DOUBTS_FOR_FAULT, _DOUBT_MEMORY_S = 5, 8, 10
 _GOOD_S_TO_CLEAR = 3
 _GOOD_S_TO_TRUST_UNIT = 5
 _CHECK = "Check the electrodes and the amplifier."
-_IMPOSTORS = {
+_NON_EEG = {
     Status.MAINS_HUM: "The signal is mains hum, with no EEG in it. Check the leads and the ground.",
     Status.NOISE: "The signal is amplifier noise, with no EEG in it. Check that the leads are on.",
     Status.CALIBRATION: (
@@ -59,7 +59,7 @@ class Quality:
         channels = len(names)
         self._watches: dict[int, _Watch] = {}  # of the channels that have been in doubt lately
         self._seconds = 0
-        self._impostors = Impostors(names)
+        self._non_eeg = NonEegChecks(names)
         self._good_s = np.zeros(channels, np.int64)
         self._level_uv = np.full(channels, np.nan)  # of the last good second, while it is recent
         self._last_uv = np.full((channels, 1), np.nan)
@@ -81,11 +81,11 @@ class Quality:
         swing, level, least, clipped, step = measures
         sized = (least >= _SMALLEST_SWING_UV) & (swing <= _LASTING_SWING_UV)
         sized &= (clipped <= _CLIPPED_SHARE) & ~(step > _IMPOSSIBLE_SWING_UV)
-        impostors = self._impostors.push(stretch)
+        non_eeg = self._non_eeg.push(stretch)
         status, self.details = np.zeros(sized.shape, np.int8), {}
         calm: Flags | slice = slice(None)
-        if self._watches or impostors is not None or np.count_nonzero(sized) < sized.size:
-            suspected = np.where(sized, 0 if impostors is None else impostors, Status.DOUBTFUL)
+        if self._watches or non_eeg is not None or np.count_nonzero(sized) < sized.size:
+            suspected = np.where(sized, 0 if non_eeg is None else non_eeg, Status.DOUBTFUL)
             troubled = np.asarray(suspected.any(axis=1))
             troubled[list(self._watches)] = True
             calm = ~troubled
@@ -93,7 +93,7 @@ class Quality:
                 seconds = map(_Second, *(measure[channel].tolist() for measure in measures))
                 hops = stretch.hops[channel]
                 status[channel] = self._follow(channel, seconds, suspected[channel].tolist(), hops)
-        if (unsure := self._impostors.unsure) is not None:
+        if (unsure := self._non_eeg.unsure) is not None:
             status[unsure & (status == Status.GOOD)] = Status.DOUBTFUL
         self._good_s[calm] += sized.shape[1]
         self._level_uv[calm] = level[calm, -1]
@@ -137,7 +137,10 @@ class Quality:
     def _follow(
         self, channel: int, seconds: Iterable[_Second], suspected: list[int], hops: Floats
     ) -> list[Status]:
-        """`suspected` has each second's impostor, or DOUBTFUL where its size is wrong."""
+        """Update one channel's status, second by second.
+
+        `suspected` has each second's kind of non-EEG, or DOUBTFUL where its size is wrong.
+        """
         watch = self._watches.pop(channel, None) or _Watch()
         good_s, level_uv = int(self._good_s[channel]), float(self._level_uv[channel])
         statuses = []
@@ -155,7 +158,7 @@ class Quality:
                     if suspect == Status.DOUBTFUL
                     else _unmask(Status(suspect), hops[row], seen_eeg)
                 )
-                proven = self._impostors.certain
+                proven = self._non_eeg.certain
                 certain |= proven is not None and bool(proven[channel, row])
                 statuses.append(watch.doubt(now, cause, certain))
                 if watch.fault:
@@ -184,7 +187,7 @@ class _Watch:
         return self.fault
 
     def doubt(self, now: int, cause: Status, certain: bool) -> Status:
-        self._doubts.append((now, cause in _IMPOSTORS))
+        self._doubts.append((now, cause in _NON_EEG))
         kinds = [kind for then, kind in self._doubts if now - then < _DOUBT_MEMORY_S]
         alike = kinds.count(kinds[-1])
         if certain or alike >= _DOUBTS_FOR_FAULT or len(kinds) >= _MIXED_DOUBTS_FOR_FAULT:
@@ -195,11 +198,11 @@ class _Watch:
         return bool(self.fault or (self._doubts and now - self._doubts[-1][0] < _DOUBT_MEMORY_S))
 
 
-def _unmask(impostor: Status, hop: Floats, seen_eeg: bool) -> tuple[Status, bool, str]:
+def _unmask(suspected: Status, hop: Floats, seen_eeg: bool) -> tuple[Status, bool, str]:
     """Do as `_diagnose`, for a second that has the size of EEG."""
-    cause = Status.MAINS_HUM if impostor == Status.NOISE and is_hum(hop) else impostor
+    cause = Status.MAINS_HUM if suspected == Status.NOISE and is_hum(hop) else suspected
     unit = " It has been so from the start, so check --unit too." * (cause == Status.NOISE)
-    return cause, False, _IMPOSTORS[cause] + unit * (not seen_eeg)
+    return cause, False, _NON_EEG[cause] + unit * (not seen_eeg)
 
 
 def _diagnose(second: _Second, level_uv: float, seen_eeg: bool) -> tuple[Status, bool, str]:

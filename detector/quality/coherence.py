@@ -1,4 +1,4 @@
-"""Whether a cap's pairs belong to one head.
+"""Checks by their correlations whether a cap's pairs belong to one head.
 
 A brain's field reaches pairs that share no electrode, so that they go somewhat together. The noise
 of leads that are off does not, and a calibration wave makes all pairs go exactly together.
@@ -19,7 +19,7 @@ _COPY, _COPIED_SHARE, _SAME_SIZE, _LEFT_UV = 0.95, 0.75, 1.5, 1.5
 
 
 class Ties(NamedTuple):
-    """By channel and second."""
+    """How each channel is correlated with the others, by channel and second."""
 
     tied: Flags  # it goes with some pair that shares no electrode with it
     adrift: Flags  # neither it nor most of the others do
@@ -76,7 +76,10 @@ def _correlations(waves: Floats) -> tuple[Floats, Floats]:
 
 
 def _copies(alike: Floats, powers: Floats) -> Flags:
-    """A large artefact is one wave too, but of many sizes and with EEG under it."""
+    """Mark the channels that carry one and the same wave.
+
+    A large artefact is one wave too, but of many sizes and with EEG under it.
+    """
     rows, count = np.arange(len(powers)), powers.shape[1]
     middle = powers.argsort(axis=1)[:, count // 2]
     shares, sizes = alike[rows, middle] ** 2, powers / powers[rows, middle, None]

@@ -1,10 +1,13 @@
-"""What one second of one channel is good for."""
+"""The quality codes of a second of signal."""
 
 from enum import IntEnum
 
 
 class Status(IntEnum):
-    """From FLAT on, each is a fault's reason. A DOUBTFUL second is scored, and raises no onset."""
+    """The quality of one second of one channel.
+
+    From FLAT on, each is a fault's reason. A DOUBTFUL second is scored, and raises no onset.
+    """
 
     GOOD = 0
     DOUBTFUL = 1

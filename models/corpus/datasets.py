@@ -10,7 +10,7 @@ from pathlib import Path
 from detector.errors import IctalError, choices
 from models.corpus.chbmit import PAPER_CASES, expand_cases
 from models.corpus.subjects import case_name, subject_of
-from replay.marks.annotations import Labels, Seizure, read_marks, read_summary
+from replay.marks.annotations import Interval, Labels, read_marks, read_summary
 from replay.recording import PARTS, SUFFIXES, Recording
 
 logger = logging.getLogger("ictal")
@@ -30,7 +30,7 @@ class Record:
     name: str
     dataset: str
     case: str
-    seizures: tuple[Seizure, ...]
+    seizures: tuple[Interval, ...]
     scored: bool = True  # False for one that only serves training
     stream: str | None = None  # of an XDF file
 
@@ -53,7 +53,7 @@ class LeftOut:
 
     record: str
     reason: str
-    seizures: tuple[Seizure, ...] = ()
+    seizures: tuple[Interval, ...] = ()
 
 
 def first_reason(left_out: Sequence[LeftOut]) -> str:
@@ -128,7 +128,7 @@ def recordings_in(root: Path) -> list[Path]:
     return [path for path, _ in _candidates(root) if os.path.lexists(path)]
 
 
-def _candidates(root: Path) -> Iterator[tuple[Path, tuple[Seizure, ...]]]:
+def _candidates(root: Path) -> Iterator[tuple[Path, tuple[Interval, ...]]]:
     """Yield each recording on disk, and each that only a summary names, with its seizures."""
     walked = set()
     for top, folders, files in os.walk(root, followlinks=True):
@@ -140,7 +140,7 @@ def _candidates(root: Path) -> Iterator[tuple[Path, tuple[Seizure, ...]]]:
         bundles = [name for name in folders if name.lower().endswith((".mff", ".mefd", ".ds"))]
         folders[:] = sorted(f for f in {*folders} - {*bundles, *_BIDS_EXTRAS} if f[0] != ".")
         names = {name.lower(): name for name in (*files, *bundles) if name[0] != "."}
-        listed: dict[str, tuple[Seizure, ...]] = {}
+        listed: dict[str, tuple[Interval, ...]] = {}
         for name in sorted(names):
             if name.endswith("summary.txt"):
                 listed |= read_summary(folder / names[name])

@@ -207,7 +207,10 @@ class Mirror:
     def _retrying(
         self, name: str, action: Callable[[], Result], held: Callable[[], int] = int
     ) -> Result:
-        """Only attempts that get no further than any before them count against the retries."""
+        """Run an action, and try it again after errors that may pass.
+
+        Only attempts that get no further than any before them count against the retries.
+        """
         attempt, furthest = 0, held()
         while True:
             try:

@@ -42,7 +42,10 @@ class Landmarks:
 
 
 def landmarks_of(track: Track) -> Landmarks:
-    """Those of two recordings compare only if they have the same channels."""
+    """Find a recording's landmarks.
+
+    Those of two recordings compare only if they have the same channels.
+    """
     names = track.montage.names
     lanes = np.argsort(names)[:: max(1, len(names) // _CHANNELS)][:_CHANNELS]
     path = SignalPath(None, track.montage.narrowed())

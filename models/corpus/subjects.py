@@ -1,4 +1,4 @@
-"""Whose recording is this? The answer decides its fold, so every doubt merges people."""
+"""Names the subject of a recording. That decides its fold, so every doubt merges people."""
 
 import logging
 import re

@@ -1,4 +1,4 @@
-"""A recording's features, second by second, from the signal path that runs live."""
+"""Computes and caches a recording's features, on the signal path that runs live."""
 
 import contextlib
 import itertools
@@ -24,14 +24,14 @@ from detector.quality.status import Status
 from models.corpus.datasets import Dataset, LeftOut, Record, first_reason
 from models.jobs.cache import Cache, code_digest, file_digest, key_of, load_arrays
 from models.jobs.workers import Workers
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.recording import Recording
 from replay.scan import read_frames, scan
 
 _LEAD_IN_S = 40
 
 
-class Wanted(Protocol):
+class FeatureNeeds(Protocol):
     """The part of a recipe that decides what is extracted."""
 
     @property
@@ -155,7 +155,7 @@ def _track(
     if speed != 1:
         montages = [replace(m, rate_hz=round(m.rate_hz * speed)) for m in montages]
         speed = montages[-1].rate_hz / recordings[-1].rate_hz(montages[-1].columns[0])
-        marks = (Seizure(s.onset_s / speed, s.offset_s / speed) for s in record.seizures)
+        marks = (Interval(s.onset_s / speed, s.offset_s / speed) for s in record.seizures)
         record, duration_s = replace(record, seizures=tuple(marks)), duration_s / speed
     if len({montage.narrowed() for montage in montages}) > 1:  # its lead-in is of no use to it
         records, recordings, montages = records[-1:], recordings[-1:], montages[-1:]
@@ -175,7 +175,7 @@ def _track(
 
 
 def _extract(
-    record: Record, lead_in: Record | None, wanted: Wanted, choice: Selection, cache: Cache
+    record: Record, lead_in: Record | None, wanted: FeatureNeeds, choice: Selection, cache: Cache
 ) -> list[Track | LeftOut]:
     """Return a record's track, or why it has none, and other views of it for training."""
     if not record.path.exists():
@@ -199,7 +199,7 @@ def _extract(
     return tracks
 
 
-def _lead_ins(records: Sequence[Record], wanted: Wanted) -> list[Record | None]:
+def _lead_ins(records: Sequence[Record], wanted: FeatureNeeds) -> list[Record | None]:
     """Give each unscored record another of its case, without seizures, to form a baseline on.
 
     An excerpt may begin at the onset. Joining seizure-free ones too teaches that a join is nothing.
@@ -221,7 +221,7 @@ def _lead_ins(records: Sequence[Record], wanted: Wanted) -> list[Record | None]:
 
 
 def extract_all(
-    dataset: Dataset, wanted: Wanted, choice: Selection, cache: Cache, workers: Workers
+    dataset: Dataset, wanted: FeatureNeeds, choice: Selection, cache: Cache, workers: Workers
 ) -> tuple[list[Track], list[LeftOut]]:
     """Extract every record. Return the tracks, and all that is left out."""
     pairs = zip(dataset.records, _lead_ins(dataset.records, wanted), strict=True)

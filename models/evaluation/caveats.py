@@ -1,4 +1,4 @@
-"""What a set of records cannot show. These go beside the figures wherever those go."""
+"""Words the limits of a data set, which go beside its figures wherever those go."""
 
 import re
 from collections import Counter

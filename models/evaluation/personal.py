@@ -14,17 +14,17 @@ from detector.errors import IctalError
 from detector.model import Model
 from detector.quality.status import Status
 from models.corpus.datasets import LeftOut
+from models.corpus.labelled import LabelledRecording
 from models.corpus.overlap import Landmarks, joined, landmarks_of
-from models.corpus.passages import Passage
 from models.corpus.tracks import Track
 from models.evaluation.tables import Row, Table, number
 from models.evaluation.validation import RESULTS_VERSION, Evaluation, plain
 from models.jobs.workers import Workers
+from models.scoring.alarms import Scored
 from models.scoring.intervals import share_interval
 from models.scoring.statistics import DAY_S, ratio
-from models.scoring.verdicts import Scored
 from models.training.learning import learn
-from replay.marks.annotations import GRACE_S, Seizure
+from replay.marks.annotations import GRACE_S, Interval
 
 _LOWERINGS = tuple(step / 200 for step in range(41))
 _GENERAL, _PERSONAL = 0, -1  # the places of their counts, which have the lowerings between them
@@ -47,7 +47,7 @@ class _Counts:
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _PersonResult:
     subject: str
     counts: list[_Counts]
     left_out: list[LeftOut]
@@ -78,19 +78,21 @@ def _distinct(tracks: Sequence[Track]) -> tuple[list[tuple[Track, Landmarks]], l
     return kept, left_out
 
 
-def _first(tracks: Sequence[Track], count: int) -> dict[Track, Passage]:
+def _first(tracks: Sequence[Track], count: int) -> dict[Track, LabelledRecording]:
     """Return all up to the end of so many seizures. A splice control is only ever judged."""
-    passages = {}
+    labelled_files = {}
     for track in (track for track in tracks if not track.record.is_control):
         seizures = sorted(track.record.seizures)
         shown, stream = tuple(seizures[:count]), track.record.stream
-        passages[track] = passage = Passage(track.record.path, track.montage, shown, stream=stream)
+        labelled_files[track] = labelled = LabelledRecording(
+            track.record.path, track.montage, shown, stream=stream
+        )
         if len(seizures) >= count:
             next_s = min((s.onset_s for s in seizures[count:]), default=np.inf)
             until_s = min(seizures[count - 1].offset_s + GRACE_S, next_s)
-            return passages | {track: replace(passage, until_s=until_s)}
+            return labelled_files | {track: replace(labelled, until_s=until_s)}
         count -= len(seizures)
-    return passages
+    return labelled_files
 
 
 def _was_learnt(until_s: float, later: Landmarks, learnt: Landmarks, end_s: Floats) -> Flags:
@@ -122,7 +124,9 @@ def _count(
         count.totals[f"{whose}_s"] += int(base.background().sum())
 
 
-def _try(model: Model, tracks: Sequence[Track], strangers: Sequence[Track], count: int) -> _Trial:
+def _try(
+    model: Model, tracks: Sequence[Track], strangers: Sequence[Track], count: int
+) -> _PersonResult:
     subject, (kept, left_out) = tracks[0].record.subject, _distinct(tracks)
     counts = [_Counts([], Counter()) for _ in range(len(_LOWERINGS) + 1)]
     try:
@@ -131,20 +135,20 @@ def _try(model: Model, tracks: Sequence[Track], strangers: Sequence[Track], coun
         first = _first([track for track, _ in kept], count)
         model = learn(model, [*first.values()])
     except IctalError as error:
-        return _Trial(subject, [], [LeftOut(subject, str(error))])
+        return _PersonResult(subject, [], [LeftOut(subject, str(error))])
     learnt = joined([marks.between(0, first[t].until_s) for t, marks in kept if t in first])
     for track, marks in kept:
         until_s = first[track].until_s if track in first else 0
         if until_s >= track.duration_s:
             continue
         old = functools.partial(_was_learnt, until_s, marks.between(until_s, np.inf), learnt)
-        later = tuple[Seizure, ...](s for s in track.record.seizures if s.onset_s >= until_s)
+        later = tuple[Interval, ...](s for s in track.record.seizures if s.onset_s >= until_s)
         judged = replace(track, record=replace(track.record, seizures=later))
         _count(counts, model, judged, "own", old)
     for track in strangers:
         if not model.lacks(track.montage.names):
             _count(counts, model, track, "strangers")
-    return _Trial(subject, counts, left_out)
+    return _PersonResult(subject, counts, left_out)
 
 
 def _row(counts: Sequence[_Counts]) -> Row:

@@ -15,7 +15,7 @@ from detector.arrays import Floats
 from detector.events import Event
 from detector.frames import after_gaps
 from detector.pipeline import Step
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.scan import alarms_of
 from replay.text import printable
 
@@ -24,13 +24,13 @@ _DETAILED_UP_TO_S = 6 * 3600
 
 
 @dataclass
-class Trace:
+class PlotTrace:
     """Collects what a scan yields, for drawing."""
 
     duration_s: float
     channels: Sequence[str]
     threshold: float
-    seizures: Sequence[Seizure]
+    seizures: Sequence[Interval]
     _parts: list[tuple[Floats, Floats, Floats]] = field(default_factory=list)
     _events: list[Event] = field(default_factory=list)
 
@@ -42,7 +42,9 @@ class Trace:
         slices = 32 if self.duration_s <= _DETAILED_UP_TO_S else 1
         signal = item.frames.signal_uv.reshape(*item.scores.shape, slices, -1)
         extremes = np.stack((signal.min(axis=3), signal.max(axis=3)), axis=3).astype(np.float32)
-        self._parts.append((item.frames.end_s, item.head, extremes.reshape(*item.scores.shape, -1)))
+        self._parts.append(
+            (item.frames.end_s, item.pooled_score, extremes.reshape(*item.scores.shape, -1))
+        )
 
     def draw(self, title: str, span_s: tuple[float, float] | None = None) -> Figure:
         """Draw each channel above the score, with the marked seizures and the alarms."""

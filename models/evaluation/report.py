@@ -10,7 +10,7 @@ import jinja2
 
 from detector.model import Model
 from models.corpus.tracks import Track
-from models.evaluation.plots import Trace, draw_curve, draw_delays, to_png
+from models.evaluation.plots import PlotTrace, draw_curve, draw_delays, to_png
 from models.evaluation.tables import Table, evaluation_tables, left_out_lines, to_csv
 from models.evaluation.validation import Evaluation
 from models.jobs.workers import Workers
@@ -50,7 +50,7 @@ def write_page(
 def _seizure_pictures(track: Track, model: Model, delays_s: list[float | None]) -> list[Picture]:
     record = track.record
     names = track.montage.names
-    trace = Trace(track.duration_s, names, model.rule.threshold, record.seizures)
+    trace = PlotTrace(track.duration_s, names, model.rule.threshold, record.seizures)
     for item in scan(record.open(), model, track.montage):
         trace.add(item)
     pictures = []

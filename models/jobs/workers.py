@@ -61,7 +61,10 @@ def _interrupts_deferred() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _quiet_abort() -> Iterator[None]:
-    """When its work is cancelled, loky's manager may look up a task that it has just dropped."""
+    """Hide the traceback that loky prints at Ctrl-C.
+
+    When its work is cancelled, loky's manager may look up a task that it has just dropped.
+    """
     usual = threading.excepthook
 
     def hook(failure: threading.ExceptHookArgs) -> None:
@@ -78,7 +81,7 @@ def _quiet_abort() -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Workers:
-    """`jobs` local processes (-1 for one a core), or the cluster at `scheduler`."""
+    """Runs tasks on `jobs` local processes (-1 for one a core), or on the cluster `scheduler`."""
 
     jobs: int = -1
     scheduler: str | None = None

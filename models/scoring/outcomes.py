@@ -12,9 +12,9 @@ from detector.arrays import Floats
 from detector.model import Model
 from models.corpus.datasets import Record
 from models.corpus.tracks import Track
-from models.scoring.verdicts import THRESHOLDS, Scored, Verdict
+from models.scoring.alarms import THRESHOLDS, AlarmMatch, Scored
 from models.scoring.windows import window_labels
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Outcome:
 
     track: Track
     model: Model
-    verdict: Verdict
+    verdict: AlarmMatch
     counts: Counter[str]
     seizure_scores: Floats
     background_scores: Floats
@@ -37,8 +37,8 @@ class Outcome:
 def judge(model: Model, track: Track) -> Outcome:
     """Score a track and count, strictly, as the paper does, and as SzCORE does."""
     scored = Scored.by(model, track)
-    verdict, best = scored.judge(model.rule), scored.best
-    seen = ~np.isnan(best)
+    verdict, pooled_score = scored.judge(model.rule), scored.pooled_score
+    seen = ~np.isnan(pooled_score)
     labels = window_labels(scored.end_s, track.record.seizures, model.features.window_s)
     counts = _overlap_counts(
         track, [alarm.estimate for alarm in verdict.alarms], scored.end_s[seen]
@@ -48,11 +48,11 @@ def judge(model: Model, track: Track) -> Outcome:
     counts["alarm_s"] = round(sum(alarm.lowered_s - alarm.raised_s for alarm in verdict.alarms))
     sweep = (scored.judge(replace(model.rule, threshold=threshold)) for threshold in THRESHOLDS)
     curve = [([d for d in v.delays_s if d is not None], len(v.false_alarms)) for v in sweep]
-    scores = (best[seen & (labels == label)] for label in (1, 0))
+    scores = (pooled_score[seen & (labels == label)] for label in (1, 0))
     return Outcome(track, model, verdict, counts, next(scores), next(scores), curve)
 
 
-def _annotation(seizures: Iterable[Seizure], seconds: int) -> Annotation:
+def _annotation(seizures: Iterable[Interval], seconds: int) -> Annotation:
     """Merge overlaps first: timescoring expects events in order and apart. SzCORE rounds down."""
     spans: list[tuple[int, int]] = []
     for seizure in sorted(seizures):
@@ -64,7 +64,7 @@ def _annotation(seizures: Iterable[Seizure], seconds: int) -> Annotation:
     return Annotation(spans, 1, seconds)
 
 
-def _overlap_counts(track: Track, found: Sequence[Seizure], scored_s: Floats) -> Counter[str]:
+def _overlap_counts(track: Track, found: Sequence[Interval], scored_s: Floats) -> Counter[str]:
     seconds, marked = int(track.duration_s + 1e-6), track.record.seizures
     reference, hypothesis = _annotation(marked, seconds), _annotation(found, seconds)
     counts = Counter(duration_s=seconds)

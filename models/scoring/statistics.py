@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
+from models.scoring.alarms import THRESHOLDS
 from models.scoring.intervals import median_interval, rate_interval, share_interval
 from models.scoring.outcomes import Outcome
-from models.scoring.verdicts import THRESHOLDS
 
 DAY_S = 86_400
 Row = dict[str, Any]

@@ -1,17 +1,17 @@
-"""Which windows count as seizure, which as background, and which as neither."""
+"""Labels windows as seizure, background or neither."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from detector.arrays import Flags, Floats, Integers
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 
 UNCLEAR = -1
 _NEAR_S = 1800
 
 
-def overlap_s(end_s: Floats, seizures: Sequence[Seizure], window_s: float) -> Floats:
+def overlap_s(end_s: Floats, seizures: Sequence[Interval], window_s: float) -> Floats:
     """Return the seconds of seizure in each window."""
     total_s = np.zeros(len(end_s))
     for s in seizures:
@@ -22,7 +22,7 @@ def overlap_s(end_s: Floats, seizures: Sequence[Seizure], window_s: float) -> Fl
 
 def window_labels(
     end_s: Floats,
-    seizures: Sequence[Seizure],
+    seizures: Sequence[Interval],
     window_s: float,
     span_s: tuple[float, float] | None = None,
 ) -> Integers:
@@ -37,7 +37,7 @@ def window_labels(
     return np.where(positive, 1, np.where(inside_s > 0, UNCLEAR, 0)).astype(np.int8)
 
 
-def paper_epochs(end_s: Floats, seizures: Sequence[Seizure], window_s: int) -> Flags:
+def paper_epochs(end_s: Floats, seizures: Sequence[Interval], window_s: int) -> Flags:
     """Mark the windows that do not overlap and lie within 30 minutes of a seizure."""
     near = np.zeros(len(end_s), bool)
     for seizure in seizures:

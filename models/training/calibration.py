@@ -12,8 +12,8 @@ from detector.errors import IctalError
 from detector.model import Model
 from models.corpus.datasets import Record
 from models.corpus.tracks import detect_seconds
+from models.scoring.alarms import Scored
 from models.scoring.intervals import poisson_interval
-from models.scoring.verdicts import Scored
 from replay.marks.annotations import Labels, read_marks
 from replay.recording import Recording
 

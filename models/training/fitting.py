@@ -1,4 +1,4 @@
-"""From tracks to a model."""
+"""Fits a model to cached features, and tunes its threshold."""
 
 import contextlib
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from detector.model import Model
 from models.corpus.tracks import Track
 from models.files import load_model, save_model
 from models.jobs.cache import Cache, code_digest, key_of
-from models.scoring.verdicts import Scored
+from models.scoring.alarms import Scored
 from models.training.classifiers import fit_classifier
 from models.training.folds import split, subject_folds, subjects_with_seizures
 from models.training.recipes import Recipe

@@ -13,7 +13,7 @@ from detector.decision.personal import Personal, Veto, with_scores
 from detector.decision.trees import LEAF, Boosting, ValueTree
 from detector.errors import IctalError
 from detector.model import Model
-from models.corpus.passages import Passage, require_one_cap
+from models.corpus.labelled import LabelledRecording, require_one_cap
 from models.corpus.tracks import content_of
 from models.training.examples import SHORTEST_LEAD_IN_S, examples_of
 
@@ -40,7 +40,10 @@ def _thinned(rows: Floats, most: int) -> Floats:
 
 
 def _fit_trees(starts: Floats, quiet: Floats) -> Boosting:
-    """Each tree draws its own quiet seconds, so the sum means the same however many there are."""
+    """Fit the trees that recognize the start of this person's seizures.
+
+    Each tree draws its own quiet seconds, so the sum means the same however many there are.
+    """
     starts, quiet = (rows.reshape(len(rows), -1) for rows in (_thinned(starts, _MOST_ROWS), quiet))
     random, trees = np.random.default_rng(0), []
     count = min(len(quiet), _QUIET_PER_SEIZURE * len(starts))
@@ -73,24 +76,28 @@ def _fit_veto(columns: Sequence[int], false: Floats, seizing: Floats, quiet: Flo
 
 
 def learn(
-    model: Model, passages: Sequence[Passage], advance: Callable[[float], None] = lambda s: None
+    model: Model,
+    labelled_files: Sequence[LabelledRecording],
+    advance: Callable[[float], None] = lambda s: None,
 ) -> Model:
     """Return `model` with what these teach, in place of anything that it had learnt before.
 
     `advance` is called with each number of seconds that have been read.
     """
-    if not any(passage.seizures for passage in passages):
+    if not any(labelled.seizures for labelled in labelled_files):
         raise IctalError(
             "No seizure is marked in these recordings, and learning needs one. 'ictal inspect' "
             "shows their marks. To fit a model to seizure-free EEG, use 'ictal calibrate'."
         )
-    require_one_cap(passages)
+    require_one_cap(labelled_files)
     model = model.with_personal(None)
     onsets, likeness = _columns(model, _OF_ONSETS), _columns(model, _OF_LIKENESS)
-    found = [examples_of(model, p, passages, onsets + likeness, advance) for p in passages]
-    for passage, part in zip(passages, found, strict=True):
-        if part and part.counts[0] < len(passage.seizures):
-            logger.warning("A seizure in %s has no usable signal, and is left out.", passage.path)
+    found = [
+        examples_of(model, p, labelled_files, onsets + likeness, advance) for p in labelled_files
+    ]
+    for labelled, part in zip(labelled_files, found, strict=True):
+        if part and part.counts[0] < len(labelled.seizures):
+            logger.warning("A seizure in %s has no usable signal, and is left out.", labelled.path)
     parts = [part for part in found if part]
     if not parts or sum(part.quiet.sum() for part in parts) < _FEWEST_ROWS:
         raise IctalError(
@@ -112,7 +119,7 @@ def learn(
         rows = with_scores(features, scores, range(len(onsets), features.shape[2]))
         veto = _fit_veto(likeness, rows[false], rows[seizing], rows[quiet])
     seizures, false_alarms = np.sum([part.counts for part in parts], axis=0).tolist()
-    contents = sorted({content_of(passage.open()) for passage in passages})
+    contents = sorted({content_of(labelled.open()) for labelled in labelled_files})
     note = {"seizures": seizures, "false_alarms": false_alarms, "recordings": contents}
-    personal = Personal(tuple(sorted(passages[0].montage.names)), tuple(onsets), trees, veto)
+    personal = Personal(tuple(sorted(labelled_files[0].montage.names)), tuple(onsets), trees, veto)
     return replace(model.with_personal(personal), notes={**model.notes, "learnt": note})

@@ -9,7 +9,7 @@ from detector.decision.curve import hours_to_support
 from detector.decision.episodes import EpisodeRule
 from detector.errors import IctalError, choices
 from detector.features.extractor import FeatureSettings
-from detector.features.wavelets import EIGHT, SEVEN
+from detector.features.wavelets import PAPER_FEATURES, PAPER_FEATURES_WITHOUT_BP_D4
 from models.training import selection
 
 
@@ -203,7 +203,12 @@ def make_recipe(
 ) -> Recipe:
     """Start from a method's recipe, and change whatever is not None."""
     recipe = RECIPES[_one_of("--method", method or "rusboost", RECIPES)]
-    named = {"paper": SEVEN, "seven": SEVEN, "eight": EIGHT, "": recipe.features.names}
+    named = {
+        "paper": PAPER_FEATURES_WITHOUT_BP_D4,
+        "seven": PAPER_FEATURES_WITHOUT_BP_D4,
+        "eight": PAPER_FEATURES,
+        "": recipe.features.names,
+    }
     text = (features or "").lower().replace(" ", "")
     settings = FeatureSettings(
         named.get(text, tuple(text.split(","))),

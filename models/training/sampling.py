@@ -1,4 +1,4 @@
-"""Which windows a model is fitted on."""
+"""Chooses the windows that a model is fitted on."""
 
 import re
 from collections.abc import Sequence

@@ -14,7 +14,7 @@ from sklearn.linear_model import PoissonRegressor
 from detector.arrays import Floats
 from detector.decision.curve import Curve, Point
 from detector.decision.episodes import EpisodeRule
-from models.scoring.verdicts import Scored
+from models.scoring.alarms import Scored
 from models.training.recipes import Recipe
 
 _THRESHOLDS = np.arange(875, 125, -5) / 1000
@@ -26,7 +26,7 @@ _FALSE_ALARM_S = 300.0
 
 
 @dataclass(frozen=True)
-class _Trial:
+class _ThresholdResult:
     """What one threshold gave. Nuisance counts a false alarm again for each 5 minutes it stands."""
 
     delays_s: list[float]
@@ -45,7 +45,7 @@ def _steady(scored: Sequence[Scored]) -> list[bool]:
     return marks if any(marks) else [True] * len(scored)
 
 
-def _try(rule: EpisodeRule, scored: Sequence[Scored], steady: Sequence[bool]) -> _Trial:
+def _try(rule: EpisodeRule, scored: Sequence[Scored], steady: Sequence[bool]) -> _ThresholdResult:
     verdicts = [item.judge(rule) for item in scored]
     stood = [
         [(a.lowered_s - a.raised_s) / _FALSE_ALARM_S for a in v.false_alarms] for v in verdicts
@@ -53,7 +53,7 @@ def _try(rule: EpisodeRule, scored: Sequence[Scored], steady: Sequence[bool]) ->
     counted = [
         time for times, counts in zip(stood, steady, strict=True) if counts for time in times
     ]
-    return _Trial(
+    return _ThresholdResult(
         [delay for verdict in verdicts for delay in verdict.delays_s if delay is not None],
         sum(1 + time for times in stood for time in times),
         len(counted),
@@ -74,7 +74,7 @@ def smoothed(thresholds: Floats, counts: Floats) -> Floats:
     return np.maximum.accumulate(expected)
 
 
-def _weighed(trials: Sequence[_Trial], cost: float) -> float:
+def _weighed(trials: Sequence[_ThresholdResult], cost: float) -> float:
     """Return the threshold whose detections most outweigh its false alarms.
 
     A detection is worth 1 at once, and 0.5 from a delay of a minute.

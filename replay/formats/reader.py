@@ -1,4 +1,4 @@
-"""What every kind of recording gives."""
+"""The interface that the reader of each format has."""
 
 import importlib
 from collections.abc import Iterator, Sequence
@@ -43,7 +43,7 @@ class Run:
 
 
 class Reader(Protocol):
-    """It holds no handle, so any number can be open."""
+    """Reads one format of recording. It holds no handle, so any number can be open."""
 
     @property
     def traces(self) -> Sequence[Trace]: ...

@@ -33,8 +33,11 @@ _PERSYST_DATES = ("%m/%d/%Y", "%m/%d/%y", "%d-%m-%Y", "%Y.%m.%d", "%Y-%m-%d")
 
 
 @dataclass
-class Opened:
-    """`breaks` are pauses: the second of stored signal at which each comes, and its length."""
+class MneRecording:
+    """A file that MNE has opened.
+
+    `breaks` are pauses: the second of stored signal at which each comes, and its length.
+    """
 
     raw: Any
     files: list[Path]
@@ -103,7 +106,7 @@ def _sections(text: str) -> dict[str, str]:
     return {name.lower(): body for name, body in zip(parts[1::2], parts[2::2], strict=True)}
 
 
-def _brainvision(stage: _Stage) -> Opened:
+def _brainvision(stage: _Stage) -> MneRecording:
     path, kind = stage.path, stage.path.suffix.lower()[1]  # .ahdr goes with .amrk
     text = read_text(path, "header", MARKS_LIMIT_MB, declared=True)
     samples = stage.samples(text, "DataFile", ".eeg", ".dat")
@@ -127,10 +130,10 @@ def _brainvision(stage: _Stage) -> Opened:
         for (a, began), (b, resumed) in pairwise(dated)
     ]
     rows = re.findall(r"(?im)^ch\d+=([^,\n]*),[^,\n]*,[^,\n]*,([^,\n]+)", text)
-    return Opened(raw, [path, samples], breaks, stored_units=dict(rows))
+    return MneRecording(raw, [path, samples], breaks, stored_units=dict(rows))
 
 
-def _eeglab(stage: _Stage) -> Opened:
+def _eeglab(stage: _Stage) -> MneRecording:
     path, samples = stage.path, beside(stage.path, ".fdt")
     if samples:
         stage.link(samples, ".fdt")
@@ -141,20 +144,20 @@ def _eeglab(stage: _Stage) -> Opened:
         for mark in stage.mne.read_annotations(shown)
         if _BOUNDARY.fullmatch(mark["description"])
     ]
-    return Opened(
+    return MneRecording(
         raw, [path], breaks, text_of=lambda t: "boundary" if _BOUNDARY.fullmatch(t) else t
     )
 
 
-def _fif(stage: _Stage) -> Opened:
+def _fif(stage: _Stage) -> MneRecording:
     """MaxShield leaves the MEG unfit until it is filtered, and the EEG as it is."""
     path = stage.path
     if path.suffix.lower() == ".gz" != path.suffix:
         path = stage.link(path, ".fif.gz")
-    return Opened(stage.mne.io.read_raw_fif(path, allow_maxshield="yes"), [stage.path])
+    return MneRecording(stage.mne.io.read_raw_fif(path, allow_maxshield="yes"), [stage.path])
 
 
-def _nihon(stage: _Stage) -> Opened:
+def _nihon(stage: _Stage) -> MneRecording:
     with stage.path.open("rb") as file:
         if not file.read(4).startswith(_NIHON):
             raise IctalError(
@@ -170,10 +173,10 @@ def _nihon(stage: _Stage) -> Opened:
         data = text.encode("latin-1").replace(b"\0", b"")
         return data.decode(encoding_of(data), "replace").strip()
 
-    return Opened(raw, [stage.path], text_of=text_of, all_eeg=True)
+    return MneRecording(raw, [stage.path], text_of=text_of, all_eeg=True)
 
 
-def _persyst(stage: _Stage) -> Opened:
+def _persyst(stage: _Stage) -> MneRecording:
     text = read_text(stage.path, "layout file", MARKS_LIMIT_MB, declared=True)
     sections, samples = _sections(text), stage.samples(text, "File", ".dat")
     stage.link(samples, ".dat")
@@ -181,7 +184,7 @@ def _persyst(stage: _Stage) -> Opened:
     # MNE insists on a patient, in forms that few files keep to. Ictal has no use for one.
     nobody = "[patient]\nSex=\nHand=\nBirthDate=01/01/00\nTestDate=01/01/2000\nTestTime=00:00:00\n"
     raw = stage.mne.io.read_raw_persyst(stage.write(_with(kept, File="x.dat") + nobody, ".lay"))
-    opened = Opened(raw.set_meas_date(None), [stage.path, samples])
+    opened = MneRecording(raw.set_meas_date(None), [stage.path, samples])
     for form in _PERSYST_DATES:
         with contextlib.suppress(ValueError):
             when = f"{_value(text, 'TestDate')} {_value(text, 'TestTime').replace('.', ':')}"
@@ -200,7 +203,7 @@ _OPENERS = {
 SUFFIXES = tuple(_OPENERS)
 
 
-def open_raw(path: Path) -> Opened:
+def open_raw(path: Path) -> MneRecording:
     opener = next(o for suffix, o in _OPENERS.items() if path.name.lower().endswith(suffix))
     stage = _Stage(path)
     with stage.mne.use_log_level("error"):

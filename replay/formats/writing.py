@@ -10,7 +10,7 @@ import numpy as np
 
 from detector.arrays import RATE_HZ, Floats
 from replay.atomic import replacing
-from replay.formats.own import WIDEST_UV
+from replay.formats.record_edf import WIDEST_UV
 from replay.formats.timeline import Mark
 
 

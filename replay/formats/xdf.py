@@ -19,7 +19,7 @@ from detector.channels.units import are_counts, of_counts
 from detector.errors import IctalError
 from replay.formats.reader import Run, Trace
 from replay.formats.timeline import Mark
-from replay.formats.xdf_streams import Stream, amplifier_of, first, load
+from replay.formats.xdf_streams import XdfStream, amplifier_of, first, load
 from replay.lsl import MAKER
 from replay.text import require_file
 from replay.timestamps import GapFinder
@@ -107,7 +107,7 @@ class XdfFile:
             yield self._rows[start : min(start + step, end), list(columns)].astype(np.float64)
 
 
-def _events(stream: Stream) -> Iterator[tuple[float, str]]:
+def _events(stream: XdfStream) -> Iterator[tuple[float, str]]:
     """Yield stamps and texts. A stream with a rate may fill the time between its markers."""
     own, before = stream.says("desc", "manufacturer") == MAKER, ""
     filled = stream.rate_hz and not stream.is_text

@@ -24,8 +24,11 @@ def first(node: Any, *keys: str) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Stream:
-    """`stamps` are on the recorder's clock, as far as the file's offsets tell."""
+class XdfStream:
+    """One stream of an XDF file.
+
+    `stamps` are on the recorder's clock, as far as the file's offsets tell.
+    """
 
     info: Any
     rows: Any
@@ -54,7 +57,7 @@ class Stream:
         described = (first(description, "channels") or description or {}).get("channel", [])
         return [*described, *[None] * count][:count]
 
-    def goes_on_from(self, other: "Stream") -> bool:
+    def goes_on_from(self, other: "XdfStream") -> bool:
         same = ("name", "hostname", "channel_format")
         return (
             [*map(self.says, same), self.rate_hz] == [*map(other.says, same), other.rate_hz]
@@ -89,7 +92,7 @@ class _Head(io.RawIOBase):
 
 
 @functools.lru_cache(maxsize=1)
-def load(path: Path, _: tuple[int, int]) -> tuple[list[Stream], Any]:
+def load(path: Path, _: tuple[int, int]) -> tuple[list[XdfStream], Any]:
     """Return the streams and the header. pyxdf reads it all, so the last file is kept."""
     pyxdf = extra("pyxdf", path)
     logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
@@ -100,13 +103,18 @@ def load(path: Path, _: tuple[int, int]) -> tuple[list[Stream], Any]:
             )
     except Exception as error:  # a damaged file fails anywhere in its parser
         raise IctalError(f"{path} is not a readable XDF file ({error}). Export it again.") from None
-    streams = [Stream(s["info"], s["time_series"], s["time_stamps"], "footer" in s) for s in found]
+    streams = [
+        XdfStream(s["info"], s["time_series"], s["time_stamps"], "footer" in s) for s in found
+    ]
     return streams, header
 
 
-def _amplifiers(signals: Sequence[Stream]) -> list[list[Stream]]:
-    """A stream goes on from a namesake that has ended, unless several could have."""
-    found: list[list[Stream]] = []
+def _amplifiers(signals: Sequence[XdfStream]) -> list[list[XdfStream]]:
+    """Group the streams by the amplifier that sent them.
+
+    A stream goes on from a namesake that has ended, unless several could have.
+    """
+    found: list[list[XdfStream]] = []
     for stream in sorted(signals, key=lambda stream: float(stream.stamps[0])):
         ended = [parts for parts in found if stream.goes_on_from(parts[-1])]
         own = [parts for parts in ended if parts[-1].says("source_id") == stream.says("source_id")]
@@ -117,7 +125,7 @@ def _amplifiers(signals: Sequence[Stream]) -> list[list[Stream]]:
     return sorted(found, key=lambda parts: signals.index(parts[0]))
 
 
-def amplifier_of(streams: Sequence[Stream], wanted: str | None, path: Path) -> list[Stream]:
+def amplifier_of(streams: Sequence[XdfStream], wanted: str | None, path: Path) -> list[XdfStream]:
     """Return one amplifier's streams, in order. `wanted` is a name, a source_id, or ``#2``."""
     signals = [
         s for s in streams if not s.is_markers and s.rate_hz >= RATE_RANGE_HZ[0] and len(s.stamps)

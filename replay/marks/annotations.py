@@ -14,12 +14,20 @@ from replay.formats.timeline import Mark
 from replay.marks import public_sets
 from replay.marks.pairing import pair
 from replay.marks.tables import find_tables, load_table, read_table, siblings
-from replay.marks.vocabulary import NO_LABELS, Labels, Meaning
+from replay.marks.vocabulary import NO_LABELS, Labels, MarkMeaning
 from replay.recording import Recording
 
 __all__ = [
-    "GRACE_S", "Labels", "Reading", "Seizure", "find_seizures", "marked_seizures",
-    "onset_delay_s", "read_marks", "read_summary", "read_table",
+    "GRACE_S",
+    "Interval",
+    "Labels",
+    "Reading",
+    "find_seizures",
+    "marked_seizures",
+    "onset_delay_s",
+    "read_marks",
+    "read_summary",
+    "read_table",
 ]  # fmt: skip
 
 logger = logging.getLogger("ictal")
@@ -28,12 +36,12 @@ GRACE_S = 30.0
 
 _SETTLE = "Settle each with --seizure-label or --ignore-label; 'ictal inspect' shows them all."
 _NAMED = 8
-_OF_SEIZURES = (Meaning.SEIZURE, Meaning.END)
+_OF_SEIZURES = (MarkMeaning.SEIZURE, MarkMeaning.END)
 
 
 @dataclass(frozen=True, order=True)
-class Seizure:
-    """A marked seizure, in seconds from the recording's first sample."""
+class Interval:
+    """The bounds of a seizure or an alarm, in seconds from the recording's first sample."""
 
     onset_s: float
     offset_s: float
@@ -42,29 +50,35 @@ class Seizure:
         """Tell whether an alarm raised at `time_s` belongs to this seizure."""
         return self.onset_s <= time_s <= self.offset_s + GRACE_S
 
-    def overlaps(self, other: "Seizure") -> bool:
+    def overlaps(self, other: "Interval") -> bool:
         return self.onset_s < other.offset_s and other.onset_s < self.offset_s
 
 
 @dataclass(frozen=True)
-class Source:
+class MarkSource:
     """One file's marks, each with its meaning."""
 
     path: Path
-    marks: list[tuple[Mark, Meaning]]
+    marks: list[tuple[Mark, MarkMeaning]]
     is_table: bool = True
     by_detector: bool = False
 
-    def texts(self, *meanings: Meaning) -> list[str]:
+    def texts(self, *meanings: MarkMeaning) -> list[str]:
         return list(dict.fromkeys(mark.text for mark, meant in self.marks if meant in meanings))
 
     @property
     def decides(self) -> bool:
         """A table that only denies seizures has looked for them; a recording's notes may not."""
-        looked = (Meaning.DENIED, Meaning.IGNORED) if self.is_table and not self.by_detector else ()
-        if self.texts(*_OF_SEIZURES, Meaning.BACKGROUND):
+        looked = (
+            (MarkMeaning.DENIED, MarkMeaning.IGNORED)
+            if self.is_table and not self.by_detector
+            else ()
+        )
+        if self.texts(*_OF_SEIZURES, MarkMeaning.BACKGROUND):
             return True
-        return bool(self.texts(*looked) and not self.texts(Meaning.UNKNOWN, Meaning.DETECTOR))
+        return bool(
+            self.texts(*looked) and not self.texts(MarkMeaning.UNKNOWN, MarkMeaning.DETECTOR)
+        )
 
 
 @dataclass
@@ -74,9 +88,9 @@ class Reading:
     `seizures` is None where nothing says whether there are any. One without an end has infinity.
     """
 
-    sources: list[Source]
-    used: Source | None = None
-    seizures: list[Seizure] | None = None
+    sources: list[MarkSource]
+    used: MarkSource | None = None
+    seizures: list[Interval] | None = None
     strays_s: list[float] = field(default_factory=list)  # ends without an onset
 
     @property
@@ -87,16 +101,16 @@ class Reading:
             kinds = {}
             if consulted and not source.by_detector:
                 kinds["are not understood, and are not taken as seizures"] = source.texts(
-                    Meaning.UNKNOWN
+                    MarkMeaning.UNKNOWN
                 )
                 kinds["are a detector's, and are not taken as seizures"] = source.texts(
-                    Meaning.DETECTOR
+                    MarkMeaning.DETECTOR
                 )
             elif not consulted and self.used:
                 lost = (
                     m.text
                     for m, meant in source.marks
-                    if meant == Meaning.SEIZURE and not self._has(m)
+                    if meant == MarkMeaning.SEIZURE and not self._has(m)
                 )
                 kinds[f"are overruled by {self.used.path.name}"] = list(dict.fromkeys(lost))
             found += [
@@ -116,7 +130,7 @@ class Reading:
             f"{source.path} is a detector's output, since it gives confidences, so it is not taken "
             "as the truth. If it has been checked, set them to n/a or give --seizure-label sz."
             for source in self.sources
-            if source.by_detector and source.texts(Meaning.DETECTOR)
+            if source.by_detector and source.texts(MarkMeaning.DETECTOR)
         ]
         return [*(f"{doubt} {_SETTLE}" for doubt in self.doubts), *outputs]
 
@@ -127,17 +141,17 @@ class Reading:
                 f"{' '.join(self.doubts)} A seizure taken for background would {harm}. {_SETTLE}"
             )
 
-    def checked(self, open_ends: bool = False) -> list[Seizure] | None:
+    def checked(self, open_ends: bool = False) -> list[Interval] | None:
         """Return the seizures, or refuse marks that cannot be counted on.
 
         With `open_ends`, an onset that has no end is taken to last five minutes.
         """
         if self.used is None or self.seizures is None:
-            for table in (s for s in self.sources if s.is_table and s.texts(Meaning.UNKNOWN)):
+            for table in (s for s in self.sources if s.is_table and s.texts(MarkMeaning.UNKNOWN)):
                 raise IctalError(
-                    f"{table.path} marks {_named(table.texts(Meaning.UNKNOWN))} and no seizure, "
-                    "so it is unclear whether there are any. Add a 'bckg' row if there are none. "
-                    + _SETTLE
+                    f"{table.path} marks {_named(table.texts(MarkMeaning.UNKNOWN))} and no "
+                    "seizure, so it is unclear whether there are any. "
+                    "Add a 'bckg' row if there are none. " + _SETTLE
                 )
             return None
         if self.strays_s and not open_ends:
@@ -151,7 +165,7 @@ class Reading:
                 "duration, or add a 'seizure end' mark."
             )
         return [
-            Seizure(s.onset_s, s.onset_s + PROLONGED_S) if s.offset_s == math.inf else s
+            Interval(s.onset_s, s.onset_s + PROLONGED_S) if s.offset_s == math.inf else s
             for s in self.seizures
         ]
 
@@ -161,10 +175,10 @@ def _named(texts: Sequence[str]) -> str:
     return ", ".join(repr(text[:60]) for text in texts[:_NAMED]) + more
 
 
-def read_summary(path: Path) -> dict[str, tuple[Seizure, ...]]:
+def read_summary(path: Path) -> dict[str, tuple[Interval, ...]]:
     """Read a CHB-MIT summary: the seizures of each record, by its name in lower case."""
     listed = public_sets.read_summary(path).items()
-    return {name: tuple(Seizure(*span) for span in spans) for name, spans in listed}
+    return {name: tuple(Interval(*span) for span in spans) for name, spans in listed}
 
 
 def _of_public_sets(recording: Recording) -> Iterator[tuple[Path, list[Mark]]]:
@@ -188,9 +202,9 @@ def read_marks(recording: Recording, labels: Labels = NO_LABELS) -> Reading:
 
     def source(
         path: Path, marks: Sequence[Mark], is_table: bool = True, by_detector: bool = False
-    ) -> Source:
+    ) -> MarkSource:
         untrusted = by_detector and not labels.trusts("sz")
-        return Source(
+        return MarkSource(
             path, [(m, labels.meaning(m.text, untrusted)) for m in marks], is_table, untrusted
         )
 
@@ -208,13 +222,13 @@ def read_marks(recording: Recording, labels: Labels = NO_LABELS) -> Reading:
     if (used := next((s for s in sources if s.decides), None)) is None:
         return Reading(sources)
     paired = pair(used.marks)
-    seizures = [Seizure(max(0.0, onset_s), end_s) for onset_s, end_s in paired.spans if end_s > 0]
+    seizures = [Interval(max(0.0, onset_s), end_s) for onset_s, end_s in paired.spans if end_s > 0]
     return Reading(sources, used, seizures, paired.strays)
 
 
 def find_seizures(
     recording: Recording, open_ends: bool = False, labels: Labels = NO_LABELS
-) -> list[Seizure] | None:
+) -> list[Interval] | None:
     """Return the marked seizures as `Reading.checked` does, and warn of each mark in doubt."""
     reading = read_marks(recording, labels)
     seizures = reading.checked(open_ends)
@@ -223,7 +237,7 @@ def find_seizures(
     return seizures
 
 
-def marked_seizures(recording: Recording, labels: Labels = NO_LABELS) -> list[Seizure] | None:
+def marked_seizures(recording: Recording, labels: Labels = NO_LABELS) -> list[Interval] | None:
     """Do as `find_seizures` where marks are a help and no more, so that bad ones only warn."""
     try:
         return find_seizures(recording, True, labels)
@@ -232,7 +246,7 @@ def marked_seizures(recording: Recording, labels: Labels = NO_LABELS) -> list[Se
         return None
 
 
-def onset_delay_s(seizures: Sequence[Seizure] | None, time_s: float) -> float | None:
+def onset_delay_s(seizures: Sequence[Interval] | None, time_s: float) -> float | None:
     """Return the time since the onset of the seizure that an alarm at `time_s` belongs to."""
     begun = [s for s in seizures or () if s.covers(time_s)]
     return round(time_s - begun[-1].onset_s, 3) if begun else None

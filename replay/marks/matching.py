@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 
 
 class Matches(NamedTuple):
@@ -13,8 +13,11 @@ class Matches(NamedTuple):
     false: list[int]
 
 
-def match(seizures: Sequence[Seizure], raised_s: Sequence[float]) -> Matches:
-    """An alarm belongs to the latest seizure that covers it, and to no other."""
+def match(seizures: Sequence[Interval], raised_s: Sequence[float]) -> Matches:
+    """Find each seizure's first alarm, and the false alarms.
+
+    An alarm belongs to the latest seizure that covers it, and to no other.
+    """
     matches = Matches([None] * len(seizures), [])
     for place, time_s in enumerate(raised_s):
         owners = [i for i, seizure in enumerate(seizures) if seizure.covers(time_s)]

@@ -58,12 +58,18 @@ def _parse_summary(text: str, source: str) -> dict[str, Spans]:
 
 
 def _siena_name(name: str) -> str:
-    """The lists have a letter O for a zero, and leave the number off a patient's only file."""
+    """Correct a file's name as Siena's lists give it.
+
+    The lists have a letter O for a zero, and leave the number off a patient's only file.
+    """
     return re.sub(r"-1?$", "", name.lower().replace("pno", "pn0"))
 
 
 def _clock_s(value: str, place: str) -> int:
-    """Of two times, take the electrical onset if one is called that, and else the first."""
+    """Parse a time of day from Siena's lists.
+
+    Of two times, take the electrical onset if one is called that, and else the first.
+    """
     parts = [part for part in value.split(";") if "electr" in part] or [value]
     found = _CLOCK.search(re.sub(r"^(\d) (\d[.:])", r"\1\2", parts[0]))
     if not found or int(found[1]) > 24 or max(int(found[2]), int(found[3])) > 59:

@@ -5,12 +5,12 @@ from datetime import datetime
 from pathlib import Path
 
 from replay.atomic import write_text
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 
 
 def write_szcore(
     path: Path,
-    seizures: Sequence[Seizure],
+    seizures: Sequence[Interval],
     duration_s: float,
     start: datetime | None = None,
     confidences: Sequence[float] = (),

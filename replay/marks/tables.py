@@ -11,7 +11,7 @@ from pathlib import Path
 from detector.errors import IctalError
 from replay.formats.sidecar import stem_of
 from replay.formats.timeline import Mark
-from replay.marks.vocabulary import NO_LABELS, Labels, Meaning
+from replay.marks.vocabulary import NO_LABELS, Labels, MarkMeaning
 from replay.text import MARKS_LIMIT_MB, read_text
 
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)")  # but not a spreadsheet's #N/A or #REF!
@@ -29,7 +29,7 @@ _TIME_COLUMN = re.compile(rf"(onset|duration)(time)?(in)?({'|'.join(_UNITS)})?")
 
 
 @dataclass(frozen=True)
-class Table:
+class EventTable:
     """SzCORE keeps the column of confidence for algorithms, which tells their tables apart."""
 
     marks: list[Mark]
@@ -65,7 +65,7 @@ def read_table(path: Path) -> list[Mark]:
     return load_table(path).marks
 
 
-def load_table(path: Path, labels: Labels = NO_LABELS) -> Table:
+def load_table(path: Path, labels: Labels = NO_LABELS) -> EventTable:
     """Read a table with the columns onset, duration and one or more that name the event."""
     lines = read_text(path, "annotation file", MARKS_LIMIT_MB).split("\n")
     for number, line in enumerate(lines[:50]):
@@ -91,8 +91,11 @@ def _name_of(title: str) -> str:
 
 def _table(
     titles: list[str], rows: list[tuple[list[str], str]], place: str, labels: Labels
-) -> Table:
-    """The times' units may stand in their titles, or in a row of their own below those."""
+) -> EventTable:
+    """Parse the rows of a table of events.
+
+    The times' units may stand in their titles, or in a row of their own below those.
+    """
     names = [*map(_name_of, titles)]
     times = [names.index(name) for name in _TIME_COLUMNS]
     stated = [titles[i].replace(names[i], " ") for i in times]
@@ -104,17 +107,20 @@ def _table(
     onset_unit_s, duration_unit_s = (_unit_s(text, place) for text in stated)
     marks = [_mark(cells, names, where, labels) for cells, where in rows]
     confidences = (dict(zip(names, cells, strict=False)).get("confidence", "") for cells, _ in rows)
-    return Table(
+    return EventTable(
         [Mark(m.onset_s * onset_unit_s, m.duration_s * duration_unit_s, m.text) for m in marks],
         bool(rows) and all(map(_is_a_probability, confidences)),
     )
 
 
 def _is_of_units(cells: list[str], times: list[int], labels: Labels) -> bool:
-    """A seizure whose times are missing is no such row, and must not be passed over."""
+    """Tell whether a row gives the columns' units.
+
+    A seizure whose times are missing is no such row, and must not be passed over.
+    """
     unit = rf"(?i)[\W_]*(in )?({'|'.join(_UNITS)})?[\W_]*"
     return all(re.fullmatch(unit, cell) for i in times for cell in cells[i : i + 1]) and not any(
-        labels.meaning(cell) in (Meaning.SEIZURE, Meaning.END) for cell in cells
+        labels.meaning(cell) in (MarkMeaning.SEIZURE, MarkMeaning.END) for cell in cells
     )
 
 
@@ -155,18 +161,18 @@ def _mark(cells: list[str], names: list[str], place: str, labels: Labels) -> Mar
         )
     texts = [cells[i] for i in kinds if i < len(cells) and cells[i].lower() not in _ABSENT] or [""]
     # The first column that speaks of seizures decides: trial_type may be "n/a", or just "marker".
-    silent = (Meaning.UNKNOWN, Meaning.OTHER)
+    silent = (MarkMeaning.UNKNOWN, MarkMeaning.OTHER)
     text = next((text for text in texts if labels.meaning(text) not in silent), None)
     text = text or next(
         (
             text
             for text in texts[1:]
-            if re.search(r"[^\W\d]", text) and labels.meaning(text) == Meaning.UNKNOWN
+            if re.search(r"[^\W\d]", text) and labels.meaning(text) == MarkMeaning.UNKNOWN
         ),
         texts[0],
     )
     onset, duration = cells[names.index("onset")], cells[names.index("duration")]
-    if onset.lower() == "n/a" and labels.meaning(text) in (Meaning.OTHER, Meaning.IGNORED):
+    if onset.lower() == "n/a" and labels.meaning(text) in (MarkMeaning.OTHER, MarkMeaning.IGNORED):
         return Mark(0.0, 0.0, text)
     duration_s = 0.0 if duration.lower() in _ABSENT else seconds(duration, place)
     return Mark(seconds(onset, place, signed=True), duration_s, text)

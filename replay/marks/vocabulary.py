@@ -1,4 +1,4 @@
-"""What a mark's words mean.
+"""Classifies a mark by its words: a seizure, its end, background or none of these.
 
 A word for a seizure makes one, unless the words around it deny it, doubt it, or make it part of
 something else. What fits no rule is UNKNOWN, and is named to the user instead of being guessed at.
@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 
-class Meaning(StrEnum):
+class MarkMeaning(StrEnum):
     SEIZURE = "seizure"  # a span, or a point at its onset
     END = "seizure end"
     BARE_END = "end"  # of a seizure if one is open, and else of no matter
@@ -144,24 +144,26 @@ def has_start_word(text: str) -> bool:
     return any(word in _STARTS for clause in _clauses(text) for word in clause)
 
 
-def _of_term(before: Sequence[str], after: Sequence[str], next_clause: Sequence[str]) -> Meaning:
+def _of_term(
+    before: Sequence[str], after: Sequence[str], next_clause: Sequence[str]
+) -> MarkMeaning:
     """Judge one word for a seizure by the words of its clause, with the fillers taken out."""
     previous, following = before[-1] if before else "", after[0] if after else ""
     if following in _FREE:
-        return Meaning.BACKGROUND
+        return MarkMeaning.BACKGROUND
     if previous in _DENIALS or (len(next_clause) == 1 and next_clause[0] in _DENIALS):
-        return Meaning.DENIED
+        return MarkMeaning.DENIED
     if previous in _BESIDE or following in _ABOUT or previous in _ABOUT:
-        return Meaning.OTHER
+        return MarkMeaning.OTHER
     # "Non-motor seizure" is one; "not sure this is a seizure" is anyone's guess.
     if any(word in _DENIALS | _ABOUT | _BESIDE and word != "non" for word in before):
-        return Meaning.UNKNOWN
+        return MarkMeaning.UNKNOWN
     alone = not after and len(next_clause) == 1 and next_clause[0] in _ENDS
     # "Seizure stops breathing" goes on. An end is worded to stand alone, or with a time or cause.
     ends = following in _ENDS and (
         len(after) == 1 or following not in ("stops", "stop", "off", "over")
     )
-    return Meaning.END if alone or ends or previous in _ENDS else Meaning.SEIZURE
+    return MarkMeaning.END if alone or ends or previous in _ENDS else MarkMeaning.SEIZURE
 
 
 def _essence(clause: Sequence[str]) -> list[str]:
@@ -171,7 +173,7 @@ def _essence(clause: Sequence[str]) -> list[str]:
 
 
 @functools.lru_cache(maxsize=4096)
-def _meaning(text: str, also: tuple[tuple[str, ...], ...] = ()) -> Meaning:
+def _meaning(text: str, also: tuple[tuple[str, ...], ...] = ()) -> MarkMeaning:
     joined = " , ".join(" ".join(clause) for clause in _clauses(text))
     trusted = [phrase for phrase in map(" ".join, also) if f" {phrase} " in f" {joined} "]
     for phrase in trusted:
@@ -185,30 +187,30 @@ def _meaning(text: str, also: tuple[tuple[str, ...], ...] = ()) -> Meaning:
         if _TERM.fullmatch(word) and not (place and _TERM.fullmatch(clause[place - 1]))
     ]
     if words & _NOT_EPILEPTIC:
-        return Meaning.UNKNOWN if words & _DOUBTS else Meaning.DENIED
-    if {Meaning.SEIZURE, Meaning.END} & set(found):
+        return MarkMeaning.UNKNOWN if words & _DOUBTS else MarkMeaning.DENIED
+    if {MarkMeaning.SEIZURE, MarkMeaning.END} & set(found):
         if words & _DETECTORS and not trusted:
-            return Meaning.DETECTOR
-        if words & _DOUBTS or (Meaning.DENIED in found and found[0] != Meaning.SEIZURE):
-            return Meaning.UNKNOWN
+            return MarkMeaning.DETECTOR
+        if words & _DOUBTS or (MarkMeaning.DENIED in found and found[0] != MarkMeaning.SEIZURE):
+            return MarkMeaning.UNKNOWN
         last = next((word for word in reversed(clauses[0]) if not _TERM.fullmatch(word)), "")
-        ended = Meaning.END in found or (len(clauses[0]) > 2 and last in ("end", "offset"))
-        return Meaning.END if ended and not words & _STARTS else Meaning.SEIZURE
+        ended = MarkMeaning.END in found or (len(clauses[0]) > 2 and last in ("end", "offset"))
+        return MarkMeaning.END if ended and not words & _STARTS else MarkMeaning.SEIZURE
     if found:
         return found[0]
     return _without_term(text, words)
 
 
-def _without_term(text: str, words: set[str]) -> Meaning:
+def _without_term(text: str, words: set[str]) -> MarkMeaning:
     if _MACHINES_OWN.fullmatch(text.strip()):
-        return Meaning.OTHER
+        return MarkMeaning.OTHER
     # What is left of "A1 OFF" or "EEG 2 off" is an end too, but they tell of a switch.
     if words and words <= _ENDS and not re.search(r"(?i)\w\W+off\b", text):
-        return Meaning.BARE_END
+        return MarkMeaning.BARE_END
     if words & _BACKGROUNDS:
-        return Meaning.BACKGROUND
+        return MarkMeaning.BACKGROUND
     routine = words & _ROUTINE and not words & {"event", "episode", "attack", "spell", "jerking"}
-    return Meaning.OTHER if routine else Meaning.UNKNOWN
+    return MarkMeaning.OTHER if routine else MarkMeaning.UNKNOWN
 
 
 def _fits(text: str, pattern: str) -> bool:
@@ -226,17 +228,20 @@ class Labels:
     def trusts(self, text: str) -> bool:
         return any(_fits(text, label) for label in self.seizure)
 
-    def meaning(self, text: str, by_detector: bool = False) -> Meaning:
-        """A pattern to ignore only settles what is in doubt. It takes the whole text to do more."""
+    def meaning(self, text: str, by_detector: bool = False) -> MarkMeaning:
+        """Classify a mark by its text.
+
+        A pattern to ignore only settles what is in doubt. It takes the whole text to do more.
+        """
         own = tuple(c[0] for label in self.seizure if len(c := _clauses(label)) == 1)
         meaning = _meaning(text, own)
         if self.trusts(text):
-            return Meaning.END if meaning == Meaning.END else Meaning.SEIZURE
-        meaning = Meaning.DETECTOR if by_detector else meaning
-        in_doubt = meaning in (Meaning.UNKNOWN, Meaning.DETECTOR)
+            return MarkMeaning.END if meaning == MarkMeaning.END else MarkMeaning.SEIZURE
+        meaning = MarkMeaning.DETECTOR if by_detector else meaning
+        in_doubt = meaning in (MarkMeaning.UNKNOWN, MarkMeaning.DETECTOR)
         for label in self.ignore:
             if _fits(text, f"*{label}*" if in_doubt else label.replace("*", "\0")):
-                return Meaning.IGNORED
+                return MarkMeaning.IGNORED
         return meaning
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from detector.errors import IctalError
 from replay.lsl import load_pylsl
-from replay.playing.facts import PlayedFacts, digest_of
 from replay.playing.pacing import check_speed, pace
+from replay.playing.stream_metadata import StreamMetadata, digest_of
 from replay.recording import Recording
 
 logger = logging.getLogger("ictal")
@@ -25,7 +25,7 @@ def play(
     name: str,
     speed: float = 1.0,
     wait: bool = True,
-    facts: PlayedFacts | None = None,
+    facts: StreamMetadata | None = None,
 ) -> Iterator[float]:
     """Play the signals of the file's commonest rate, yielding the seconds played so far."""
     check_speed(speed)
@@ -48,7 +48,7 @@ def play(
         channel.append_child_value("unit", signals[column].unit)
     first = recording.excerpt(0, columns, 0, 1 + 32 / rate_hz)
     began = pylsl.local_clock()
-    facts = replace(facts or PlayedFacts(), origin_s=None if wait else began)
+    facts = replace(facts or StreamMetadata(), origin_s=None if wait else began)
     replace(facts, first_samples=digest_of(first)).write(info.desc())
     outlet = pylsl.StreamOutlet(info, max_buffered=max(360, int(2**20 / rate_hz)))
     logger.info("LSL stream %r: %d channel(s) at %g Hz", name, len(columns), rate_hz)

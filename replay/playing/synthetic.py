@@ -8,11 +8,11 @@ import numpy as np
 from detector.arrays import RATE_HZ, Floats
 from replay.formats.timeline import Mark
 from replay.formats.writing import write_edf
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 
 
 def synthesize(
-    duration_s: float, seizures: Sequence[Seizure] = (), seed: int = 0, rate_hz: float = RATE_HZ
+    duration_s: float, seizures: Sequence[Interval] = (), seed: int = 0, rate_hz: float = RATE_HZ
 ) -> Floats:
     """Return microvolts: 1/f noise with some alpha, and a slowing spiky rhythm in each seizure."""
     random = np.random.default_rng(seed)
@@ -35,7 +35,7 @@ def synthesize(
 
 
 def write_synthetic(
-    path: Path, duration_s: int, seizures: Sequence[Seizure] = (), seed: int = 0
+    path: Path, duration_s: int, seizures: Sequence[Interval] = (), seed: int = 0
 ) -> Path:
     """Write FT10-T8 as an EDF+ file that says it is synthetic and marks its seizures."""
     marks = [Mark(s.onset_s, s.offset_s - s.onset_s, "seizure") for s in seizures]

@@ -26,7 +26,10 @@ Watch = Callable[[str, float], contextlib.AbstractContextManager[Advance]]
 
 @dataclass(frozen=True)
 class Found:
-    """`name` is the path below the folder that all have in common, so no two are alike."""
+    """A recording that was named, or found in a folder.
+
+    `name` is the path below the folder that all have in common, so no two are alike.
+    """
 
     path: Path
     name: Path
@@ -132,7 +135,10 @@ class Batch:
         tasks: Sequence[tuple[Found, tuple[Any, ...]]],
         take: Callable[[Found, Result], None],
     ) -> None:
-        """`work` gets a task's arguments and a `Watch`. One file alone shows its own progress."""
+        """Work through the files, and hand each result to `take`.
+
+        `work` gets a task's arguments and a `Watch`. One file alone shows its own progress.
+        """
         files = (file for file, _ in tasks)
 
         def settle(outcome: tuple[Result | IctalError, list[str]]) -> None:

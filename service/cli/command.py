@@ -1,4 +1,4 @@
-"""What Typer lacks: help without Python's types, errors without secrets, options as a group."""
+"""Extends Typer: help without Python's types, errors without secrets, and groups of options."""
 
 import contextlib
 import dataclasses
@@ -17,7 +17,10 @@ _SECRET_OPTIONS = ("--token", "--notify", "--escalate", "--heartbeat")
 
 @contextlib.contextmanager
 def _without_secrets() -> Iterator[None]:
-    """A usage error repeats the word that it could not place, which may be an address or token."""
+    """Keep addresses and tokens out of usage errors.
+
+    A usage error repeats the word that it could not place, which may be an address or token.
+    """
     try:
         yield
     except Exception as error:

@@ -19,9 +19,9 @@ from replay.marks.annotations import Labels
 from replay.recording import Recording
 from service.cli.batch import Batch, Found, Watch
 from service.protocol.events import Acknowledged, FileFacts, StreamEnded
-from service.record.in_place import Filed, InPlace
-from service.record.seconds import Setting
-from service.sources.news import Connected
+from service.record.file_record import FileRecord, FileScan
+from service.record.seconds import StreamContext
+from service.sources.messages import Connected
 from service.sources.replay import ReplaySource
 from service.timebase import Timebase
 from service.values import bed_name_from
@@ -36,16 +36,19 @@ _SAMPLED_BYTES = 65_536
 
 @dataclass(frozen=True)
 class _Opened:
-    """`facts` go into the log with the end of its scoring. Their `key` tells it again."""
+    """A recording that is ready to be reviewed.
+
+    `facts` go into the log with the end of its scoring. Their `key` tells it again.
+    """
 
     file: Found
     stream: Stream
-    news: Connected
-    filed: Filed
+    message: Connected
+    filed: FileScan
     facts: FileFacts
 
 
-def _detect(filed: Filed, length_s: float, watch: Watch) -> list[Event]:
+def _detect(filed: FileScan, length_s: float, watch: Watch) -> list[Event]:
     with watch(filed.parts[0].path.name, length_s) as advance:
         return filed.detect(advance)
 
@@ -83,7 +86,7 @@ class FileReview:
         model = self.model
         source = ReplaySource(file.parts, 1, self.selection, model.features.window_s, self.labels)
         recording, montage, seizures = source.open()
-        news = source.connected()
+        message = source.connected()
         source.close()
         warn_if_seen(model, file.path)
         scoring = [model.name, model.rule.threshold, str(montage)]
@@ -104,11 +107,11 @@ class FileReview:
             "origin_s": done["origin_s"] if (done := self._done(name)) else start.timestamp() // 1,
         }
         names = montage.names
-        setting = Setting(0, names, Timebase(facts["origin_s"]), len(names))
-        filed = Filed(file.parts, montage, model, setting, file.path, recording.stream)
-        return _Opened(file, Stream(name, source, model), news, filed, facts)
+        setting = StreamContext(0, names, Timebase(facts["origin_s"]), len(names))
+        filed = FileScan(file.parts, montage, model, setting, file.path, recording.stream)
+        return _Opened(file, Stream(name, source, model), message, filed, facts)
 
-    def _placed(self, own: _Opened) -> Filed:
+    def _placed(self, own: _Opened) -> FileScan:
         bed = self.ward.beds[own.stream.name]
         setting = replace(own.filed.setting, run=bed.state.run)
         folder = self.ward.archive.folders.stay(bed.name, bed.stay.id)
@@ -116,17 +119,17 @@ class FileReview:
 
     def _attach(self, own: _Opened) -> None:
         bed, filed = self.ward.beds[own.stream.name], self._placed(own)
-        bed.record.in_place = InPlace(filed, [Mark(*mark) for mark in own.facts["marks"]])
+        bed.record.in_place = FileRecord(filed, [Mark(*mark) for mark in own.facts["marks"]])
         bed.record.setting = filed.setting
-        bed.monitor.announcer.describe(own.news)
-        bed.condition.end()
+        bed.monitor.publisher.describe(own.message)
+        bed.fault_tracker.end()
 
     def _log(self, own: _Opened, events: Sequence[Event]) -> None:
         """Nobody is there to be woken, so each alarm is lowered at once."""
         bed, hub = self.ward.beds[own.stream.name], self.ward.hub
-        bed.monitor.announcer.started(own.news, self.model, 0.0)
+        bed.monitor.publisher.started(own.message, self.model, 0.0)
         self._attach(own)
-        for alarm_id in bed.monitor.announcer.found(events, self.model.name):
+        for alarm_id in bed.monitor.publisher.found(events, self.model.name):
             bed.record.follow(alarm_id)
         for alarm_id in (found := sorted(bed.state.alarms)):
             hub.publish(Acknowledged(stream=bed.name, alarm_id=alarm_id, in_file=True))

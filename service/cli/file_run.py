@@ -1,4 +1,4 @@
-"""What ``ictal detect`` does with each file."""
+"""Scores each file for ``ictal detect``, and writes its outputs."""
 
 import contextlib
 import csv
@@ -25,7 +25,7 @@ from models.jobs.progress import progress
 from replay.atomic import replacing
 from replay.formats.sidecar import stem_of
 from replay.joining import Part, open_parts, part_at, seizures_in
-from replay.marks.annotations import Labels, Seizure
+from replay.marks.annotations import Interval, Labels
 from replay.marks.szcore import write_szcore
 from replay.marks.tables import is_by_detector
 from replay.recording import Recording
@@ -45,7 +45,7 @@ Place = Callable[[float], tuple[str, float]]
 ScoreWriter = Callable[[Step, Place, Sequence[str]], None]
 
 
-class Named(NamedTuple):
+class NamedFile(NamedTuple):
     """A file, its `stream` in events, and where its table goes."""
 
     part: Part
@@ -70,7 +70,7 @@ def score_writer(path: Path, model: Model, labelled: bool) -> Iterator[ScoreWrit
             if model.rule.pooled_channels:  # one row a second: the head's score, and who leads
                 leaders = np.nan_to_num(scores).argmax(axis=1, keepdims=True)
                 shown &= np.arange(len(channels)) == leaders
-                scores = np.broadcast_to(step.head[:, None], scores.shape)
+                scores = np.broadcast_to(step.pooled_score[:, None], scores.shape)
             for row, lane in np.argwhere(shown).tolist():
                 stream, offset_s = place(end_s := float(step.frames.end_s[row]))
                 numbers = [end_s - offset_s, float(scores[row, lane])]
@@ -95,7 +95,7 @@ class FileRun:
     _open: dict[str | None, int] = field(default_factory=dict)
 
     def detect(
-        self, files: Sequence[Named], plot: Path | None = None, watch: Watch = progress
+        self, files: Sequence[NamedFile], plot: Path | None = None, watch: Watch = progress
     ) -> None:
         """Score one recording. Of one in several files, each gets its own events and table."""
         parts, first = tuple(file.part for file in files), files[0]
@@ -115,9 +115,9 @@ class FileRun:
         warn_if_seen(self.model, recording.path)
         marked, names, trace = seizures_in(parts, recording, self.labels), montage.names, None
         if plot:
-            from models.evaluation.plots import Trace
+            from models.evaluation.plots import PlotTrace
 
-            trace = Trace(recording.duration_s, names, self.model.rule.threshold, marked or ())
+            trace = PlotTrace(recording.duration_s, names, self.model.rule.threshold, marked or ())
         events, scored_s, highest = [], 0, 0.0
         name_of = {file.part.path: file.name for file in files}
 
@@ -136,7 +136,7 @@ class FileRun:
                     (self.hold or self.show)(_from(event, offset_s))
                     continue
                 scored_s += int((~np.isnan(item.scores)).any(axis=1).sum())
-                highest = float(np.fmax.reduce(item.head, initial=highest))
+                highest = float(np.fmax.reduce(item.pooled_score, initial=highest))
                 advance(len(item.scores))
                 if self.write_scores:
                     self.write_scores(item, place, names)
@@ -173,7 +173,7 @@ class FileRun:
             tables[file.path] = folder / name.with_name(own)
         settings = (self.model, self.selection, self.labels)
         tasks = [
-            (found, (*settings, [Named(p, str(p.path), tables[p.path]) for p in found.parts]))
+            (found, (*settings, [NamedFile(p, str(p.path), tables[p.path]) for p in found.parts]))
             for found in recordings
         ]
 
@@ -191,14 +191,14 @@ def _from(event: WardEvent, offset_s: float) -> WardEvent:
 
 
 def _write_tables(
-    files: Sequence[Named], recording: Recording, events: Sequence[Event], highest: float
+    files: Sequence[NamedFile], recording: Recording, events: Sequence[Event], highest: float
 ) -> None:
     peaks = [event.score or 0 for event in events if event.type == "seizure_offset"]
     for part, _, table in (file for file in files if file.table):
         assert table
         from_s, to_s = part.offset_s, min(part.end_s, recording.duration_s)
         own = {
-            Seizure(max(s.onset_s, from_s) - from_s, min(s.offset_s, to_s) - from_s): peak
+            Interval(max(s.onset_s, from_s) - from_s, min(s.offset_s, to_s) - from_s): peak
             for s, peak in zip((a.estimate for a in alarms_of(events)), peaks, strict=True)
             if s.offset_s > from_s and s.onset_s < to_s
         }
@@ -211,7 +211,7 @@ def _stem(file: Found) -> str:
 
 
 def _tabulate(
-    model: Model, selection: Selection, labels: Labels, files: Sequence[Named], watch: Watch
+    model: Model, selection: Selection, labels: Labels, files: Sequence[NamedFile], watch: Watch
 ) -> list[WardEvent]:
     for table in (file.table for file in files):
         if table and table.exists() and not is_by_detector(table):

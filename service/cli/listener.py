@@ -1,4 +1,4 @@
-"""What ``ictal listen`` does: a thread for each service, and a last word when it ends."""
+"""Runs ``ictal listen``: a thread for each service, and a last message when it ends."""
 
 import contextlib
 import functools
@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any
 
 from detector.errors import IctalError
 from service.cli.output import never_blocking
-from service.cli.phone_options import Phones
+from service.cli.phone_options import PhoneOptions
 from service.client.alarm_client import Follower
 from service.client.programs import Program
 from service.clock import REAL
-from service.phones.news import Place
+from service.phones.alerts import ServiceLink
 from service.phones.notices import TRIALS, Wording, trial
 from service.protocol.events import Json, from_json
 from service.protocol.wording import describe
@@ -36,7 +36,7 @@ _REFUSED_RETRY_S = 5.0
 @dataclass(frozen=True)
 class Service:
     client: Follower
-    place: Place
+    place: ServiceLink
 
 
 def split_kinds(words: Sequence[str], testing: bool) -> tuple[list[str], list[str]]:
@@ -69,12 +69,12 @@ def services_of(
         client = Follower(url, token=token, **options)
         link = dashboard or client.dashboard
         label = client.host.partition("://")[2] if several else ""
-        place = Place(link if "://" in link else f"http://{link}", label, token)
+        place = ServiceLink(link if "://" in link else f"http://{link}", label, token)
         services[client.dashboard] = Service(client, place)
     return list(services.values())
 
 
-def _addresses(phones: Phones) -> list[list["Address"]]:
+def _addresses(phones: PhoneOptions) -> list[list["Address"]]:
     from service.phones.addresses import Address
 
     return [
@@ -83,7 +83,7 @@ def _addresses(phones: Phones) -> list[list["Address"]]:
     ]
 
 
-def send_trials(phones: Phones, kinds: Sequence[str], dashboard: str) -> None:
+def send_trials(phones: PhoneOptions, kinds: Sequence[str], dashboard: str) -> None:
     from service.phones.runner import attempt
 
     if not (addresses := [address for group in _addresses(phones) for address in group]):
@@ -103,16 +103,18 @@ def send_trials(phones: Phones, kinds: Sequence[str], dashboard: str) -> None:
 
 
 def _runner(
-    services: Sequence[Service], phones: Phones, stream: str | None
+    services: Sequence[Service], phones: PhoneOptions, stream: str | None
 ) -> tuple["Runner", list[Callable[[], object]]]:
     """Set up the telling of phones, and return it with the chores that need a thread."""
-    from service.phones.memory import Memory, usual_path
-    from service.phones.pulse import Pulse
+    from service.phones.heartbeat import HeartbeatSender
     from service.phones.recipient import Policy
     from service.phones.runner import Runner
+    from service.phones.state_file import StateFile, usual_path
 
     notify, escalate = _addresses(phones)
-    pulse = Pulse(phones.heartbeat, phones.heartbeat_every) if phones.heartbeat else None
+    heartbeat = (
+        HeartbeatSender(phones.heartbeat, phones.heartbeat_every) if phones.heartbeat else None
+    )
     places = {service.client.dashboard: service.place for service in services}
     path = phones.state or usual_path([*places, stream or "", *(a.key for a in notify + escalate)])
     times_s = (phones.fault_after, phones.escalate_after, phones.repeat_after)
@@ -122,18 +124,18 @@ def _runner(
         escalate,
         Policy(*times_s, phones.quiet_faults),
         Wording(phones.name_people, phones.quiet_faults),
-        Memory(path, next(iter(places))),
+        StateFile(path, next(iter(places))),
     )
     for name, service in zip(places, services, strict=True):
         hear, lose = (functools.partial(call, name) for call in (runner.hear, runner.lose))
         service.client.resume(runner.position(name), hear, lose)
     chores: list[Callable[[], object]] = [runner.run, *(a.identify for a in notify + escalate)]
-    return runner, chores + ([lambda: pulse.run(lambda: runner.can_tell)] if pulse else [])
+    return runner, chores + ([lambda: heartbeat.run(lambda: runner.can_tell)] if heartbeat else [])
 
 
 def follow(
     services: Sequence[Service],
-    phones: Phones,
+    phones: PhoneOptions,
     program: Program | None,
     stream: str | None,
     as_json: bool,
@@ -160,7 +162,10 @@ def follow(
             print(line, flush=True)
 
     def listen_to(service: Service) -> None:
-        """A service that refuses is a lost one, for as long as there is another to follow."""
+        """Follow one service's events until the listener ends.
+
+        A service that refuses is a lost one, for as long as there is another to follow.
+        """
         name = service.client.dashboard
         logger.info("Listening to %s", service.client.host)
         while True:

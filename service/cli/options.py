@@ -75,7 +75,7 @@ Seed = Annotated[int, Option(metavar="N", min=0, max=2**32 - 1, help="Seeds all 
 
 
 @dataclass(frozen=True)
-class Signal:
+class SignalOptions:
     """The options that say what to read of a source."""
 
     channel: Channels = None
@@ -91,7 +91,7 @@ class Signal:
 
 
 @dataclass(frozen=True)
-class Scoring:
+class ScoringOptions:
     """The options that choose a model and its threshold."""
 
     model: Model = None
@@ -107,7 +107,7 @@ class Scoring:
 
 
 @dataclass(frozen=True)
-class Marks:
+class MarkOptions:
     """The options that settle what marks mean."""
 
     seizure_label: Annotated[

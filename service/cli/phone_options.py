@@ -12,7 +12,7 @@ def _seconds(help: str, least: float = 0) -> object:
 
 
 @dataclass(frozen=True)
-class Phones:
+class PhoneOptions:
     """The options of notification."""
 
     notify: Annotated[

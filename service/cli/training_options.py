@@ -58,7 +58,7 @@ Fallback = Annotated[
 
 
 @dataclass(frozen=True)
-class Design:
+class ModelOptions:
     """What kind of model to fit. None leaves a choice to the method."""
 
     method: Method = None
@@ -72,7 +72,7 @@ class Design:
     depth: Depth = None
     learning_rate: LearningRate = None
 
-    def recipe(self, run: "Run", **others: Any) -> "Recipe":
+    def recipe(self, run: "RunOptions", **others: Any) -> "Recipe":
         from models.thresholds import refuse_both
         from models.training.recipes import make_recipe
 
@@ -83,7 +83,7 @@ class Design:
 
 
 @dataclass(frozen=True)
-class Run:
+class RunOptions:
     """Which recordings and channels to use, and where the work is done."""
 
     threshold: options.Threshold = None
@@ -101,7 +101,7 @@ class Run:
     scheduler: options.Scheduler = None
     cache: options.CacheFolder = None
 
-    def dataset(self, folders: Sequence[Path], marks: options.Marks) -> "Dataset":
+    def dataset(self, folders: Sequence[Path], marks: options.MarkOptions) -> "Dataset":
         from models.corpus.datasets import discover
 
         unscored = self.also_train or ()
@@ -109,7 +109,7 @@ class Run:
         return discover(folders, cases, unscored, marks.labels(), self.xdf_stream, excluded)
 
     def choice(self, usual: str) -> "Selection":
-        selection = options.Signal(self.channel, self.unit, self.labels).selection(usual)
+        selection = options.SignalOptions(self.channel, self.unit, self.labels).selection(usual)
         return selection._replace(fallback=tuple(self.fallback_channel or ()))
 
     def machinery(self) -> tuple["Cache", "Workers"]:

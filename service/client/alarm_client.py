@@ -227,7 +227,10 @@ class Follower(AlarmClient):
 
 
 def _authorization(token: str | None, address: SplitResult) -> dict[str, str]:
-    """There is one header for both, so a token goes before the address's user and password."""
+    """Return the Authorization header.
+
+    There is one header for both, so a token goes before the address's user and password.
+    """
     if token:
         return {"Authorization": f"Bearer {token}"}
     if address.password is None:

@@ -1,4 +1,4 @@
-"""Where a client stands in a service's log, through reconnections and replaced logs."""
+"""Tracks a client's place in a service's log, through reconnections and replaced logs."""
 
 import copy
 from collections.abc import Iterator
@@ -21,7 +21,10 @@ class Position:
 
 
 class Cursor:
-    """`after` is the id to ask from, and `seen` the last that was handed on."""
+    """Tracks a client's place in a service's log.
+
+    `after` is the id to ask from, and `seen` the last that was handed on.
+    """
 
     def __init__(self, after: int | None = None) -> None:
         self.after = after

@@ -29,7 +29,7 @@ def split_command(text: str, windows: bool = os.name == "nt") -> list[str]:
 
 
 class Program:
-    """`hand` never waits."""
+    """Runs a user's program for each event. `hand` never waits."""
 
     def __init__(self, text: str) -> None:
         try:
@@ -70,7 +70,10 @@ class Program:
                     self._changed.wait(min(turn, limit) - now)
 
     def _overtaking(self, alarm: Json) -> Json:
-        """The end of its bed's last alarm goes before it: run later, that could stop a siren."""
+        """Return the waiting events that go ahead with an alarm.
+
+        The end of its bed's last alarm goes before it: run later, that could stop a siren.
+        """
         bed = (event for event in self._waiting if event["stream"] == alarm["stream"])
         return next(event for event in bed if event is alarm or "alarm_id" in event)
 

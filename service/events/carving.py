@@ -125,7 +125,10 @@ def _overflowing(page: bytes, start: re.Match[bytes], pages: Mapping[int, bytes]
 
 
 def _row(body: bytes, page: bytes, start: re.Match[bytes]) -> Row | None:
-    """Without a checksum, the event must agree with the columns before it."""
+    """Decode one event that was found in a page.
+
+    Without a checksum, the event must agree with the columns before it.
+    """
     with contextlib.suppress(DamagedError):
         if (row := row_of(body)).sealed:
             return row

@@ -42,7 +42,7 @@ _GIVE_WAY_S, _DAMAGE_SHOWN_S = 0.02, 600.0
 _UNSTORED = ', "stored": false}'
 
 
-class RightOfWay:
+class AlarmPriority:
     """Lets an event reach its clients before other work goes on.
 
     Each send lets go of the interpreter. Beside a busy thread, a hundred take ten times as long.
@@ -81,7 +81,7 @@ class Hub:
         self.counts: Counter[str] = Counter()
         self.listeners: list[Callable[[WardEvent], None]] = []
         self.record_times: dict[str | None, Callable[[WardEvent], Json]] = {}
-        self.sending = RightOfWay()
+        self.sending = AlarmPriority()
         self.lock = threading.RLock()
         self._log = log
         folded = fold(log.events())

@@ -200,7 +200,10 @@ class EventLog(LogReader):
         self._locked = True
 
     def _replace(self, found: Salvage) -> None:
-        """At every moment the log's name has a file with all that can be read."""
+        """Set the damaged file aside, and write a new log in its place.
+
+        At every moment the log's name has a file with all that can be read.
+        """
         path = self.path.resolve()
         aside = path.with_name(
             f"{path.name}.damaged-{local(REAL.wall(), form='%Y%m%d-%H%M%S')[:15]}"
@@ -283,7 +286,10 @@ class EventLog(LogReader):
                 writer.execute("REPLACE INTO meta VALUES ('open', ?)", (uuid.uuid4().hex,))
 
     def close(self, whole: bool = True) -> None:
-        """`whole` says that every event that was sent has been stored."""
+        """Close the log, and release its lock.
+
+        `whole` says that every event that was sent has been stored.
+        """
         if whole and self._writer and not self.salvaged:
             with contextlib.suppress(sqlite3.Error), self._writer:
                 self._writer.execute("DELETE FROM meta WHERE key = 'open'")

@@ -45,7 +45,10 @@ def is_the_disks(error: Exception) -> bool:
 
 
 def is_damage(error: Exception) -> bool:
-    """SQLite has many ways to say it: a bit in the schema can make any statement wrong."""
+    """Tell whether an error means that the log is damaged.
+
+    SQLite has many ways to say it: a bit in the schema can make any statement wrong.
+    """
     others = (*_OF_THE_DISK, *_OF_OTHERS, *_OF_THE_PATH)
     of_sqlite = isinstance(error, sqlite3.DatabaseError) and _code(error) not in others
     return of_sqlite or isinstance(error, DamagedError | UnicodeError | MemoryError)

@@ -20,7 +20,10 @@ _MOST_NAMED = 10
 
 @dataclass(frozen=True)
 class Salvage:
-    """`cost` words the loss. Who is in a bed is `known` of some beds, or with None of all."""
+    """The events that could be read of a damaged log.
+
+    `cost` words the loss. Who is in a bed is `known` of some beds, or with None of all.
+    """
 
     log_id: str
     events: list[WardEvent]
@@ -71,7 +74,10 @@ def identity(path: Path, found: str | None) -> str:
 def salvage(
     path: Path, found_id: str | None, last_id: int | None, held: Iterable[WardEvent] = ()
 ) -> Salvage:
-    """`last_id` is the last that was stored, if that is known. Events `held` in memory count."""
+    """Read all that can be read of a damaged log.
+
+    `last_id` is the last that was stored, if that is known. Events `held` in memory count.
+    """
     journal, database = content_of(journal_of(path)), content_of(path)
     rows = carve(database, journal) | {event.id: Row(event, True) for event in held}
     ordered = [rows[event_id] for event_id in sorted(rows)]

@@ -22,7 +22,10 @@ _SAME_START_S = 20.0
 
 
 class Watermark:
-    """`floor` is the highest id that may have been sent before this start."""
+    """Remembers the last id that was sent, in memory that outlives the process.
+
+    `floor` is the highest id that may have been sent before this start.
+    """
 
     def __init__(self, log: EventLog, stored_id: int) -> None:
         self._started = REAL.offset()

@@ -11,8 +11,8 @@ import apprise
 
 from detector.errors import IctalError
 from service.phones import mqtt
-from service.phones.exchanges import HTTP_ERRORS, Exchange, http_client, is_web_address
-from service.phones.news import Failure
+from service.phones.alerts import Failure
+from service.phones.http_errors import HTTP_ERRORS, RequestObserver, http_client, is_web_address
 from service.phones.notices import Notice
 
 _PRIORITY_KEYS = ("priority", "urgency", "level", "severity")
@@ -81,7 +81,10 @@ def _split_query(url: str, apprises: Any) -> tuple[str, str]:
 
 
 class Address:
-    """`name` stands for it in all output, `key` in the state file, and `server` for its quota."""
+    """Sends notifications to one address.
+
+    `name` stands for it in all output, `key` in the state file, and `server` for its quota.
+    """
 
     def __init__(self, url: str, option: str, number: int) -> None:
         with warnings.catch_warnings():  # the first use loads every plugin, old imports and all
@@ -161,10 +164,10 @@ class Address:
                 filter(None, (self._path or plugin.fullpath or "/", self._query))
             )
         kind = apprise.NotifyType.FAILURE if notice.urgent else apprise.NotifyType.WARNING
-        with Exchange(_ntfy_headers(notice) if self._is_ntfy else None) as exchange:
+        with RequestObserver(_ntfy_headers(notice) if self._is_ntfy else None) as observer:
             sender = apprise.Apprise(plugin, asset=_ASSET)
             sent = sender.notify(notice.body, notice.title, kind, apprise.NotifyFormat.TEXT)
-        return None if sent else exchange.failure
+        return None if sent else observer.failure
 
 
 def _ntfy_headers(notice: Notice) -> dict[str, str]:

@@ -13,8 +13,8 @@ from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from service.clock import REAL
-from service.phones.exchanges import failure_of
-from service.phones.news import Failure
+from service.phones.alerts import Failure
+from service.phones.http_errors import failure_of
 
 _TIMEOUT_S = 6.0
 _OLD_BROKER = Failure("its broker hung up; check the port, and mqtt or mqtts")

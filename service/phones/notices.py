@@ -1,12 +1,12 @@
-"""What a phone is told. A notice names the bed, the time and the dashboard, and holds no EEG."""
+"""Words notifications. Each names the bed, the time and the dashboard, and holds no EEG."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from urllib.parse import quote, urlencode
 
 from replay.text import printable
-from service.phones.news import FINE, NO_WATCH, Alarm, Concern, Place
-from service.phones.recipient import Parcel, Word
+from service.phones.alerts import FINE, NO_WATCH, Concern, PhoneAlarm, ServiceLink
+from service.phones.recipient import LastMessage, MessageContent
 from service.protocol.events import Fault, Json, local_fault
 from service.protocol.timestamps import local, seconds_of, stamp
 from service.tokens import alarm_key
@@ -27,7 +27,9 @@ _NAME_LENGTH, _TITLE_LENGTH, _CAUSE_LENGTH, _BODY_BYTES = 60, 150, 300, 2400
 
 @dataclass(frozen=True)
 class Notice:
-    """`urgent` ones go at the service's highest priority. `events` has one for each bed or alarm.
+    """One worded notification.
+
+    `urgent` ones go at the service's highest priority. `events` has one for each bed or alarm.
 
     A tap opens `link`. `button` is the address to which a POST acknowledges the alarm.
     """
@@ -43,13 +45,18 @@ class Notice:
 
 @dataclass
 class Wording:
-    """`skew_s` is how far the wall clock has been set back from the listener's own."""
+    """Words notifications.
+
+    `skew_s` is how far the wall clock has been set back from the listener's own.
+    """
 
     name_people: bool = False
     quiet_faults: bool = False
     skew_s: float = 0.0
 
-    def of(self, parcel: Parcel, places: Mapping[str, Place], second: bool, now: float) -> Notice:
+    def of(
+        self, parcel: MessageContent, places: Mapping[str, ServiceLink], second: bool, now: float
+    ) -> Notice:
         """Word a parcel. `places` has the service of each alarm."""
         if parcel.changes:
             return self._changes(parcel, now)
@@ -58,7 +65,7 @@ class Wording:
             return self._answers(alarms)
         return self._alarm(*alarms[0], parcel.times_before, second)
 
-    def _name(self, stream: str | None, place: Place, person: str | None = None) -> str:
+    def _name(self, stream: str | None, place: ServiceLink, person: str | None = None) -> str:
         notes = [note for note in (self.name_people and person, place.label) if note]
         name = _short(stream or "Ictal", _NAME_LENGTH)
         return f"{name} ({_short(', '.join(notes), _NAME_LENGTH)})" if notes else name
@@ -78,7 +85,9 @@ class Wording:
         ]
         return Notice(kind, _short(printable(title), _TITLE_LENGTH), body + link, shown, link=link)
 
-    def _alarm(self, alarm: Alarm, place: Place, times_before: int, second: bool) -> Notice:
+    def _alarm(
+        self, alarm: PhoneAlarm, place: ServiceLink, times_before: int, second: bool
+    ) -> Notice:
         event = alarm.event
         bed = self._name(event.stream, place, event.person)
         title, what = "SEIZURE", f"a seizure was detected: {bed}."
@@ -97,7 +106,7 @@ class Wording:
             notice if alarm.answer else replace(notice, urgent=True, button=_button(alarm, place))
         )
 
-    def _answers(self, alarms: Sequence[tuple[Alarm, Place]]) -> Notice:
+    def _answers(self, alarms: Sequence[tuple[PhoneAlarm, ServiceLink]]) -> Notice:
         beds, lines, events = [], [], []
         for alarm, place in alarms:
             assert alarm.answer
@@ -110,7 +119,7 @@ class Wording:
         link = _link(alarms[0][1], events[0]["stream"] if len(set(beds)) == 1 else None)
         return self._notice("answered", title, list(dict.fromkeys(lines)), events, link)
 
-    def _changes(self, parcel: Parcel, now: float) -> Notice:
+    def _changes(self, parcel: MessageContent, now: float) -> Notice:
         changes = sorted(parcel.changes.values(), key=lambda c: list(_TITLES).index(c[0].kind))
         groups: dict[str, list[str]] = {}
         beds: dict[str, list[str]] = {}  # by what is said of them, which a lost service's share
@@ -136,7 +145,7 @@ class Wording:
         )
         return replace(notice, urgent=first.kind == "unwatched" and not self.quiet_faults)
 
-    def _line(self, concern: Concern, word: Word) -> str:
+    def _line(self, concern: Concern, word: LastMessage) -> str:
         cause, zone = concern.cause or word.cause, concern.place.zone
         detail = _short(cause.detail if cause else "", _CAUSE_LENGTH)
         if concern.kind == "unwatched":
@@ -157,7 +166,7 @@ class Wording:
         return line
 
 
-def _event(concern: Concern, word: Word, now: float) -> Json:
+def _event(concern: Concern, word: LastMessage, now: float) -> Json:
     """Give a change the form of the fault that began or ended it, for programs that read those."""
     sight = "partial" if concern.channels else "none" if concern.acute else "full"
     about = {"kind": concern.kind, "bed": concern.stream}
@@ -173,7 +182,7 @@ def _event(concern: Concern, word: Word, now: float) -> Json:
     return event | {"type": "fault_cleared"} | about | ({"fault_id": cause.id} if cause.id else {})
 
 
-def _who(alarm: Alarm) -> str:
+def _who(alarm: PhoneAlarm) -> str:
     return _short(str(getattr(alarm.answer, "by", None) or ""), _NAME_LENGTH)
 
 
@@ -189,11 +198,11 @@ def _when(time_s: float, zone: str | None = None) -> str:
     return local(time_s, zone, "%d %b, %H:%M:%S")
 
 
-def _link(place: Place, stream: str | None) -> str:
+def _link(place: ServiceLink, stream: str | None) -> str:
     return f"{place.dashboard}?bed={quote(stream, safe='')}" if stream else place.dashboard
 
 
-def _button(alarm: Alarm, place: Place) -> str:
+def _button(alarm: PhoneAlarm, place: ServiceLink) -> str:
     event_id = alarm.event.raised_id
     query = {"seen": event_id, "log_id": alarm.log_id}
     if place.token:

@@ -1,4 +1,4 @@
-"""Joins the truth about each service to what each address was told. It is given the time."""
+"""Decides what to send, by comparing the state of each service with what each address was told."""
 
 import logging
 from collections import Counter
@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
-from service.phones.news import NO_WATCH, Alarm, Concern, Failure, Kind, Place
+from service.phones.alerts import NO_WATCH, Concern, Failure, Kind, PhoneAlarm, ServiceLink
+from service.phones.debounce import STEADY_S
 from service.phones.notices import Notice, Wording
-from service.phones.outlook import Known, Outlook
-from service.phones.recipient import Parcel, Policy, Recipient, Told
-from service.phones.spells import STEADY_S
+from service.phones.recipient import MessageContent, Policy, Recipient, RecipientState
+from service.phones.service_status import SavedStatus, ServiceStatus
 from service.protocol.events import local_fault
 from service.protocol.timestamps import stamp
 
@@ -19,7 +19,7 @@ _UNANSWERED_KEPT_S = 2 * 86_400  # longer than the longest --escalate-after
 _MOST_ALARMS = 1000
 
 
-class Named(Protocol):
+class AddressInfo(Protocol):
     """An address: its `key` in the state file, its `name` for people, and whose quota it uses."""
 
     key: str
@@ -28,12 +28,12 @@ class Named(Protocol):
 
 
 @dataclass
-class Kept:
+class SavedState:
     """All that outlasts the listener. It holds events, and no address."""
 
     version: Literal[2] = 2
-    services: dict[str, Known] = field(default_factory=dict)
-    addresses: dict[str, Told] = field(default_factory=dict)
+    services: dict[str, SavedStatus] = field(default_factory=dict)
+    addresses: dict[str, RecipientState] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -41,30 +41,30 @@ class Delivery:
     """A message to try now. Its outcome goes to `Notifier.delivered`."""
 
     key: str
-    parcel: Parcel
+    parcel: MessageContent
     notice: Notice
 
 
 class Notifier:
-    """No call waits, and calls must not overlap."""
+    """Decides which message each address gets next. No call waits, and calls must not overlap."""
 
     def __init__(
         self,
-        places: Mapping[str, Place],
-        notify: Sequence[Named],
-        escalate: Sequence[Named],
+        places: Mapping[str, ServiceLink],
+        notify: Sequence[AddressInfo],
+        escalate: Sequence[AddressInfo],
         policy: Policy,
         wording: Wording,
-        kept: Kept,
+        kept: SavedState,
         now: float,
     ) -> None:
         self._wording, self._addresses = wording, {a.key: a for a in (*notify, *escalate)}
-        self.kept = Kept(
-            services={name: kept.services.get(name, Known()) for name in places},
-            addresses={key: kept.addresses.get(key, Told()) for key in self._addresses},
+        self.kept = SavedState(
+            services={name: kept.services.get(name, SavedStatus()) for name in places},
+            addresses={key: kept.addresses.get(key, RecipientState()) for key in self._addresses},
         )
-        self.outlooks = {
-            name: Outlook(places[name], known, policy.fault_after_s, now)
+        self.statuses = {
+            name: ServiceStatus(places[name], known, policy.fault_after_s, now)
             for name, known in self.kept.services.items()
         }
         sharing = Counter(address.server for address in self._addresses.values())
@@ -74,7 +74,7 @@ class Notifier:
         }
         for recipient in self._recipients.values():
             recipient.hears_all |= not notify
-        self._home = Place(next(iter(places.values())).dashboard)
+        self._home = ServiceLink(next(iter(places.values())).dashboard)
         self._began, self._stopping = now, False
         self._own: dict[str, Concern] = {}  # the listener's own troubles
         self._failures: dict[str, Concern] = {}  # those of its addresses
@@ -95,35 +95,40 @@ class Notifier:
         self._settle_stop()
 
     def _settle_stop(self) -> None:
-        """A stop of which an address has not heard counts as a death."""
+        """Record the stop as clean, if every address has been told of it.
+
+        A stop of which an address has not heard counts as a death.
+        """
         words = (r.told.words.get("listener") for r in self._recipients.values() if r.hears_all)
         if self._stopping and all(word and word.sure and word.kind in NO_WATCH for word in words):
-            for outlook in self.outlooks.values():
-                outlook.stop()
+            for service_status in self.statuses.values():
+                service_status.stop()
 
     @property
     def can_tell(self) -> bool:
         """Whether a seizure would get through: every service is heard, and some address listens."""
         failing = [recipient.backoff.failing for recipient in self._recipients.values()]
-        return all(o.connected for o in self.outlooks.values()) and not (failing and all(failing))
+        return all(o.connected for o in self.statuses.values()) and not (failing and all(failing))
 
     def is_done(self, now: float) -> bool:
-        """After `stop`: whether each address has had its last word, or is failing."""
+        """Tell, after `stop`, whether each address has had its last message or is failing."""
         return all(r.is_up_to_date(self._own, now) for r in self._recipients.values())
 
     def due(self, now: float) -> list[Delivery]:
         """Let the time pass, and return what should be sent now."""
-        alarms: dict[str, Alarm] = {}
-        places: dict[str, Place] = {}
+        alarms: dict[str, PhoneAlarm] = {}
+        places: dict[str, ServiceLink] = {}
         concerns: dict[str, Concern] = {}
-        for name, outlook in self.outlooks.items():
-            self._tidy(name, outlook.known.alarms, now)
-            for key, alarm in outlook.known.alarms.items():
-                alarms[f"{name} {key}"], places[f"{name} {key}"] = alarm, outlook.place
+        for name, service_status in self.statuses.items():
+            self._tidy(name, service_status.known.alarms, now)
+            for key, alarm in service_status.known.alarms.items():
+                alarms[f"{name} {key}"], places[f"{name} {key}"] = alarm, service_status.place
             if not self._stopping:
-                outlook.tick(now)
-                concerns |= {f"{name} {topic}": c for topic, c in outlook.concerns().items()}
-        patient = not all(outlook.is_caught_up(now) for outlook in self.outlooks.values())
+                service_status.tick(now)
+                concerns |= {f"{name} {topic}": c for topic, c in service_status.concerns().items()}
+        patient = not all(
+            service_status.is_caught_up(now) for service_status in self.statuses.values()
+        )
         watching = any(concern.stream and concern.settled for concern in concerns.values())
         watching &= now - self._began >= STEADY_S
         beds = {topic: c for topic, c in concerns.items() if c.kind not in ("fault", "over")}
@@ -140,7 +145,10 @@ class Notifier:
         return deliveries
 
     def _own_concerns(self, key: str, watching: bool) -> dict[str, Concern]:
-        """A failing address is told to the others; to those for escalation if no other can hear."""
+        """Return the listener's own faults that an address should hear of.
+
+        A failing address is told to the others; to those for escalation if no other can hear.
+        """
         if self._stopping:
             return self._own
         own = {"listener": Concern("resumed", self._home, None, settled=watching)}
@@ -167,7 +175,7 @@ class Notifier:
                 logger.info("%s takes messages again.", name)
             self._failures[key] = Concern("over", self._home, standing)
 
-    def _tidy(self, name: str, alarms: dict[str, Alarm], now: float) -> None:
+    def _tidy(self, name: str, alarms: dict[str, PhoneAlarm], now: float) -> None:
         """Forget the alarms of which nothing is left to say."""
         recipients = self._recipients.values()
         for key, alarm in list(alarms.items()):

@@ -1,11 +1,11 @@
-"""What one address was last told, and what it should be told next."""
+"""Tracks what one address was last told, and chooses its next message."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from service.phones.manners import Backoff, Ration
-from service.phones.news import FINE, NO_WATCH, Alarm, Cause, Concern, Failure, Kind
+from service.phones.alerts import FINE, NO_WATCH, Cause, Concern, Failure, Kind, PhoneAlarm
+from service.phones.rate_limit import Backoff, Quota
 
 GATHER_S = 2.0  # beds that fail together are a second or two apart, and go in one message
 REPEATS = 4
@@ -23,11 +23,11 @@ class Policy:
 
 
 @dataclass
-class Word:
+class LastMessage:
     """The last word on a topic. It is not `sure` while a later one may or may not have arrived.
 
     `blind_since` is the start of blindness whose end the address has not been told, and `raised`
-    names the last spell that this takes in.
+    names the last period of trouble that this takes in.
     """
 
     kind: Kind = "watched"
@@ -38,7 +38,7 @@ class Word:
 
 
 @dataclass
-class Rung:
+class AlarmDeliveries:
     """How often an address has had an alarm, when it last did, and whether it knows the answer."""
 
     times: int
@@ -47,21 +47,21 @@ class Rung:
 
 
 @dataclass
-class Told:
+class RecipientState:
     """The part of a recipient that outlasts the listener."""
 
-    words: dict[str, Word] = field(default_factory=dict)
-    rung: dict[str, Rung] = field(default_factory=dict)
-    ration: Ration = field(default_factory=Ration)
+    words: dict[str, LastMessage] = field(default_factory=dict)
+    rung: dict[str, AlarmDeliveries] = field(default_factory=dict)
+    ration: Quota = field(default_factory=Quota)
 
 
 @dataclass(frozen=True)
-class Parcel:
+class MessageContent:
     """What one message is to say: an alarm, some answers, or how some topics have changed."""
 
     about: Literal["alarm", "answers", "warning", "news"]
-    alarms: Mapping[str, Alarm] = field(default_factory=dict)
-    changes: Mapping[str, tuple[Concern, Word]] = field(default_factory=dict)
+    alarms: Mapping[str, PhoneAlarm] = field(default_factory=dict)
+    changes: Mapping[str, tuple[Concern, LastMessage]] = field(default_factory=dict)
     times_before: int = 0
     still_unwatched: Sequence[Concern] = ()  # so that good news of one is not taken for all
 
@@ -72,11 +72,11 @@ class Recipient:
     `cost` is the number of addresses that share its server, and so its quota.
     """
 
-    def __init__(self, told: Told, policy: Policy, second: bool, cost: int = 1) -> None:
+    def __init__(self, told: RecipientState, policy: Policy, second: bool, cost: int = 1) -> None:
         self.told, self.second, self.backoff = told, second, Backoff()
         self.hears_all = not second
         self._policy, self._cost = policy, cost
-        self._under_way: list[Parcel] = []
+        self._under_way: list[MessageContent] = []
         self._tried: dict[str, float] = {}  # the alarms that are due, and when each last failed
         self._waiting_since: dict[bool, float] = {}  # for warnings, and for other news
 
@@ -84,7 +84,9 @@ class Recipient:
         """Whether there is nothing more to tell it, or no use in trying."""
         return self.backoff.failing or not (self._under_way or any(self._changes(concerns, now)))
 
-    def next_alarms(self, alarms: Mapping[str, Alarm], patient: bool, now: float) -> list[Parcel]:
+    def next_alarms(
+        self, alarms: Mapping[str, PhoneAlarm], patient: bool, now: float
+    ) -> list[MessageContent]:
         """Return the alarms to send now. While `patient`, only those that it has never had."""
         busy = {key for parcel in self._under_way for key in parcel.alarms}
         newest = {(a.log_id, a.event.stream): key for key, a in alarms.items() if not a.answer}
@@ -100,11 +102,15 @@ class Recipient:
         for key in due:
             if self._has_room(key not in self._tried, now):
                 times = self.told.rung[key].times if key in self.told.rung else 0
-                parcels.append(Parcel("alarm", {key: replace(alarms[key])}, times_before=times))
+                parcels.append(
+                    MessageContent("alarm", {key: replace(alarms[key])}, times_before=times)
+                )
                 self._under_way.append(parcels[-1])
         return parcels
 
-    def _is_due(self, key: str, alarm: Alarm, repeats: bool, patient: bool, now: float) -> bool:
+    def _is_due(
+        self, key: str, alarm: PhoneAlarm, repeats: bool, patient: bool, now: float
+    ) -> bool:
         if (rung := self.told.rung.get(key)) is None:
             overdue = now - alarm.raised >= self._policy.escalate_after_s and not patient
             return not self.second or (overdue and not alarm.answer)
@@ -112,7 +118,10 @@ class Recipient:
         return repeats and rung.times <= REPEATS and 0 < wait_s <= now - rung.at
 
     def _has_room(self, new_seizure: bool, now: float) -> bool:
-        """An address that has said no is asked one thing at a time."""
+        """Tell whether another message may be sent now.
+
+        An address that has said no is asked one thing at a time.
+        """
         failure = self.backoff.failure
         singly = failure is not None and not (new_seizure and failure.kind == "passing")
         sending = sum(parcel.about == "alarm" for parcel in self._under_way)
@@ -121,8 +130,8 @@ class Recipient:
         )
 
     def next_news(
-        self, alarms: Mapping[str, Alarm], concerns: Mapping[str, Concern], now: float
-    ) -> list[Parcel]:
+        self, alarms: Mapping[str, PhoneAlarm], concerns: Mapping[str, Concern], now: float
+    ) -> list[MessageContent]:
         """Return at most one message. They go one by one, so that none overtakes another."""
         changes = dict(self._changes(concerns, now))
         warnings = {topic: pair for topic, pair in changes.items() if pair[0].kind in NO_WATCH}
@@ -136,12 +145,12 @@ class Recipient:
             if alarm.answer and key in self.told.rung and not self.told.rung[key].answered
         }
         if warn:
-            parcel = Parcel("warning", changes=warnings)
+            parcel = MessageContent("warning", changes=warnings)
         elif answers:
-            parcel = Parcel("answers", answers)
+            parcel = MessageContent("answers", answers)
         elif tell and not warnings and self.told.ration.allows(self._cost, now):
             still = [c for c in concerns.values() if c.kind == "unwatched"]
-            parcel = Parcel("news", changes=news, still_unwatched=still)
+            parcel = MessageContent("news", changes=news, still_unwatched=still)
         else:
             return []
         for topic in parcel.changes:
@@ -157,9 +166,9 @@ class Recipient:
 
     def _changes(
         self, concerns: Mapping[str, Concern], now: float
-    ) -> Iterator[tuple[str, tuple[Concern, Word]]]:
+    ) -> Iterator[tuple[str, tuple[Concern, LastMessage]]]:
         for topic, concern in concerns.items():
-            word = self.told.words.get(topic) or self.told.words.setdefault(topic, Word())
+            word = self.told.words.get(topic) or self.told.words.setdefault(topic, LastMessage())
             if concern.excused:
                 word.sure &= word.kind not in NO_WATCH
                 continue
@@ -175,7 +184,7 @@ class Recipient:
             if differs:
                 yield topic, (concern, replace(word))
 
-    def _for_second(self, concern: Concern, word: Word, now: float) -> Concern:
+    def _for_second(self, concern: Concern, word: LastMessage, now: float) -> Concern:
         """Make light of all but a bed that has stayed blind, until that has been told."""
         overdue = concern.acute and now - concern.raised >= self._policy.escalate_after_s
         escalated = word.kind in NO_WATCH or (overdue and not self._policy.quiet_faults)
@@ -186,7 +195,7 @@ class Recipient:
             concern, kind=concern.kind if concern.kind in FINE else "watched", settled=calm
         )
 
-    def delivered(self, parcel: Parcel, failure: Failure | None, now: float) -> None:
+    def delivered(self, parcel: MessageContent, failure: Failure | None, now: float) -> None:
         """Take the outcome of a parcel that `next_alarms` or `next_news` gave."""
         self._under_way = [other for other in self._under_way if other is not parcel]
         self.backoff.note(failure, now)
@@ -195,7 +204,9 @@ class Recipient:
             return
         for key, alarm in parcel.alarms.items():
             self._tried.pop(key, None)
-            self.told.rung[key] = Rung(parcel.times_before + 1, now, alarm.answer is not None)
+            self.told.rung[key] = AlarmDeliveries(
+                parcel.times_before + 1, now, alarm.answer is not None
+            )
         for topic, (concern, before) in parcel.changes.items():
             word = self.told.words[topic]
             word.kind, word.sure, word.cause = concern.kind, True, concern.cause
@@ -205,7 +216,7 @@ class Recipient:
             self.told.ration.spend(self._cost, now)
             self._waiting_since.pop(parcel.about == "warning", None)
 
-    def is_done_with(self, key: str, alarm: Alarm) -> bool:
+    def is_done_with(self, key: str, alarm: PhoneAlarm) -> bool:
         """Whether it has had all that it must of an alarm, but for repeats."""
         rung = self.told.rung.get(key)
         return (rung.answered or not alarm.answer) if rung else self.second

@@ -8,11 +8,11 @@ from concurrent.futures import Future
 from service.client.cursor import Position
 from service.clock import REAL
 from service.phones.addresses import Address
-from service.phones.memory import Memory
-from service.phones.news import Failure, Place
+from service.phones.alerts import Failure, ServiceLink
 from service.phones.notices import Notice, Wording
 from service.phones.notifier import Delivery, Notifier
 from service.phones.recipient import Policy
+from service.phones.state_file import StateFile
 from service.protocol.events import Json
 
 logger = logging.getLogger("ictal")
@@ -49,20 +49,20 @@ class Runner:
 
     def __init__(
         self,
-        places: Mapping[str, Place],
+        places: Mapping[str, ServiceLink],
         notify: Sequence[Address],
         escalate: Sequence[Address],
         policy: Policy,
         wording: Wording,
-        memory: Memory,
+        state_file: StateFile,
     ) -> None:
         self._addresses = {address.key: address for address in (*notify, *escalate)}
-        self._wording, self._memory = wording, memory
-        self._now = _Time(max((k.heard or 0 for k in memory.kept.services.values()), default=0))
+        self._wording, self._state_file = wording, state_file
+        self._now = _Time(max((k.heard or 0 for k in state_file.kept.services.values()), default=0))
         self._ticked = self._kept_at = now = self._now()
-        self._notifier = Notifier(places, notify, escalate, policy, wording, memory.kept, now)
-        if memory.damage:
-            self._notifier.complain("state_damaged", memory.damage, now)
+        self._notifier = Notifier(places, notify, escalate, policy, wording, state_file.kept, now)
+        if state_file.damage:
+            self._notifier.complain("state_damaged", state_file.damage, now)
         self._lock, self._changed = threading.Lock(), threading.Event()
         self._unkept = False
 
@@ -75,14 +75,14 @@ class Runner:
 
     def hear(self, service: str, message: Json, position: Position | None) -> None:
         with self._lock:
-            self._notifier.outlooks[service].hear(message, position, self._now())
+            self._notifier.statuses[service].hear(message, position, self._now())
             self._unkept |= message["type"] != "heartbeat"
         if message["type"] != "heartbeat":
             self._changed.set()
 
     def lose(self, service: str, detail: str) -> None:
         with self._lock:
-            self._notifier.outlooks[service].lose(detail, self._now())
+            self._notifier.statuses[service].lose(detail, self._now())
 
     def run(self, done: Callable[[], bool] = lambda: False) -> None:
         """Send what is due, for good or until `done`."""
@@ -94,22 +94,22 @@ class Runner:
 
     def _step(self, now: float) -> None:
         if now - self._ticked > _ASLEEP_S:
-            for outlook in self._notifier.outlooks.values():
-                outlook.doze(self._ticked, now)
+            for service_status in self._notifier.statuses.values():
+                service_status.doze(self._ticked, now)
         self._ticked, self._wording.skew_s = now, self._now.skew_s
         deliveries = self._notifier.due(now)
         for delivery in deliveries:
             threading.Thread(target=self._deliver, args=(delivery,), daemon=True).start()
         if self._unkept or now - self._kept_at >= _KEEP_EVERY_S:
-            self._memory.keep(self._notifier.kept)
+            self._state_file.keep(self._notifier.kept)
             self._unkept, self._kept_at = False, now
 
     def _deliver(self, delivery: Delivery) -> None:
         if delivery.parcel.about == "news":
             # A restart must not believe that a phone still shows a warning which this takes back.
             with self._lock:
-                self._memory.keep(self._notifier.kept)
-            self._memory.flush(_FLUSH_S)
+                self._state_file.keep(self._notifier.kept)
+            self._state_file.flush(_FLUSH_S)
         failure = attempt(self._addresses[delivery.key], delivery.notice)
         with self._lock:
             self._notifier.delivered(delivery, failure, self._now())
@@ -128,5 +128,5 @@ class Runner:
 
         self.run(done)
         with self._lock:
-            self._memory.keep(self._notifier.kept)
-        self._memory.flush(_FLUSH_S)
+            self._state_file.keep(self._notifier.kept)
+        self._state_file.flush(_FLUSH_S)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from detector.events import Event
-from replay.marks.annotations import Seizure, onset_delay_s
+from replay.marks.annotations import Interval, onset_delay_s
 from service.protocol.events import (
     Detection,
     Fault,
@@ -17,7 +17,7 @@ from service.protocol.events import (
 
 
 def seizure_event(
-    found: Event, stream: str, model: str, seizures: Sequence[Seizure] | None, alarm_id: int
+    found: Event, stream: str, model: str, seizures: Sequence[Interval] | None, alarm_id: int
 ) -> Detection:
     """Give it its fields. The marks meet it here, after it has been raised.
 
@@ -58,7 +58,7 @@ def seizure_event(
 
 
 def file_event(
-    found: Event, stream: str, model: str, seizures: Sequence[Seizure] | None
+    found: Event, stream: str, model: str, seizures: Sequence[Interval] | None
 ) -> WardEvent:
     """Do the same for any event of a file. Whoever numbers them gives each its opener's id."""
     if found.type not in ("fault", "fault_cleared"):

@@ -12,7 +12,7 @@ from service.protocol.events import Json
 from service.reading.traces import LONGEST_PAGE_S, record_page
 from service.reading.worker import NotFoundError
 from service.record.overview import blind_spans, overview
-from service.record.past import Past
+from service.record.stay_reader import StayReader
 from service.state.reducer import State
 
 _AROUND_S = 75  # of scores, on either side of a page
@@ -20,17 +20,17 @@ _MOST_NOTES = 2000
 
 
 @dataclass(frozen=True)
-class Look:
+class StaySnapshot:
     """A stay as the service has it at `now`. While it is `blind`, its record runs to then."""
 
     bed: str
     stay: int
-    past: Past
+    stay_reader: StayReader
     now: float
     blind: bool
 
     def span(self) -> tuple[float, float]:
-        first_s, last_s = self.past.span() or (self.now, self.now)
+        first_s, last_s = self.stay_reader.span() or (self.now, self.now)
         return first_s, max(last_s, self.now // 1) if self.blind else last_s
 
     def notes(self, state: State, from_s: float, to_s: float) -> Json:
@@ -43,23 +43,26 @@ class Look:
                 times = {"at_s": e.clock_s, "from_s": onset_s, "to_s": offset_s}
                 episodes.append({"id": e.id, "kind": e.kind, "verdict": e.verdict, **times})
         marks = [
-            m for m in self.past.marks if m.onset_s <= to_s and from_s <= m.onset_s + m.duration_s
+            m
+            for m in self.stay_reader.marks
+            if m.onset_s <= to_s and from_s <= m.onset_s + m.duration_s
         ]
         return {
             "episodes": episodes[-_MOST_NOTES:],
             "marks": [vars(mark) for mark in marks],
             "damaged": [
-                {"from_s": d.from_s, "to_s": d.to_s, "detail": str(d)} for d in self.past.damage
+                {"from_s": d.from_s, "to_s": d.to_s, "detail": str(d)}
+                for d in self.stay_reader.damage
             ],
         }
 
 
-def page(state: State, look: Look, from_s: float, to_s: float) -> Json:
+def page(state: State, look: StaySnapshot, from_s: float, to_s: float) -> Json:
     """Return some seconds of EEG, with the scores, episodes and blind spans around them."""
     (first_s, last_s), from_s = look.span(), min(to_s, max(from_s, to_s - LONGEST_PAGE_S))
     around = max(first_s, from_s - _AROUND_S), min(last_s, to_s + _AROUND_S)
     try:
-        seconds, chunks = look.past.by_clock(from_s, to_s), [*look.past.rows(*around)]
+        seconds, chunks = look.stay_reader.by_clock(from_s, to_s), [*look.stay_reader.rows(*around)]
     except (IctalError, OSError) as error:
         raise NotFoundError(f"The EEG cannot be read. {error}") from None
     scores = [
@@ -77,13 +80,13 @@ def _rounded(values: Floats) -> object:
 
 
 def trends(
-    state: State, look: Look, folders: Folders, span_s: float, around_s: float, columns: int
+    state: State, look: StaySnapshot, folders: Folders, span_s: float, around_s: float, columns: int
 ) -> Json:
     """Sum up a span in columns, and list the bed's stays of which anything is kept."""
     first_s, last_s = look.span()
     to_s = min(last_s, max(around_s + span_s / 2, first_s + span_s))
     from_s = max(first_s, to_s - span_s)
-    seen = overview(look.past.rows(from_s, to_s), from_s, to_s, columns)
+    seen = overview(look.stay_reader.rows(from_s, to_s), from_s, to_s, columns)
     shades = np.nan_to_num(1 + 254 * seen.shades).astype(np.uint8)
     lanes = {
         key: _rounded(getattr(seen, key))

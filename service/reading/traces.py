@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from detector.arrays import RATE_HZ, Floats
-from replay.formats.own import OwnFile
+from replay.formats.record_edf import RecordEdf
 from service.protocol.events import Json
 from service.reading.worker import NotFoundError
 from service.record.clips import open_clip
-from service.record.seconds import Second, Setting
+from service.record.seconds import Second, StreamContext
 from service.state.reducer import State
 
 _LIVE_POINTS_HZ = 128
@@ -34,7 +34,7 @@ def _thinned(signal: Floats, factor: int) -> list[list[int]]:
     return list(np.rint(kept).astype(np.int64).tolist())
 
 
-def kept(path: Path) -> OwnFile:
+def kept(path: Path) -> RecordEdf:
     try:
         return open_clip(path)
     except FileNotFoundError:
@@ -81,7 +81,7 @@ def _timed_second(end_s: float, second: Second) -> Json:
     return _page_second(end_s, second.signal_uv) | times
 
 
-def live_page(recent: Sequence[Second], setting: Setting, from_s: float, to_s: float) -> Json:
+def live_page(recent: Sequence[Second], setting: StreamContext, from_s: float, to_s: float) -> Json:
     """Return the last of the seconds that end after `from_s` and by `to_s`, and every score."""
     shown = [second for second in recent if from_s < second.end_s <= to_s][-LONGEST_PAGE_S:]
     newest_s = recent[-1].end_s if recent else 0.0

@@ -32,7 +32,10 @@ class NotFoundError(IctalError):
 
 @dataclass(frozen=True)
 class Job:
-    """`make` takes the state. That is of the log up to `stored_id`, and then of `entries`."""
+    """One request to the reading process.
+
+    `make` takes the state. That is of the log up to `stored_id`, and then of `entries`.
+    """
 
     make: Callable[[State], object]
     db: Path

@@ -8,8 +8,8 @@ from service.damage import Damage, DamagedError, read_sealed
 from service.folders import Folders
 from service.record import trends
 from service.record.clips import damage_to_clip, open_clip
-from service.record.past import Past
 from service.record.stamps import PIECE, TRENDS, listed
+from service.record.stay_reader import StayReader
 from service.state.reducer import State
 
 
@@ -37,8 +37,8 @@ def check_eeg(folders: Folders, state: State, advance: Callable[[float], None]) 
             yield damage_to_clip(folders.clip(episode.id), episode)
         advance(share)
     for stamp, path in pieces:
-        (past := Past(path.parent)).open_piece(stamp, path)
-        yield from past.damage
+        (stay_reader := StayReader(path.parent)).open_piece(stamp, path)
+        yield from stay_reader.damage
         advance(share)
     for stay in stays:
         found: list[Damage] = []

@@ -9,15 +9,15 @@ from pathlib import Path
 
 from detector.errors import IctalError
 from replay.atomic import replacing
-from replay.formats.own import Layout, OwnFile, bounds_of
+from replay.formats.record_edf import RecordEdf, RecordLayout, bounds_of
 from replay.formats.timeline import Mark
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.recording import Recording
 from service.damage import Damage, DamagedError
 from service.folders import make_private
 from service.protocol.timestamps import local
-from service.record.past import Past
 from service.record.seconds import Second, stacked
+from service.record.stay_reader import StayReader
 from service.state.episodes import Episode
 
 _MOMENTS = {"alarm": "alarm raised", "mark": "marked by a person"}
@@ -42,16 +42,16 @@ def span_of(episode: Episode) -> tuple[float, float]:
 
 
 @dataclass(frozen=True)
-class Cut:
+class ClipSource:
     """An episode as it stood, and where its EEG is."""
 
     episode: Episode
-    past: Past
+    stay_reader: StayReader
 
     def write(self, path: Path) -> int:
         """Return the bytes written. A clip only ever grows: the record may have less by now."""
         episode = self.episode
-        if not (found := self.past.by_signal(episode.run, *span_of(episode))):
+        if not (found := self.stay_reader.by_signal(episode.run, *span_of(episode))):
             return 0
         nearest = min(found, key=lambda second: abs(second.end_s - episode.signal_time_s))
         channels = nearest.setting.channels
@@ -60,14 +60,14 @@ class Cut:
         start = datetime.fromtimestamp(round(episode.clock_at(start_s)))  # local, as EDF+ asks
         marks, (signal_uv, scores) = _marks(episode, seconds), stacked(seconds)
         gapped = any(mark.text == "no data" for mark in marks)
-        layout = Layout(channels, bounds_of(signal_uv), start, marks, gapped)
+        layout = RecordLayout(channels, bounds_of(signal_uv), start, marks, gapped)
         starts_s = [round(second.end_s - 1 - start_s, 3) for second in seconds]
         content = layout.file(starts_s, signal_uv, scores)[0]
         try:
             with contextlib.suppress(FileNotFoundError):
                 began_s = start_of_clip(open_clip(path).timeline()[1], episode)
                 if (
-                    self.past.damage
+                    self.stay_reader.damage
                     or len(content) < path.stat().st_size
                     or began_s < start_s - 0.5
                 ):
@@ -84,11 +84,11 @@ def set_aside(clip: Path) -> Path:
     return clip.with_suffix(".damaged")
 
 
-def open_clip(path: Path) -> OwnFile:
+def open_clip(path: Path) -> RecordEdf:
     """Raise `FileNotFoundError` for a clip that is not kept, and `DamagedError` for a bad one."""
     path.stat()
     with contextlib.suppress(IctalError):
-        clip = OwnFile(path)
+        clip = RecordEdf(path)
         if not clip.cut_short and any(m.text in _MOMENTS.values() for m in clip.timeline()[1]):
             return clip
     raise DamagedError(f"The clip {path.name} is damaged. The record may still have its EEG.")
@@ -125,7 +125,7 @@ def start_of_clip(marks: Sequence[Mark], episode: Episode) -> float:
 
 def spans_in(
     recording: Recording, start_s: float, episodes: Sequence[Episode], own: Episode | None = None
-) -> list[Seizure]:
+) -> list[Interval]:
     """Place episodes of one run in a clip or piece that begins at `start_s`, merging overlaps.
 
     One that was cut off by a kill, or is going on, lasts to the end of its `own` clip.
@@ -139,9 +139,9 @@ def spans_in(
             (max(run.start_s, from_s), min(run.start_s + run.duration_s, until_s))
             for run in recording.runs
         ]
-    merged: list[Seizure] = []
+    merged: list[Interval] = []
     for onset_s, offset_s in sorted(span for span in spans if span[1] > span[0]):
         if merged and onset_s <= merged[-1].offset_s:
             onset_s, offset_s = merged[-1].onset_s, max(offset_s, merged.pop().offset_s)
-        merged.append(Seizure(onset_s, offset_s))
+        merged.append(Interval(onset_s, offset_s))
     return merged

@@ -11,15 +11,15 @@ from service.clock import REAL
 from service.events.reader import is_in_use
 from service.folders import Folders
 from service.record.clips import set_aside
-from service.record.history import PastStay
+from service.record.history import LoggedStay
 
 _PATIENCE_S, _LOOK_EVERY_S = 20.0, 0.05
 
 
-def erase(folders: Folders, stays: Sequence[PastStay]) -> list[int]:
+def erase(folders: Folders, stays: Sequence[LoggedStay]) -> list[int]:
     """Delete each stay's record, trends, clips and personal model, and return its bytes."""
     if is_in_use(folders.db):
-        _ask_service(folders, [folders.stay(past.bed, past.stay.id).name for past in stays])
+        _ask_service(folders, [folders.stay(logged.bed, logged.stay.id).name for logged in stays])
     return [_delete(folders, stay) for stay in stays]
 
 
@@ -41,9 +41,9 @@ def _ask_service(folders: Folders, names: Sequence[str]) -> None:
         raise IctalError(f"Another erase is under way. Wait for it, or delete {request}.") from None
 
 
-def _delete(folders: Folders, past: PastStay) -> int:
-    folder, erased = folders.stay(past.bed, past.stay.id), 0
-    clips = [folders.clip(episode.id) for episode in past.episodes]
+def _delete(folders: Folders, logged: LoggedStay) -> int:
+    folder, erased = folders.stay(logged.bed, logged.stay.id), 0
+    clips = [folders.clip(episode.id) for episode in logged.episodes]
     for path in (*folder.glob("*"), *clips, *map(set_aside, clips)):
         with contextlib.suppress(FileNotFoundError):
             erased += path.stat().st_size

@@ -19,8 +19,11 @@ _AFTERWARDS = (events.Acknowledged, events.Reviewed, events.Marked, events.ClipD
 
 
 @dataclass(frozen=True)
-class PastStay:
-    """`history` has the bed's events of that time, each with the state that it left."""
+class LoggedStay:
+    """One stay, as the event log has it.
+
+    `history` has the bed's events of that time, each with the state that it left.
+    """
 
     bed: str
     stay: Stay
@@ -31,7 +34,7 @@ class PastStay:
         return f"stay {self.stay.id} in {self.bed}, of {self.stay.person or 'nobody admitted'}"
 
 
-def read_stays(db: Path) -> tuple[Folders, list[PastStay], list[Damage]]:
+def read_stays(db: Path) -> tuple[Folders, list[LoggedStay], list[Damage]]:
     """Return the stays in which anything happened, in order, and any damage to the log."""
     state = State()
     histories = defaultdict[tuple[str, int], list[tuple[events.WardEvent, BedState]]](list)
@@ -42,13 +45,13 @@ def read_stays(db: Path) -> tuple[Folders, list[PastStay], list[Damage]]:
                 history = histories[event.stream, bed.stay.id]
                 history += [] if isinstance(event, _AFTERWARDS) else [(event, bed)]
     stays = ((bed, state.bed(bed).stay_of(i), own) for (bed, i), own in histories.items())
-    found = [PastStay(bed, stay, state.episodes_of(stay), own) for bed, stay, own in stays]
+    found = [LoggedStay(bed, stay, state.episodes_of(stay), own) for bed, stay, own in stays]
     return Folders(db, log.log_id), found, log.damage
 
 
 def choose(
-    stays: Sequence[PastStay], person: str | None, bed: str | None, stay_id: int | None
-) -> list[PastStay]:
+    stays: Sequence[LoggedStay], person: str | None, bed: str | None, stay_id: int | None
+) -> list[LoggedStay]:
     """Keep the stays that fit all that is given, or say why there is none."""
     if bed is not None and bed not in (beds := {stay.bed for stay in stays}):
         raise IctalError(f"The log has no bed {bed!r}. {choices(bed, sorted(beds))}")

@@ -16,7 +16,10 @@ _BELOW_DB, _ABOVE_DB = 6, 22  # the colours' range, around the span's usual leve
 
 @dataclass(frozen=True)
 class Overview:
-    """The first axis is the column. NaN is where there is nothing to show."""
+    """Trends reduced to the columns of a picture.
+
+    The first axis is the column. NaN is where there is nothing to show.
+    """
 
     score: Floats  # the highest
     watched: Floats  # the share of the time
@@ -41,7 +44,10 @@ class Overview:
 
 
 def overview(chunks: Iterable[Rows], from_s: float, to_s: float, columns: int) -> Overview:
-    """A column is never under a second, so a short span has fewer."""
+    """Reduce a span of trends to `columns` columns.
+
+    A column is never under a second, so a short span has fewer.
+    """
     step_s = max(1, int(np.ceil((to_s - from_s) / columns)))
     columns = max(1, int(np.ceil((to_s - from_s) / step_s)))
     score, watched, seen, artefact = np.zeros((4, columns))
@@ -70,7 +76,7 @@ def overview(chunks: Iterable[Rows], from_s: float, to_s: float, columns: int) -
 
 
 @dataclass
-class Blind:
+class BlindSpan:
     """A span in which the person was not watched."""
 
     from_s: float
@@ -78,18 +84,20 @@ class Blind:
     reason: str
 
 
-def blind_spans(chunks: Iterable[Rows], from_s: float, to_s: float) -> list[Blind]:
-    """The reason is the signal's worst status, or `NO_SIGNAL` where there is no row.
+def blind_spans(chunks: Iterable[Rows], from_s: float, to_s: float) -> list[BlindSpan]:
+    """Find the spans in which the person was not watched.
+
+    The reason is the signal's worst status, or `NO_SIGNAL` where there is no row.
 
     Time over which the clock leapt is not watched: a machine that slept looks just the same.
     """
-    spans: list[Blind] = []
+    spans: list[BlindSpan] = []
 
     def note(start_s: float, end_s: float, reason: str) -> None:
         if spans and spans[-1].reason == reason and start_s - spans[-1].to_s < 0.01:
             spans[-1].to_s = end_s
         elif end_s - start_s > 0.01:
-            spans.append(Blind(start_s, end_s, reason))
+            spans.append(BlindSpan(start_s, end_s, reason))
 
     known_s = from_s
     for chunk in chunks:

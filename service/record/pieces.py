@@ -10,7 +10,7 @@ import numpy as np
 
 from detector.arrays import Floats
 from replay.atomic import replacing
-from replay.formats.own import Layout, bounds_of
+from replay.formats.record_edf import RecordLayout, bounds_of
 from service.folders import make_private
 from service.record.seconds import Second, stacked
 from service.record.stamps import PIECE, Stamp
@@ -23,7 +23,7 @@ _LONGEST_COARSE_S = 60
 @dataclass
 class _Piece:
     path: Path
-    layout: Layout
+    layout: RecordLayout
     room_s: int
     last: Second
     count: int
@@ -55,7 +55,7 @@ class PieceWriter:
     def _extend(
         self, piece: _Piece, seconds: Sequence[Second], signal_uv: Floats, scores: Floats
     ) -> int:
-        """The header counts the records only once they are there."""
+        """Append seconds to a piece. The header counts the records only once they are there."""
         count = piece.count + len(seconds)
         content = piece.layout.records(range(piece.count, count), signal_uv, scores)
         piece.checksum = piece.layout.checksum(content, piece.checksum)
@@ -74,7 +74,7 @@ class PieceWriter:
         reach_uv = max(_USUAL_UV, float(np.ptp(signal_uv, axis=(0, 2)).max()))
         bounds = bounds_of(signal_uv, reach_uv)
         start = datetime.fromtimestamp(stamp.clock_s)
-        layout = Layout(first.setting.channels, bounds, start, notes=stamp.timing)
+        layout = RecordLayout(first.setting.channels, bounds, start, notes=stamp.timing)
         content, checksum = layout.file(range(count), signal_uv, scores)
         make_private(self._folder.parent, self._folder)
         with replacing(path := self._folder / stamp.name(PIECE), private=True) as partial:

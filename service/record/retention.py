@@ -1,4 +1,4 @@
-"""The one rule for what goes when time or room runs out.
+"""Deletes the record and clips when their time or room runs out.
 
 First goes the oldest record, then clips judged false, then unreviewed ones, and confirmed seizures
 last: never for their age, and only when they alone overfill the room. The clip of an alarm that is
@@ -21,7 +21,7 @@ _SPARE_BYTES, _SPARE_SHARE = 100e6, 0.05  # the lesser stays free on the disk, f
 _ABANDONED_S = 600
 
 
-class Worth(IntEnum):
+class KeepPriority(IntEnum):
     FALSE = 0
     UNREVIEWED = 1
     RAISED = 2
@@ -30,7 +30,10 @@ class Worth(IntEnum):
 
 @dataclass(frozen=True)
 class Limits:
-    """Trends stay as long as clips."""
+    """How long the record and the clips are kept, and how much room they may take.
+
+    Trends stay as long as clips.
+    """
 
     record_hours: float = 24
     record_mb: float = 4000
@@ -42,14 +45,14 @@ NO_LIMITS = Limits(math.inf, math.inf, math.inf, math.inf)
 
 
 @dataclass(frozen=True)
-class _File:
+class _StoredFile:
     path: Path
     size: int
     age_s: float
 
 
 @dataclass
-class Tidied:
+class RetentionResult:
     """The confirmed seizures that lost their clips, and whether room is still lacking."""
 
     dropped: list[int] = field(default_factory=list)
@@ -57,21 +60,21 @@ class Tidied:
     short: bool = False  # the disk is nearly full
 
 
-def _files(paths: Iterable[Path], now: float) -> Iterator[_File]:
+def _files(paths: Iterable[Path], now: float) -> Iterator[_StoredFile]:
     for path in paths:
         with contextlib.suppress(FileNotFoundError):
             stat = path.stat()
-            yield _File(path, stat.st_size, now - stat.st_mtime)
+            yield _StoredFile(path, stat.st_size, now - stat.st_mtime)
 
 
-def _delete(file: _File) -> bool:
+def _delete(file: _StoredFile) -> bool:
     with contextlib.suppress(OSError):  # as when Windows has a reader on it
         file.path.unlink()
         return True
     return False
 
 
-def _keep(files: Iterable[_File], room: float, longest_s: float) -> list[_File]:
+def _keep(files: Iterable[_StoredFile], room: float, longest_s: float) -> list[_StoredFile]:
     """Keep the newest that fit, and return them."""
     kept = []
     for file in sorted(files, key=lambda file: (file.age_s, file.path)):
@@ -81,15 +84,18 @@ def _keep(files: Iterable[_File], room: float, longest_s: float) -> list[_File]:
     return kept
 
 
-def _pieces(stay: Path, now: float) -> Iterator[_File]:
-    """A piece is as old as the signal that came after it, which in a fast replay is more."""
+def _pieces(stay: Path, now: float) -> Iterator[_StoredFile]:
+    """List a stay's pieces with their ages.
+
+    A piece is as old as the signal that came after it, which in a fast replay is more.
+    """
     files = listed(stay, PIECE)
     followed_s, ages_s = 0.0, {}
     for (stamp, path), (after, _) in reversed([*zip(files, files[1:] + files[-1:], strict=True)]):
         ages_s[path] = followed_s
         followed_s += (after.signal_s - stamp.signal_s) * (after.run == stamp.run)
     for file in _files(ages_s, now):
-        yield _File(file.path, file.size, max(file.age_s, ages_s[file.path]))
+        yield _StoredFile(file.path, file.size, max(file.age_s, ages_s[file.path]))
 
 
 def _tidy_record(folders: Folders, limits: Limits, now: float) -> bool:
@@ -109,27 +115,30 @@ def _tidy_record(folders: Folders, limits: Limits, now: float) -> bool:
 
 
 def _tidy_clips(
-    folders: Folders, limits: Limits, now: float, worth_of: Callable[[int | None], Worth]
-) -> Tidied:
+    folders: Folders, limits: Limits, now: float, worth_of: Callable[[int | None], KeepPriority]
+) -> RetentionResult:
     files = _files(folders.clips.glob("*-*.edf"), now)
     ranked = [(worth_of(folders.episode_of(file.path)), file) for file in files]
     dropped, used, kept, room = [], 0, 0, limits.clip_mb * 1e6
     for worth, file in sorted(ranked, key=lambda pair: (-pair[0], pair[1].age_s)):
-        expired = worth < Worth.RAISED and file.age_s > limits.clip_days * 86_400
+        expired = worth < KeepPriority.RAISED and file.age_s > limits.clip_days * 86_400
         alone = expired or file.size > room  # then it takes no other with it
         used += 0 if alone else file.size
-        doomed = worth != Worth.RAISED and (alone or used > room)
+        doomed = worth != KeepPriority.RAISED and (alone or used > room)
         if not (doomed and _delete(file)):
             kept += file.size
-        elif worth == Worth.CONFIRMED:
+        elif worth == KeepPriority.CONFIRMED:
             dropped.append(folders.episode_of(file.path) or 0)
-    return Tidied(dropped, over=kept > room)
+    return RetentionResult(dropped, over=kept > room)
 
 
 def tidy(
-    folders: Folders, limits: Limits, now: float, worth_of: Callable[[int | None], Worth]
-) -> Tidied:
-    """`worth_of` takes an episode's id, or None for a clip of another log."""
+    folders: Folders, limits: Limits, now: float, worth_of: Callable[[int | None], KeepPriority]
+) -> RetentionResult:
+    """Delete what is past its time or its room.
+
+    `worth_of` takes an episode's id, or None for a clip of another log.
+    """
     left = (*folders.clips.glob(".*.part"), *folders.record.glob("*/.*.part"))  # by a kill
     _keep(_files(left, now), math.inf, _ABANDONED_S)
     short = _tidy_record(folders, limits, now)

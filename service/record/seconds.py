@@ -10,7 +10,7 @@ from service.timebase import Timebase
 
 
 @dataclass(frozen=True)
-class Setting:
+class StreamContext:
     """What a stretch of seconds shares. Signal times compare only within one `run`.
 
     `expected` is how many channels the bed should have had.
@@ -31,7 +31,7 @@ class Second:
     was set by `set_by_s`.
     """
 
-    setting: Setting
+    setting: StreamContext
     end_s: float
     score: float
     status: Integers | None
@@ -43,7 +43,7 @@ class Second:
     @classmethod
     def of(
         cls,
-        setting: Setting,
+        setting: StreamContext,
         end_s: float,
         signal_uv: Floats,
         score: float,

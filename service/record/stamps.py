@@ -1,4 +1,4 @@
-"""What the names of the record's files say: when each begins, and at what rate."""
+"""Encodes in the name of each of the record's files when it begins, and at what rate."""
 
 import contextlib
 import os

@@ -15,7 +15,7 @@ from replay.atomic import replacing
 from service.damage import Damage
 from service.folders import make_private
 from service.protocol.timestamps import local
-from service.record.seconds import Second, Setting, stacked
+from service.record.seconds import Second, StreamContext, stacked
 from service.record.stamps import TRENDS, Stamp, listed
 
 TOP_HZ = 24
@@ -66,9 +66,12 @@ def _sides(channels: tuple[str, ...]) -> tuple[Floats, bool]:
 
 
 def rows_of(
-    setting: Setting, end_s: Floats, signal_uv: Floats, scores: Floats, status: Integers
+    setting: StreamContext, end_s: Floats, signal_uv: Floats, scores: Floats, status: Integers
 ) -> Rows:
-    """A channel that carries no EEG is left out of its side's spectrum. An artefact is not."""
+    """Compute a row of trends for each second.
+
+    A channel that carries no EEG is left out of its side's spectrum. An artefact is not.
+    """
     rows, timebase = np.zeros(len(end_s), ROW), setting.timebase
     sides, rows["sided"] = _sides(setting.channels)
     rows["clock_s"], rows["expected"] = timebase.origin_s + timebase.pace * end_s, setting.expected
@@ -134,7 +137,10 @@ def _head(count: int) -> bytes:
 
 
 def _of_version_1(body: bytes, stamp: Stamp) -> tuple[Rows, Flags]:
-    """They have no checksum, so a row is sound unless it is impossible."""
+    """Decode rows of the first format, and mark the sound ones.
+
+    They have no checksum, so a row is sound unless it is impossible.
+    """
     old = np.frombuffer(body, _ROW_1, len(body) // _ROW_1.itemsize)
     rows = np.zeros(len(old), ROW)
     rows[[*(_ROW_1.names or ())]], rows["length_s"] = old, 1

@@ -15,11 +15,11 @@ from service.events.hub import Hub, OwnFaults
 from service.folders import Folders
 from service.protocol.events import ClipDropped
 from service.record import retention
-from service.record.clips import Cut
-from service.record.past import Past
-from service.record.retention import Limits, Worth
+from service.record.clips import ClipSource
+from service.record.retention import KeepPriority, Limits
+from service.record.stay_reader import StayReader
+from service.recorder.signal_buffer import SignalBuffer
 from service.recorder.sinks import SIGNAL_SINKS
-from service.recorder.takes import Take
 from service.recorder.writer import Writer
 from service.state.episodes import Episode
 
@@ -38,9 +38,11 @@ class Archive:
     def __init__(self, db: Path, hub: Hub, limits: Limits) -> None:
         self.folders, self.limits = Folders(db, hub.log_id), limits
         self._hub = hub
-        self._takes: dict[Take, None] = {}
-        self._cuts: dict[int, Cut] = {}  # only the latest form of each
-        self._latest: WeakValueDictionary[Path, Take] = WeakValueDictionary()  # of each stay
+        self._buffers: dict[SignalBuffer, None] = {}
+        self._cuts: dict[int, ClipSource] = {}  # only the latest form of each
+        self._latest: WeakValueDictionary[Path, SignalBuffer] = (
+            WeakValueDictionary()
+        )  # of each stay
         self._say = OwnFaults(hub).set
         self._next_try: dict[int, float] = {}  # of each cut that has failed
         self._lock, self._closing = threading.Lock(), threading.Event()
@@ -48,7 +50,7 @@ class Archive:
         self._tidied_bytes, self._cut_after, self._dropped_at = 0, 0.0, 0.0
         self._cut_lost_at = -math.inf
         self._offset_s = hub.clock.offset()
-        self._signal_writers = [Writer(hub, name, self._write_takes) for name in SIGNAL_SINKS]
+        self._signal_writers = [Writer(hub, name, self._write_buffers) for name in SIGNAL_SINKS]
         self._clip_writer = Writer(hub, "clip writer", self._write_cuts)
         self._writers = [*self._signal_writers, self._clip_writer]
         self._eraser = Writer(hub, "eraser", lambda *_: self._forget_erased())
@@ -68,12 +70,12 @@ class Archive:
     def start_tidying(self) -> None:
         self._hub.threads.start("retention", self._keep_tidy)
 
-    def open(self, bed: str, stay: int) -> Take:
-        take = Take(self.folders.stay(bed, stay), self._share, self._hurry)
-        self._latest[take.folder] = take
+    def open(self, bed: str, stay: int) -> SignalBuffer:
+        buffer = SignalBuffer(self.folders.stay(bed, stay), self._share, self._hurry)
+        self._latest[buffer.folder] = buffer
         if self.limits.record_hours:
-            self._takes[take] = None
-        return take
+            self._buffers[buffer] = None
+        return buffer
 
     def _hurry(self) -> None:
         for writer in self._signal_writers:
@@ -81,18 +83,22 @@ class Archive:
 
     def _share(self) -> float:
         """Return how many bytes a take may hold for the disk."""
-        return _BACKLOG_BYTES / max(1, len(self._takes)) * bool(self.limits.record_hours)
+        return _BACKLOG_BYTES / max(1, len(self._buffers)) * bool(self.limits.record_hours)
 
-    def past(self, bed: str, stay: int, unwritten: bool = False) -> Past:
+    def stay_reader(self, bed: str, stay: int, unwritten: bool = False) -> StayReader:
         """Look back over a stay, with all that is in memory or only what is `unwritten`."""
-        if not (take := self._latest.get(folder := self.folders.stay(bed, stay))):
-            return Past(folder)
-        return Past(folder, take.unwritten if unwritten and take in self._takes else take.seconds)
+        if not (buffer := self._latest.get(folder := self.folders.stay(bed, stay))):
+            return StayReader(folder)
+        return StayReader(
+            folder, buffer.unwritten if unwritten and buffer in self._buffers else buffer.seconds
+        )
 
-    def cut(self, episode: Episode, file: Past | None) -> None:
+    def cut(self, episode: Episode, file: StayReader | None) -> None:
         """Have a clip written, from its stay's EEG as that is now, or from a `file`."""
         with self._lock:
-            self._cuts[episode.id] = Cut(episode, file or self.past(episode.stream, episode.stay))
+            self._cuts[episode.id] = ClipSource(
+                episode, file or self.stay_reader(episode.stream, episode.stay)
+            )
         if len(self._cuts) > _MOST_CUTS:
             self._cuts.pop(min(self._cuts.copy()), None)
             self._cut_lost_at = self._hub.clock.steady()
@@ -114,21 +120,24 @@ class Archive:
         for writer in (self._eraser, *self._writers):
             writer.flush()
 
-    def _write_takes(self, writer: Writer, everything: bool) -> None:
-        for take in (takes := self._takes.copy()):
-            if not take.is_due(cursor := take.cursors[writer.name], everything):
+    def _write_buffers(self, writer: Writer, everything: bool) -> None:
+        for buffer in (buffers := self._buffers.copy()):
+            if not buffer.is_due(cursor := buffer.cursors[writer.name], everything):
                 continue
             # A piece goes as a whole, so it must be a small part of what the limits allow.
-            most = self.limits.record_mb * 1e6 / len(takes) / 8, self.limits.record_hours * 3600 / 8
-            closed, slow, cursor.overflowed = take.closed, cursor.overflowed, False
-            if writer.attempt(take, functools.partial(take.write, cursor, *most)) and slow:
-                writer.failures[take] = _TOO_SLOW
-            if closed and not take.waiting:
-                self._takes.pop(take, None)
-        self._settle(writer, self._takes)
+            most = (
+                self.limits.record_mb * 1e6 / len(buffers) / 8,
+                self.limits.record_hours * 3600 / 8,
+            )
+            closed, slow, cursor.overflowed = buffer.closed, cursor.overflowed, False
+            if writer.attempt(buffer, functools.partial(buffer.write, cursor, *most)) and slow:
+                writer.failures[buffer] = _TOO_SLOW
+            if closed and not buffer.waiting:
+                self._buffers.pop(buffer, None)
+        self._settle(writer, self._buffers)
 
     def _write_cuts(self, writer: Writer, everything: bool) -> None:
-        """A cut waits, with its EEG, until the disk has it."""
+        """Write the clips that are due. A cut waits, with its EEG, until the disk has it."""
         for episode_id, cut in self._cuts.copy().items():
             now, began_s = REAL.steady(), time.thread_time()
             if not everything and now < max(self._cut_after, self._next_try.get(episode_id, 0)):
@@ -163,9 +172,9 @@ class Archive:
                 held.enter_context(writer.lock)
             if not self.folders.erasing.exists():  # it has given up, and erased nothing
                 return
-            for take in (*self._takes.copy(), *map(self._latest.get, erased)):
-                if take and take.folder in erased:
-                    take.forget()
+            for buffer in (*self._buffers.copy(), *map(self._latest.get, erased)):
+                if buffer and buffer.folder in erased:
+                    buffer.forget()
             with self._lock:
                 for episode in [cut.episode for cut in self._cuts.copy().values()]:
                     if self.folders.stay(episode.stream, episode.stay) in erased:
@@ -183,16 +192,19 @@ class Archive:
             self._tidy_soon.wait(_TIDY_EVERY_S)
 
     def tidy(self) -> None:
-        """A clock that leaps ahead while the service runs makes nothing older."""
+        """Apply the retention limits.
+
+        A clock that leaps ahead while the service runs makes nothing older.
+        """
         clock, state = self._hub.clock, self._hub.state
         raised = {i for bed in state.beds.values() for i in (*bed.alarms, *bed.seizures)}
 
-        def worth_of(episode_id: int | None) -> Worth:
+        def worth_of(episode_id: int | None) -> KeepPriority:
             if episode_id in raised or (episode_id or 0) > state.last_id:
-                return Worth.RAISED
+                return KeepPriority.RAISED
             episode = state.episodes.get(episode_id or 0)
-            worths = {"seizure": Worth.CONFIRMED, "not_seizure": Worth.FALSE}
-            return worths.get((episode and episode.verdict) or "", Worth.UNREVIEWED)
+            worths = {"seizure": KeepPriority.CONFIRMED, "not_seizure": KeepPriority.FALSE}
+            return worths.get((episode and episode.verdict) or "", KeepPriority.UNREVIEWED)
 
         now = min(clock.wall(), clock.steady() + self._offset_s)
         tidied = retention.tidy(self.folders, self.limits, now, worth_of)

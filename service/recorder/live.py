@@ -11,10 +11,10 @@ from service.events.hub import Hub
 from service.protocol.events import Detection, Json, SeizureOnset, WardEvent
 from service.protocol.timestamps import stamp
 from service.record.clips import span_of
-from service.record.past import Past
-from service.record.seconds import Second, Setting
+from service.record.seconds import Second, StreamContext
+from service.record.stay_reader import StayReader
 from service.recorder.archive import Archive
-from service.recorder.takes import KEPT_S, Take
+from service.recorder.signal_buffer import KEPT_S, SignalBuffer
 from service.state.reducer import BedState
 from service.timebase import Arrival, RecordClock, Timebase
 
@@ -22,19 +22,22 @@ _CUT_EVERY_S = 60
 _PEAK_STEP_S, _PEAK_STEPS = 10, 60
 
 
-class Record:
-    """One thread adds seconds, and any may read."""
+class LiveRecord:
+    """Records one bed's scored seconds, and asks for its episodes' clips.
+
+    One thread adds seconds, and any may read.
+    """
 
     def __init__(self, bed: str, archive: Archive, hub: Hub, live: bool) -> None:
-        self.setting = Setting(0, (), Timebase(0.0))
+        self.setting = StreamContext(0, (), Timebase(0.0))
         self.last: Second | None = None
-        self.in_place: Past | None = None  # a recording that is the record itself
+        self.in_place: StayReader | None = None  # a recording that is the record itself
         self._bed, self._archive, self._hub = bed, archive, hub
-        self._take: Take | None = None
+        self._buffer: SignalBuffer | None = None
         self._growing: set[int] = set()  # the episodes whose clips await more signal
         self._peaks: deque[tuple[int, float]] = deque(maxlen=_PEAK_STEPS)
         self._lock, self._set_by_s = threading.RLock(), 0.0
-        self._clock = RecordClock(live, 0.0 if live else (self.past().span() or (0, 0))[1])
+        self._clock = RecordClock(live, 0.0 if live else (self.stay_reader().span() or (0, 0))[1])
         hub.record_times[bed] = self._time_of
 
     @property
@@ -43,12 +46,12 @@ class Record:
 
     @property
     def recent(self) -> list[Second]:
-        return take.seconds[-KEPT_S:] if (take := self._take) else []
+        return buffer.seconds[-KEPT_S:] if (buffer := self._buffer) else []
 
-    def past(self, stay: int | None = None) -> Past:
+    def stay_reader(self, stay: int | None = None) -> StayReader:
         """Look back over a stay, which is the present one unless it is given."""
         stay = self._state.stay.id if stay is None else stay
-        return self.in_place or self._archive.past(self._bed, stay)
+        return self.in_place or self._archive.stay_reader(self._bed, stay)
 
     def present(self) -> tuple[float | None, float]:
         """Return the present by the signal's time, which is None before any, and the record's."""
@@ -72,11 +75,11 @@ class Record:
             for episode_id in self._growing:
                 self._archive.cut(self._hub.state.episodes[episode_id], self.in_place)
             self._growing.clear()
-            if self._take:
-                self._take.closed = True
+            if self._buffer:
+                self._buffer.closed = True
             if channels is not None:
                 self.setting = replace(self.setting, channels=tuple(channels))
-                self._take = self.last = None
+                self._buffer = self.last = None
                 self._peaks.clear()
 
     def keep_time(
@@ -87,14 +90,14 @@ class Record:
         self._set_by_s += self._clock.advance(*span_s, Arrival(time_s, now - late_s), now, offset_s)
         old, timebase, run = self.setting, self._clock.timebase, self._state.run
         if (timebase, run, expected) != (old.timebase, old.run, old.expected):
-            self.setting = Setting(run, old.channels, timebase, expected)
+            self.setting = StreamContext(run, old.channels, timebase, expected)
 
     def add(self, end_s: float, signal_uv: Floats, score: float, status: Integers) -> None:
         second = Second.of(self.setting, end_s, signal_uv, score, status, self._set_by_s)
         self._set_by_s, step = 0.0, int(end_s // _PEAK_STEP_S)
         with self._lock:
-            self._take = self._take or self._archive.open(self._bed, self._state.stay.id)
-            self._take.add(second)
+            self._buffer = self._buffer or self._archive.open(self._bed, self._state.stay.id)
+            self._buffer.add(second)
             self.last = second
             if not math.isnan(score):
                 before = self._peaks.pop()[1] if self._peaks and self._peaks[-1][0] == step else 0
@@ -114,9 +117,9 @@ class Record:
             if (episode.run, episode.stay) == present:
                 if not self.last or self.last.end_s < span_of(episode)[1]:
                     self._growing.add(episode.id)
-                if self._take:
+                if self._buffer:
                     starts_s = (span_of(episodes[other])[0] for other in self._growing)
-                    self._take.hold_s = min(starts_s, default=math.inf)
+                    self._buffer.hold_s = min(starts_s, default=math.inf)
 
     def peaks(self) -> list[float | None]:
         """Return the highest score of each step of the last 10 minutes; None where it was blind."""

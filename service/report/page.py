@@ -20,10 +20,10 @@ from service.folders import Folders
 from service.protocol.events import Discharged, StreamEnded
 from service.protocol.timestamps import local, own_zone, seconds_of
 from service.record.clips import damage_to_clip
-from service.record.history import PastStay
+from service.record.history import LoggedStay
 from service.record.overview import overview
-from service.record.past import Past
-from service.report.account import account
+from service.record.stay_reader import StayReader
+from service.report.coverage import account
 from service.report.pictures import draw_episode, draw_trends
 from service.state.episodes import Episode
 
@@ -47,8 +47,8 @@ _REASONS = {
 class Section:
     """A stay, and the span of it that is reported."""
 
-    stay: PastStay
-    past: Past
+    stay: LoggedStay
+    stay_reader: StayReader
     from_s: float
     to_s: float
     marks: Sequence[Mark] | None = None  # a file's own
@@ -62,27 +62,29 @@ class Section:
         return sorted((e for e in self.inside if e.outcome != "withdrawn"), key=lambda e: e.clock_s)
 
 
-def sections(folders: Folders, stays: Sequence[PastStay], hours: float | None) -> list[Section]:
+def sections(folders: Folders, stays: Sequence[LoggedStay], hours: float | None) -> list[Section]:
     """Take the last `hours` in which anything happened, or all. A file is always whole."""
     found, active_s = [], {}
     for stay in stays:
-        past, until = Past(folders.stay(stay.bed, stay.stay.id)), stay.stay.until
-        kept = [*(past.span() or ()), *(episode.clock_s for episode in stay.episodes)]
+        stay_reader, until = StayReader(folders.stay(stay.bed, stay.stay.id)), stay.stay.until
+        kept = [*(stay_reader.span() or ()), *(episode.clock_s for episode in stay.episodes)]
         events = [event for event, _ in stay.history]
         if events and (file := stay.history[-1][1].file):
             marks = [Mark(file["origin_s"] + at_s, s, text) for at_s, s, text in file["marks"]]
-            found.append(Section(stay, past, min(kept), max(kept), marks))
+            found.append(Section(stay, stay_reader, min(kept), max(kept), marks))
         elif kept or not all(isinstance(event, Discharged | StreamEnded) for event in events):
             times_s = [seconds_of(event.when) for event in events] or kept
             over = until or (events and isinstance(events[-1], StreamEnded))
             end_s = seconds_of(until) if until else times_s[-1] if over else REAL.wall()
             # One event with a wrong time must not move the span of the whole report.
-            latest_s = max(REAL.wall(), *(past.span() or kept or [0]))
+            latest_s = max(REAL.wall(), *(stay_reader.span() or kept or [0]))
             active_s[len(found)] = min(latest_s, max(*kept, *times_s, end_s * bool(over)))
-            found.append(Section(stay, past, min(*kept, *times_s, end_s), max([end_s, *kept])))
+            found.append(
+                Section(stay, stay_reader, min(*kept, *times_s, end_s), max([end_s, *kept]))
+            )
     since_s = max(active_s.values(), default=0) - 3600 * (hours or math.inf)
     return [
-        Section(s.stay, s.past, max(s.from_s, since_s), s.to_s) if s.marks is None else s
+        Section(s.stay, s.stay_reader, max(s.from_s, since_s), s.to_s) if s.marks is None else s
         for s in found
         if s.marks is not None
         or s.to_s - max(s.from_s, since_s) >= 1
@@ -104,8 +106,8 @@ def _duration(seconds: float) -> str:
 
 def _facts(section: Section) -> dict[str, Any]:
     stay, span = section.stay, (section.from_s, section.to_s)
-    spent, events = account(stay, section.past, *span), [event for event, _ in stay.history]
-    seen, episodes = overview(section.past.rows(*span), *span, _COLUMNS), section.episodes
+    spent, events = account(stay, section.stay_reader, *span), [event for event, _ in stay.history]
+    seen, episodes = overview(section.stay_reader.rows(*span), *span, _COLUMNS), section.episodes
     long = [blind for blind in spent.blind if blind.to_s - blind.from_s >= _LISTED_S]
     return {
         "account": spent,
@@ -116,7 +118,8 @@ def _facts(section: Section) -> dict[str, Any]:
         "outcomes": Counter(episode.outcome for episode in episodes if episode.kind == "alarm"),
         "marks": Counter(episode.outcome for episode in episodes if episode.kind == "mark"),
         "deeds": [event for event in events if getattr(event, "by", None)][:_MOST_LISTED],
-        "trends": section.past.span() and draw_trends(seen, *span, episodes, section.marks or ()),
+        "trends": section.stay_reader.span()
+        and draw_trends(seen, *span, episodes, section.marks or ()),
     }
 
 
@@ -166,4 +169,4 @@ def write_report(
         partial.open("w", encoding="utf-8", errors="backslashreplace") as file,
     ):
         file.writelines(template.generate(sections=parts, facts=facts, picture=picture, **made))
-    return [*(damage for part in parts for damage in part.past.damage), *clips.values()]
+    return [*(damage for part in parts for damage in part.stay_reader.damage), *clips.values()]

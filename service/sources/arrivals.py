@@ -1,4 +1,4 @@
-"""Makes news of a live stream's chunks and silences. It is given the time, and knows no LSL."""
+"""Turns a live stream's chunks and silences into messages. It is given the time."""
 
 import math
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from detector.arrays import Floats
 from replay.timestamps import GapFinder, Pace
+from service.sources.messages import Gap, Samples, SourceFault, SourceMessage
 from service.sources.meters import LagMeter, RateMeter
-from service.sources.news import Gap, News, Samples, Trouble
 
 NO_DATA_S = 3.0
 _LONGEST_CHUNK_S, _CHUNK_SLACK_S, _BURST_S = 4.5, 1.5, 0.5
@@ -52,7 +52,7 @@ class Arrivals:
         senders_now: float | None = None,
         waiting: int = 0,
         ahead_s: float | None = None,
-    ) -> list[News]:
+    ) -> list[SourceMessage]:
         """Take what a pull gave, even if that is nothing. It left `waiting` that had already come.
 
         LSL's clock here is `ahead_s` ahead of the sender's, once that is known.
@@ -63,7 +63,7 @@ class Arrivals:
         if len(stamps):
             self._measure(stamps, now, senders_now)
         behind_s, flaws = min(waiting / self._rate_hz, self._late_s), self._flaws(now)
-        news: list[News] = []
+        news: list[SourceMessage] = []
         if len(stamps):
             # LSL does not say when a sample came. It was after the pull before, and at the
             # stream's rate before those that follow it.
@@ -87,7 +87,7 @@ class Arrivals:
         if self._silences < 2 and now - self.heard > limit_s:
             self._silences += 1
             detail = f"No samples for {limit_s:.0f} s. Check the amplifier."
-            news.append(Trouble("no_data", detail, interrupts=self._silences == 2))
+            news.append(SourceFault("no_data", detail, interrupts=self._silences == 2))
         return news
 
     def _measure(self, stamps: Floats, now: float, senders_now: float | None) -> None:

@@ -10,8 +10,8 @@ from detector.channels.montage import Montage
 from detector.errors import IctalError
 from service.sources.claims import Claim, Claims
 from service.sources.discovery import Description, delivers, open_inlet, visible
-from service.sources.namesakes import Namesakes, Outlet
-from service.sources.news import NewBinding, Trouble
+from service.sources.messages import NewBinding, SourceFault
+from service.sources.outlet_tracker import Outlet, OutletTracker
 
 logger = logging.getLogger("ictal")
 # liblsl asks by multicast, and its known peers 0.5 s later. A namesake may hear only the second.
@@ -26,7 +26,7 @@ class Link:
 
 
 @dataclass(frozen=True)
-class Reader:
+class OutletConsumer:
     """The bed for which a source reads. `use` gives its person, and how it is scored."""
 
     bed: str
@@ -39,12 +39,12 @@ class Chooser:
 
     def __init__(self, name: str, source_id: str | None) -> None:
         self.name, self._source_id = name, source_id
-        self._namesakes = Namesakes()
+        self._namesakes = OutletTracker()
         self._told = self._namesakes.others
-        self._reader = Reader(name, Claims(), lambda: (None, None))
+        self._reader = OutletConsumer(name, Claims(), lambda: (None, None))
         self._insists = False  # on its own amplifier, against another bed that reads it
 
-    def attend(self, reader: Reader, binding: Mapping[str, Any] | None) -> None:
+    def attend(self, reader: OutletConsumer, binding: Mapping[str, Any] | None) -> None:
         """Read for a bed, and keep to what it was bound to, unless that was of other settings."""
         self._reader = reader
         if (
@@ -77,12 +77,12 @@ class Chooser:
         self._insists = True
         return self._namesakes.binding, fitting[0] != own
 
-    def waiting(self) -> Trouble:
+    def waiting(self) -> SourceFault:
         others = sorted({outlet.name for outlet in visible()} - {self.name})[:10]
         seen = f"Streams seen: {', '.join(others)}." if others else "No other stream is visible."
-        return Trouble("no_data", f"Waiting for the LSL stream {self.name!r}. {seen}")
+        return SourceFault("no_data", f"Waiting for the LSL stream {self.name!r}. {seen}")
 
-    def refusal(self) -> Trouble | None:
+    def refusal(self) -> SourceFault | None:
         if not (refused := [o for o in self._named() if not self._may_adopt(o)]):
             return None
         detail = (
@@ -90,12 +90,12 @@ class Chooser:
             f"{self.name!r} ({refused[0]}) may be on another head, and is not taken. Restart this "
             "bed's connector, or bind the bed to a replacement: on its card, or with 'ictal bind'."
         )
-        return Trouble("namesake", detail, interrupts=False)
+        return SourceFault("namesake", detail, interrupts=False)
 
     def _may_adopt(self, outlet: Outlet) -> bool:
         return self._namesakes.may_adopt(outlet, self._reader.use()[0] is not None)
 
-    def rival(self, outlet: Outlet, montage: Montage) -> Trouble | None:
+    def rival(self, outlet: Outlet, montage: Montage) -> SourceFault | None:
         """Claim the electrodes, and say so if another bed has the better right to them."""
         own, claim = (
             self._namesakes.own,
@@ -108,14 +108,17 @@ class Chooser:
             f"The amplifier ({outlet}) is read by the bed {rival!r}, so this one is not watched. "
             "Give it its own amplifier, or bind it to this one: on its card, or with 'ictal bind'."
         )
-        return Trouble("shared_source", detail)
+        return SourceFault("shared_source", detail)
 
     def _named(self) -> list[Outlet]:
         named = (outlet for outlet in visible() if outlet.name == self.name)
         return [outlet for outlet in named if self._source_id in (None, outlet.source_id)]
 
     def _adoptable(self) -> list[Outlet]:
-        """Some programs give their markers the same name as their EEG. Alone, those are refused."""
+        """Return the outlets that the bed may read.
+
+        Some programs give their markers the same name as their EEG. Alone, those are refused.
+        """
         named = self._named()
         if self._namesakes.own:
             named = [outlet for outlet in named if outlet.is_signal]
@@ -157,7 +160,10 @@ class Chooser:
         return any(map(delivers, own)) and not link.inlet.samples_available()
 
     def has_successor(self, own: Outlet) -> Generator[None, None, bool]:
-        """A connector that has started again is a new outlet, and may leave the old one open."""
+        """Tell whether the bed's connector has opened a new outlet.
+
+        A connector that has started again is a new outlet, and may leave the old one open.
+        """
         for outlet in self._adoptable():
             if outlet != own and (not outlet.is_twin_of(own) or delivers(outlet)):
                 yield None

@@ -1,4 +1,4 @@
-"""Which bed reads which electrodes, so that two beds do not watch one head by mistake."""
+"""Tracks which bed reads which electrodes, so that two beds do not watch one head by mistake."""
 
 import threading
 from collections.abc import Hashable
@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Claim:
-    """`purpose` is how the bed scores. One person may well be scored in two ways."""
+    """A bed's use of some electrodes of an amplifier.
+
+    `purpose` is how the bed scores. One person may well be scored in two ways.
+    """
 
     uid: str
     columns: frozenset[int]
@@ -22,7 +25,10 @@ class Claim:
 
 
 class Claims:
-    """Of two claims that exclude each other, the earlier holds."""
+    """Tracks which bed reads which electrodes.
+
+    Of two claims that exclude each other, the earlier holds.
+    """
 
     def __init__(self) -> None:
         self._claims: dict[str, Claim] = {}

@@ -22,9 +22,9 @@ from detector.channels.montage import (
 from detector.channels.units import are_counts, of_counts
 from detector.errors import IctalError
 from replay.lsl import load_pylsl
-from replay.playing.facts import PlayedFacts
+from replay.playing.stream_metadata import StreamMetadata
 from service.clock import REAL
-from service.sources.namesakes import Outlet
+from service.sources.outlet_tracker import Outlet
 
 TIMEOUT_S = 2.0
 _LOOK_EVERY_S = 0.25
@@ -48,7 +48,7 @@ class Description:
     labelled: int
     factors: list[str]
     integers: bool
-    played: PlayedFacts
+    played: StreamMetadata
 
     def montage(self, selection: Selection, first: Floats | None = None) -> Montage:
         """Find channels in the stream, or say why it has none. `first` are its first rows."""
@@ -163,5 +163,5 @@ def describe(info: Any) -> Description:
         factors=column("scaling_factor"),
         integers=info.channel_format()
         not in (pylsl.cf_string, pylsl.cf_float32, pylsl.cf_double64),
-        played=PlayedFacts.read(lambda tag: _text(info.desc().child("replay").child_value, tag)),
+        played=StreamMetadata.read(lambda tag: _text(info.desc().child("replay").child_value, tag)),
     )

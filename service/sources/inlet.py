@@ -14,12 +14,12 @@ from detector.channels.montage import Montage, Selection
 from detector.errors import IctalError
 from detector.model import Model
 from replay.lsl import load_pylsl
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from service.clock import REAL
 from service.sources.arrivals import NO_DATA_S, Arrivals
 from service.sources.chooser import Chooser, Link
 from service.sources.discovery import TIMEOUT_S, Description
-from service.sources.news import Connected, Gap, Marks, News, Trouble
+from service.sources.messages import Connected, Gap, PlayedMarks, SourceFault, SourceMessage
 
 logger = logging.getLogger("ictal")
 _POLL_S, _HOLDING_S = 0.25, 0.01
@@ -49,7 +49,7 @@ class LslSource:
             self._description.montage(selection)
         self._selection = selection
 
-    def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
+    def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[SourceMessage]:
         pylsl = load_pylsl()
         began = REAL.steady()
         logger.info("Waiting for the LSL stream %r", self._name)
@@ -66,10 +66,10 @@ class LslSource:
                 yield self.chooser.refusal() or (self.chooser.waiting() if late else None)
                 stop.wait(_POLL_S)
             except IctalError as error:
-                yield Trouble("unusable_source", str(error), mistake=True)
+                yield SourceFault("unusable_source", str(error), mistake=True)
                 stop.wait(2.0)
             except (pylsl.util.LostError, pylsl.util.TimeoutError):
-                yield Trouble(
+                yield SourceFault(
                     "source_lost", f"The LSL stream {self._name!r} is gone. Waiting for it."
                 )
 
@@ -78,7 +78,7 @@ class LslSource:
         known = frozenset(link.description.played.cases)
         return Connected(montage.narrowed(), None, labels, origin, 1.0, selection, known)
 
-    def _marks(self, link: Link, rows: Floats, stamp: float) -> Marks | None:
+    def _marks(self, link: Link, rows: Floats, stamp: float) -> PlayedMarks | None:
         """Place the marks that ``ictal play`` has passed on, by a connection's first samples."""
         played, uid = link.description.played, link.outlet.uid
         if played.seizures is None:
@@ -89,9 +89,13 @@ class LslSource:
             logger.warning("%r had begun to play, so its marks cannot be placed.", self._name)
             return None
         ago_s = stamp - origin_s
-        return Marks([Seizure(s.onset_s - ago_s, s.offset_s - ago_s) for s in played.seizures])
+        return PlayedMarks(
+            [Interval(s.onset_s - ago_s, s.offset_s - ago_s) for s in played.seizures]
+        )
 
-    def _pull(self, link: Link, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
+    def _pull(
+        self, link: Link, stop: threading.Event, needed: Callable[[], int]
+    ) -> Iterator[SourceMessage]:
         inlet, selection = link.inlet, self._selection
         montage = link.description.montage(selection)
         if rival := self.chooser.rival(link.outlet, montage):

@@ -25,7 +25,10 @@ class LagMeter:
         self.same_clock: bool | None = None  # the stamps are on LSL's clock
 
     def push(self, stamp: float, now: float, senders_now: float | None) -> float:
-        """`senders_now` is LSL's clock on the sending machine, once that is known."""
+        """Measure one more chunk.
+
+        `senders_now` is LSL's clock on the sending machine, once that is known.
+        """
         if stamp < self._stamp - 1:  # no sample is older than the one before it
             self._set_back_s += self._stamp - stamp
         self._stamp, stamp = stamp, stamp + self._set_back_s
@@ -68,7 +71,10 @@ class RateMeter:
         self._least: _Point | None = None
 
     def push(self, stamp: float, counted_s: float, now: float, chunk_s: float) -> None:
-        """`counted_s` is the signal so far at the declared rate, with the gaps that were found."""
+        """Measure one more chunk.
+
+        `counted_s` is the signal so far at the declared rate, with the gaps that were found.
+        """
         point = _Point(stamp - counted_s, counted_s, now)
         self._first = self._first or point
         if self._least is None or point.late_s < self._least.late_s:

@@ -17,19 +17,19 @@ from detector.model import Model
 from models.corpus.nights import recordings_to_play
 from models.corpus.subjects import subjects_of, warn_if_seen
 from replay.joining import Part, Parts, open_parts, scored_alike, seizures_in
-from replay.marks.annotations import Labels, Seizure
+from replay.marks.annotations import Interval, Labels
 from replay.playing.pacing import LONGEST_WAIT_S, check_speed, pace
 from replay.recording import Recording
 from service.clock import REAL
-from service.sources.news import Connected, Gap, News, Rest, Samples
+from service.sources.messages import Connected, Gap, Idle, Samples, SourceMessage
 
 logger = logging.getLogger("ictal")
 
 
-class Opened(NamedTuple):
+class OpenedReplay(NamedTuple):
     recording: Recording
     montage: Montage
-    seizures: list[Seizure] | None
+    seizures: list[Interval] | None
 
 
 class ReplaySource:
@@ -51,7 +51,7 @@ class ReplaySource:
         self._ahead: list[Parts] | None = None  # the recording that is playing, and the rest
         self._began_s = self._played_s = 0.0  # of the stream, and then of that recording
         self._longest_wait_s = math.inf
-        self._opened: Opened | None = None
+        self._opened: OpenedReplay | None = None
 
     def _recordings(self) -> list[Parts]:
         files = self._files
@@ -75,13 +75,15 @@ class ReplaySource:
             logger.warning("Left out, with any seizure in it: %s is too short.", parts[0].path)
         return [parts for parts in groups if parts not in short]
 
-    def open(self) -> Opened:
+    def open(self) -> OpenedReplay:
         """Check the recording that is next, once."""
         if self._opened is None:
             recording = open_parts(parts := self._recordings()[0], self._selection.stream)
             montage = recording.select(self._selection)
             recording.require_window(self._window_s)
-            self._opened = Opened(recording, montage, seizures_in(parts, recording, self._labels))
+            self._opened = OpenedReplay(
+                recording, montage, seizures_in(parts, recording, self._labels)
+            )
         return self._opened
 
     def prepare(self, model: Model) -> None:
@@ -101,12 +103,12 @@ class ReplaySource:
         """Describe the recording that is next."""
         recording, montage, seizures = self.open()
         began_s, slowness = self._began_s, max(1, 1 / self._speed)
-        marks = seizures and [Seizure(s.onset_s + began_s, s.offset_s + began_s) for s in seizures]
+        marks = seizures and [Interval(s.onset_s + began_s, s.offset_s + began_s) for s in seizures]
         news = Connected(montage.narrowed(), marks, recording.labels, {}, slowness, self._selection)
         afresh = bool(began_s and not self._played_s)
         return replace(news, subjects=subjects_of(recording.path), afresh=afresh)
 
-    def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[News]:
+    def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[SourceMessage]:
         while not stop.is_set():
             if (yield from self._play(stop)):
                 if len(self._recordings()) == 1:
@@ -114,7 +116,7 @@ class ReplaySource:
                 self._began_s, self._played_s = self._began_s + self._played_s, 0.0
                 self._ahead, self._opened = self._recordings()[1:], None
 
-    def _play(self, stop: threading.Event) -> Generator[News, None, bool]:
+    def _play(self, stop: threading.Event) -> Generator[SourceMessage, None, bool]:
         """Return whether the recording is over. It may stop to play on with other channels."""
         (recording, montage, _), selection = self.open(), self._selection
         yield self.connected()
@@ -123,7 +125,7 @@ class ReplaySource:
         timing["longest_wait_s"] = self._longest_wait_s
         began, first_s = REAL.steady(), self._played_s
         for paced in pace(blocks, montage.rate_hz, self._speed, **timing):
-            yield Rest(due := began + paced.due_s)
+            yield Idle(due := began + paced.due_s)
             if stop.is_set() or selection != self._selection:
                 return False
             self._played_s, now, rows = paced.end_s, REAL.steady(), paced.block.samples

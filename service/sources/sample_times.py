@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from service.sources.news import Samples
+from service.sources.messages import Samples
 from service.timebase import SampleTime
 
 _KEPT_S = 5.0  # longer than the detector holds a sample back

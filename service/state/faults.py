@@ -1,10 +1,12 @@
-"""What each reason of a fault means: its name for people, its remedy, and what it costs."""
+"""Lists each fault's name for people, its remedy and its severity."""
 
 from typing import Literal, NamedTuple
 
 
-class Meaning(NamedTuple):
-    """In an `outage` no samples are scored. A `blinding` fault spoils some or all channels.
+class FaultInfo(NamedTuple):
+    """A fault's name for people, its remedy and its severity.
+
+    In an `outage` no samples are scored. A `blinding` fault spoils some or all channels.
 
     A `minor` one needs mending too, but by itself it leaves the bed watched.
     """
@@ -18,49 +20,51 @@ _LINK, _CAP = "Check the amplifier and its link.", "Check the electrodes."
 _MACHINE, _DISK = "Check the computer.", "Check the disk."
 _PERSON = "See to the person, then the cap."
 MEANINGS = {
-    "no_data": Meaning("no signal", _LINK, "outage"),
-    "source_lost": Meaning("amplifier lost", _LINK, "outage"),
-    "gap": Meaning("signal missing", _LINK, "outage"),
-    "namesake": Meaning("another amplifier", "Restart its own, or bind this one.", "outage"),
-    "shared_source": Meaning("amplifier in use", "Bind the bed to its own.", "outage"),
-    "unusable_source": Meaning("source unusable", "Check the bed's settings.", "outage"),
-    "worker_crashed": Meaning("scoring crashed", "It starts again by itself.", "outage"),
-    "worker_stalled": Meaning("scoring stalled", _MACHINE, "outage"),
-    "filler": Meaning("signal missing", _LINK, "blinding"),
-    "non_finite": Meaning("invalid samples", _LINK, "blinding"),
-    "frozen": Meaning("signal frozen", "Restart the amplifier's software.", "blinding"),
-    "wrong_rate": Meaning("wrong rate", "Correct it in the amplifier's software.", "blinding"),
-    "flat": Meaning("flat", _CAP, "blinding"),
-    "railed": Meaning("at the limit", _CAP, "blinding"),
-    "mains_hum": Meaning("mains hum", "Check the leads and the ground.", "blinding"),
-    "noise": Meaning("only noise", "Check that the leads are on.", "blinding"),
-    "calibration": Meaning("test signal", "Switch the amplifier to EEG.", "blinding"),
-    "artefact": Meaning("artefact", _PERSON, "blinding"),
-    "amplitude_too_low": Meaning(
+    "no_data": FaultInfo("no signal", _LINK, "outage"),
+    "source_lost": FaultInfo("amplifier lost", _LINK, "outage"),
+    "gap": FaultInfo("signal missing", _LINK, "outage"),
+    "namesake": FaultInfo("another amplifier", "Restart its own, or bind this one.", "outage"),
+    "shared_source": FaultInfo("amplifier in use", "Bind the bed to its own.", "outage"),
+    "unusable_source": FaultInfo("source unusable", "Check the bed's settings.", "outage"),
+    "worker_crashed": FaultInfo("scoring crashed", "It starts again by itself.", "outage"),
+    "worker_stalled": FaultInfo("scoring stalled", _MACHINE, "outage"),
+    "filler": FaultInfo("signal missing", _LINK, "blinding"),
+    "non_finite": FaultInfo("invalid samples", _LINK, "blinding"),
+    "frozen": FaultInfo("signal frozen", "Restart the amplifier's software.", "blinding"),
+    "wrong_rate": FaultInfo("wrong rate", "Correct it in the amplifier's software.", "blinding"),
+    "flat": FaultInfo("flat", _CAP, "blinding"),
+    "railed": FaultInfo("at the limit", _CAP, "blinding"),
+    "mains_hum": FaultInfo("mains hum", "Check the leads and the ground.", "blinding"),
+    "noise": FaultInfo("only noise", "Check that the leads are on.", "blinding"),
+    "calibration": FaultInfo("test signal", "Switch the amplifier to EEG.", "blinding"),
+    "artefact": FaultInfo("artefact", _PERSON, "blinding"),
+    "amplitude_too_low": FaultInfo(
         "signal too small", "Check the electrodes and the unit.", "blinding"
     ),
-    "amplitude_too_high": Meaning("signal too large", _PERSON, "blinding"),
-    "not_scoring": Meaning("not scoring", "Check the electrodes and the link.", "blinding"),
-    "lag": Meaning("signal late", _LINK, "minor"),
-    "backlog": Meaning("scoring late", _MACHINE, "minor"),
-    "bad_timestamps": Meaning(
+    "amplitude_too_high": FaultInfo("signal too large", _PERSON, "blinding"),
+    "not_scoring": FaultInfo("not scoring", "Check the electrodes and the link.", "blinding"),
+    "lag": FaultInfo("signal late", _LINK, "minor"),
+    "backlog": FaultInfo("scoring late", _MACHINE, "minor"),
+    "bad_timestamps": FaultInfo(
         "bad timestamps", "Correct them in the amplifier's software.", "minor"
     ),
-    "model_missing": Meaning("model missing", "Restore its file, or admit again.", "minor"),
-    "log_unwritable": Meaning("log not saved", _DISK, "minor"),
-    "log_damaged": Meaning("log damaged", "Run 'ictal check', and check the disk.", "minor"),
-    "person_in_doubt": Meaning("person in doubt", "Admit the person, or discharge.", "minor"),
-    "record_unwritable": Meaning("record not saved", _DISK, "minor"),
-    "clip_unwritable": Meaning("clip not saved", _DISK, "minor"),
-    "disk_low": Meaning("disk nearly full", _DISK, "minor"),
-    "clips_over_limit": Meaning("clips over their limit", "Answer the alarms.", "minor"),
-    "seizure_dropped": Meaning(
+    "model_missing": FaultInfo("model missing", "Restore its file, or admit again.", "minor"),
+    "log_unwritable": FaultInfo("log not saved", _DISK, "minor"),
+    "log_damaged": FaultInfo("log damaged", "Run 'ictal check', and check the disk.", "minor"),
+    "person_in_doubt": FaultInfo("person in doubt", "Admit the person, or discharge.", "minor"),
+    "record_unwritable": FaultInfo("record not saved", _DISK, "minor"),
+    "clip_unwritable": FaultInfo("clip not saved", _DISK, "minor"),
+    "disk_low": FaultInfo("disk nearly full", _DISK, "minor"),
+    "clips_over_limit": FaultInfo("clips over their limit", "Answer the alarms.", "minor"),
+    "seizure_dropped": FaultInfo(
         "a seizure's EEG deleted", "Export, and give the clips more room.", "minor"
     ),
 }
 OUTAGES = tuple(reason for reason, meaning in MEANINGS.items() if meaning.cost == "outage")
 
 
-def meaning_of(reason: str) -> Meaning:
+def meaning_of(reason: str) -> FaultInfo:
     """Look a reason up. One of a later release is taken to blind."""
-    return MEANINGS.get(reason) or Meaning(reason.replace("_", " "), "See the detail.", "blinding")
+    return MEANINGS.get(reason) or FaultInfo(
+        reason.replace("_", " "), "See the detail.", "blinding"
+    )

@@ -191,7 +191,10 @@ def _next_stay(bed: BedState, event: events.Admitted | events.Discharged, stay: 
 
 
 def _binding(known: Json | None, event: events.StreamStarted) -> Json | None:
-    """A new connection keeps what is known of the other amplifiers of its name."""
+    """Return the bed's amplifier after an event.
+
+    A new connection keeps what is known of the other amplifiers of its name.
+    """
     if not event.lsl:
         return known
     others = known["others"] if known and known["lsl"] == event.lsl else []

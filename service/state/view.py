@@ -104,7 +104,10 @@ def _state(bed: BedState, sight: Sight) -> StateWord:
 def _headline(
     state: StateWord, sight: Sight, excused: Excuse | None, pause: Paused | None
 ) -> tuple[Urgency, str]:
-    """Each begins with a symbol, so that it does not depend on colour."""
+    """Return the first line of a bed's card.
+
+    Each begins with a symbol, so that it does not depend on colour.
+    """
     if state == "seizure":
         return "seizure", "● SEIZURE"
     if state == "empty":

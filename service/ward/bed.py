@@ -12,15 +12,15 @@ from service.protocol import events
 from service.protocol.messages import StreamStatus, View
 from service.protocol.timestamps import stamp
 from service.recorder.archive import Archive
-from service.recorder.live import Record
-from service.sources.chooser import Reader
+from service.recorder.live import LiveRecord
+from service.sources.chooser import OutletConsumer
 from service.sources.claims import Claims
 from service.state.reducer import BedState, State, Stay, in_order
 from service.state.view import view
 from service.values import person_key
 from service.ward.learning import Learning
+from service.ward.model_cache import ModelCache
 from service.ward.monitor import Monitor, Stream
-from service.ward.shelf import Shelf
 
 _PATIENCE_S = 5.0
 _OCCUPIED_AFTER_S = 600.0  # of EEG that never stopped: longer than it takes to get a cap off
@@ -37,21 +37,23 @@ class Bed:
     """
 
     def __init__(
-        self, stream: Stream, hub: Hub, archive: Archive, shelf: Shelf, claims: Claims
+        self, stream: Stream, hub: Hub, archive: Archive, model_cache: ModelCache, claims: Claims
     ) -> None:
         self.name, self.stream = stream.name, stream
-        self.record = Record(stream.name, archive, hub, live=stream.source.live)
+        self.record = LiveRecord(stream.name, archive, hub, live=stream.source.live)
         self.monitor = Monitor(stream, hub, self.record)
-        self.condition, self.sight = self.monitor.condition, self.monitor.sight
+        self.fault_tracker, self.sight = self.monitor.fault_tracker, self.monitor.sight
         self.learning = Learning(stream.name, hub, archive)
-        self._hub, self._shelf, self._claims = hub, shelf, claims
+        self._hub, self._model_cache, self._claims = hub, model_cache, claims
         self._moment, self._acting = self.monitor.moment, threading.Lock()
         self._missing_model, self._windows_taken, self._pause_ends = "", 0, math.inf
         self._expect_absence()
         self.monitor.after_samples = self.check
-        self.condition.mute(self.stay.empty)
+        self.fault_tracker.mute(self.stay.empty)
         if stream.source.chooser:
-            stream.source.chooser.attend(Reader(self.name, claims, self._use), self.state.binding)
+            stream.source.chooser.attend(
+                OutletConsumer(self.name, claims, self._use), self.state.binding
+            )
         self._untaught = stream.model  # the stay's model, without any lesson
         try:
             self.monitor.model = self._untaught = self._select(self.stay.model)
@@ -70,9 +72,9 @@ class Bed:
 
     def view(self, state: State | None = None) -> View:
         """Describe the bed now, after all that has been published unless `state` is given."""
-        sight = self.condition.look()._replace(
+        sight = self.fault_tracker.look()._replace(
             shared_with=self._claims.sharing(self.name),
-            seen_in_training=self.monitor.announcer.seen_by(self.monitor.model),
+            seen_in_training=self.monitor.publisher.seen_by(self.monitor.model),
         )
         sight = sight._replace(source="file") if self.record.in_place else sight
         return view((state or self._hub.state).bed(self.name), sight, self._hub.clock.wall())
@@ -84,7 +86,7 @@ class Bed:
     def _select(self, name: str | None) -> Model:
         """Have the source give the channels of a stay's model, and return that."""
         own = self.stream.model
-        model = own if name in (None, own.name) else self._shelf.named(name or "")
+        model = own if name in (None, own.name) else self._model_cache.named(name or "")
         if model is not self._untaught:
             self.stream.source.select(self.stream.selection.for_model(model.channel))
         return model
@@ -126,12 +128,12 @@ class Bed:
     ) -> events.Admitted:
         """End the former stay, and begin this person's as from a fresh start."""
         if model not in (None, self.stream.model.name):
-            self._shelf.named(model or "")  # the slow part, while the bed is still scored
+            self._model_cache.named(model or "")  # the slow part, while the bed is still scored
         with self._between_chunks(), self._command(if_stay):
             self._end_stay(self._select(model), "admitted")
             event = events.Admitted(**self._moment(), person=person, model=model, by=by)
             event = self._hub.publish(event)
-            self.condition.mute(False)
+            self.fault_tracker.mute(False)
         self.learning.forget()
         return event
 
@@ -140,7 +142,7 @@ class Bed:
             if self.stay.empty:
                 raise ConflictError(f"{self.name!r} is empty already.")
             self._end_stay(self._select(None), "discharged")
-            self.condition.mute(True)
+            self.fault_tracker.mute(True)
             event = self._hub.publish(events.Discharged(**self._moment(), by=by))
         self.learning.forget()
         return event
@@ -155,7 +157,7 @@ class Bed:
 
     def _model_found(self) -> None:
         self._missing_model = ""
-        self.condition.clear_faults(["model_missing"], self.monitor.time_s)
+        self.fault_tracker.clear_faults(["model_missing"], self.monitor.time_s)
 
     def learn(self, if_stay: int | None = None) -> events.Json:
         """Begin to learn this stay's reviewed episodes. Nothing changes until `use_lesson`."""
@@ -245,7 +247,7 @@ class Bed:
         self.monitor.stop.set()
         self.learning.cancel()
         with contextlib.suppress(ConflictError), self._between_chunks(), self._acting:
-            self.condition.mute(True)
+            self.fault_tracker.mute(True)
             self.monitor.end("removed")
         self._claims.release(self.name)
 
@@ -258,9 +260,11 @@ class Bed:
         if self._hub.doubts_person(self.name):
             self._doubt()
         else:
-            self.condition.clear_faults(["person_in_doubt"], self.monitor.time_s)
+            self.fault_tracker.clear_faults(["person_in_doubt"], self.monitor.time_s)
         if self._missing_model:
-            self.condition.raise_fault("model_missing", self._missing_model, self.monitor.time_s)
+            self.fault_tracker.raise_fault(
+                "model_missing", self._missing_model, self.monitor.time_s
+            )
         awaited = self.stay.empty or self.state.pause
         if awaited and self._acting.acquire(blocking=False):
             try:
@@ -269,24 +273,32 @@ class Bed:
                 self._acting.release()
 
     def _doubt(self) -> None:
-        """A bed that seems empty may not be, so it is watched."""
+        """Flag that a damaged log may have lost who is in the bed.
+
+        A bed that seems empty may not be, so it is watched.
+        """
         if self._acting.acquire(blocking=False):
             try:
                 if self.stay.empty and self._hub.doubts_person(self.name):
                     self._hub.publish(events.Occupied(**self._moment()))
-                    self.condition.mute(False)
+                    self.fault_tracker.mute(False)
             finally:
                 self._acting.release()
         detail = (
             "The event log was damaged, and may have lost an admission or a discharge. The bed is "
             "watched. Admit the person who is in it, or discharge it."
         )
-        self.condition.raise_fault("person_in_doubt", detail, self.monitor.time_s)
+        self.fault_tracker.raise_fault("person_in_doubt", detail, self.monitor.time_s)
 
     def _await_signal(self) -> None:
-        """An excuse ends once signal has gone and come back: someone is there to be watched."""
+        """End a pause, or an empty bed's excuse, when EEG returns.
+
+        An excuse ends once signal has gone and come back: someone is there to be watched.
+        """
         enough = self.sight.enough
-        self._gone |= self.sight.losses > self._losses or (self.condition.troubled and not enough)
+        self._gone |= self.sight.losses > self._losses or (
+            self.fault_tracker.troubled and not enough
+        )
         if not self.stay.empty:
             clock = self._hub.clock  # one that is set back must not prolong a pause
             holds = self.state.pause_at(clock.wall()) and clock.steady() < self._pause_ends
@@ -294,7 +306,7 @@ class Bed:
                 self._end_pause("signal" if holds else "time")
         elif enough and (self._gone or self.sight.steady_s >= _OCCUPIED_AFTER_S):
             self._hub.publish(events.Occupied(**self._moment()))
-            self.condition.mute(False)
+            self.fault_tracker.mute(False)
 
     def status(self, state: State | None = None) -> StreamStatus:
         """Give the bed's view, with the facts behind it."""
@@ -316,7 +328,7 @@ class Bed:
             "stay_since": own.stay.since if shown.stay else None,
             "pause": {"until": pause.until, "by": pause.by, "note": pause.note} if pause else None,
             "source": self.stream.source.kind,
-            **monitor.announcer.source,
+            **monitor.publisher.source,
             "in_place": self.record.in_place is not None,
             "shared_with": self._claims.sharing(self.name),
             "synthetic": self.stream.synthetic,

@@ -21,10 +21,10 @@ from replay.text import read_text
 from service import values
 from service.record.retention import Limits
 from service.sources.inlet import LslSource
-from service.sources.news import Source
+from service.sources.messages import Source
 from service.sources.replay import ReplaySource
+from service.ward.model_cache import ModelCache
 from service.ward.monitor import Stream
-from service.ward.shelf import Shelf
 
 MAX_STREAMS = 5000
 # Not 1,000, where the comma may group thousands.
@@ -183,20 +183,20 @@ def read_config(path: Path) -> Settings:
     return settings.model_copy(update={"stream": streams, **paths})
 
 
-def build_streams(settings: Settings, shelf: Shelf | None = None) -> list[Stream]:
+def build_streams(settings: Settings, model_cache: ModelCache | None = None) -> list[Stream]:
     """Load the models, each once, and set up the sources without opening them."""
-    shelf = shelf or Shelf()
+    model_cache = model_cache or ModelCache()
     models: dict[object, Model] = {}
     streams = []
     for entry in settings.stream:
         key = (entry.model, entry.threshold, entry.false_alarms_per_day)
         if key not in models:  # what to expect is said once, not for each bed
-            models[key] = with_setting(shelf.load(entry.model), *key[1:])
+            models[key] = with_setting(model_cache.load(entry.model), *key[1:])
         model = models[key]
         asked = Selection(tuple(entry.channel), entry.unit, True, entry.labels, entry.xdf_stream)
         (make,) = (make for key, make in SOURCES.items() if getattr(entry, key) is not None)
         source = make(entry, asked.for_model(model.channel), model)
-        same = (entry, shelf.version(entry.model))
+        same = (entry, model_cache.version(entry.model))
         streams.append(Stream(entry.title, source, model, selection=asked, settings=same))
     return streams
 
@@ -206,15 +206,15 @@ class Configuration:
 
     def __init__(self, read: Callable[[], Settings], has_file: bool) -> None:
         self.settings, self.has_file, self._read = read(), has_file, read
-        self.shelf = Shelf(self.settings.models)
+        self.model_cache = ModelCache(self.settings.models)
 
     def read_again(self) -> tuple[list[Stream], list[str]]:
         """Return the streams, and the other keys that have changed and wait for a restart."""
         try:
             settings = self._read()
-            streams = build_streams(settings, self.shelf)
+            streams = build_streams(settings, self.model_cache)
         except OSError as error:
             raise IctalError(f"{error}. Check the path and its permissions.") from None
-        self.shelf.folder = settings.models
+        self.model_cache.folder = settings.models
         fixed = (key for key in Settings.model_fields if key not in ("stream", "models"))
         return streams, [k for k in fixed if getattr(settings, k) != getattr(self.settings, k)]

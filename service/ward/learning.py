@@ -1,4 +1,4 @@
-"""A bed learns its person: in a process apart, and for use only when a carer says so."""
+"""Runs a bed's learning job in another process, and puts the result to use on request."""
 
 import contextlib
 import multiprocessing
@@ -18,7 +18,7 @@ from service.protocol.events import Json
 from service.recorder.archive import Archive
 from service.state.episodes import Outcome
 from service.state.reducer import Stay
-from service.ward.lessons import Lesson, work_apart
+from service.ward.learning_job import LearningJob, work_apart
 
 _SILENT_S, _LOOK_EVERY_S = 900.0, 0.2
 _OUTDATED: Json = {
@@ -71,7 +71,7 @@ class Learning:
         judged = {e.id: e.outcome for e in own if e.outcome in ("true", "missed", "false")}
         self._job = job = _Job(uuid.uuid4().hex[:12], {"state": "running", "progress": 0.0}, judged)
         output = self._file(stay.id, job.id)
-        lesson = Lesson(model, channels, own, self._archive.folders, output.parent, output)
+        lesson = LearningJob(model, channels, own, self._archive.folders, output.parent, output)
         self._hub.threads.start("learner", lambda: self._run(job, lesson), again=False)
 
     def cancel(self) -> None:
@@ -79,7 +79,7 @@ class Learning:
             job.over.set()
         self._job = None
 
-    def _run(self, job: _Job, lesson: Lesson) -> None:
+    def _run(self, job: _Job, lesson: LearningJob) -> None:
         outcome: Json | str = "Learning broke off. Check the machine's memory, and learn again."
         guarded = self._hub.threads.guard("learner")
         with _ONE_AT_A_TIME, guarded, contextlib.suppress(EOFError, OSError):
@@ -93,7 +93,7 @@ class Learning:
         if job.over.is_set():
             self._sweep()
 
-    def _follow(self, job: _Job, lesson: Lesson) -> Json | str | None:
+    def _follow(self, job: _Job, lesson: LearningJob) -> Json | str | None:
         context = multiprocessing.get_context("spawn")
         ours, theirs = context.Pipe(duplex=False)
         process = context.Process(target=work_apart, args=(lesson, theirs), daemon=True)
@@ -119,9 +119,9 @@ class Learning:
         """Delete the bed's models that are neither in use nor on offer."""
         stay, job = self._stay, self._job
         kept = [self._file(stay.id, lesson) for lesson in (stay.lesson, job and job.id) if lesson]
-        for past in self._hub.state.bed(self._bed).stays:
+        for earlier in self._hub.state.bed(self._bed).stays:
             with contextlib.suppress(OSError):
-                for path in {*self._file(past, "").parent.glob("model-*.json")} - {*kept}:
+                for path in {*self._file(earlier, "").parent.glob("model-*.json")} - {*kept}:
                     path.unlink()
 
     def forget(self) -> None:

@@ -15,35 +15,35 @@ from detector.events import Event
 from detector.model import Model
 from detector.pipeline import Detector, Step
 from detector.quality.status import Status
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from service.events.hub import Hub
 from service.protocol.events import Bound, EndReason, Json, StreamEnded
 from service.protocol.wording import cap_hint
 from service.record.trends import LATE
-from service.recorder.live import Record
-from service.sources.news import (
+from service.recorder.live import LiveRecord
+from service.sources.messages import (
     FLAWS,
     Connected,
     Gap,
-    Marks,
+    Idle,
     NewBinding,
-    News,
-    Rest,
+    PlayedMarks,
     Samples,
     Source,
-    Trouble,
+    SourceFault,
+    SourceMessage,
 )
 from service.sources.sample_times import SampleTimes
 from service.timebase import SampleTime
-from service.ward.announcer import Announcer
-from service.ward.condition import Condition
+from service.ward.fault_tracker import FaultTracker
+from service.ward.publisher import Publisher
+from service.ward.scoring_lock import ScoringLock
 from service.ward.sight import FRESH_S
-from service.ward.turns import Turns
 
 logger = logging.getLogger("ictal")
 _BACKLOG_S, _CAUGHT_UP_S = 3.0, 1.0
 _LONGEST_RETRY_S, _ASK_AGAIN_S = 30.0, 0.1
-_SCORING = Turns()  # for the whole process, as the interpreter's lock is
+_SCORING = ScoringLock()  # for the whole process, as the interpreter's lock is
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Stream:
 class Monitor:
     """Other threads hold `lock` to call `begin_afresh`, `use` or `end` between chunks."""
 
-    def __init__(self, stream: Stream, hub: Hub, record: Record) -> None:
+    def __init__(self, stream: Stream, hub: Hub, record: LiveRecord) -> None:
         self.stream, self.model, self.record = stream, stream.model, record
         self.counts: Counter[str] = Counter()
         self.behind_s = 0.0
@@ -74,9 +74,9 @@ class Monitor:
         self.after_samples: Callable[[], None] = self.check
         self.may_start: Callable[[], bool] = lambda: True
         self._hub, self._clock = hub, hub.clock.steady
-        self.condition = Condition(stream.name, hub, stream.model.features.window_s)
-        self.sight = self.condition.sight
-        self.announcer = Announcer(stream.name, stream.synthetic, hub, self.condition)
+        self.fault_tracker = FaultTracker(stream.name, hub, stream.model.features.window_s)
+        self.sight = self.fault_tracker.sight
+        self.publisher = Publisher(stream.name, stream.synthetic, hub, self.fault_tracker)
         self._detector: Detector | None = None
         self._times = SampleTimes()
         self._latest: tuple[SampleTime, float] | None = None  # window's end, and when it was scored
@@ -89,26 +89,26 @@ class Monitor:
         It never sleeps. It yields the time, by the steady clock, at which to resume it.
         """
         retry_s = 1.0
-        yield self.condition.alive(start)
+        yield self.fault_tracker.alive(start)
         while not (self.may_start() or self.stop.is_set()):
             self.sight.allow_warm_up("start")
-            yield self.condition.alive(self._clock() + _ASK_AGAIN_S)
+            yield self.fault_tracker.alive(self._clock() + _ASK_AGAIN_S)
         while not self.stop.is_set():
             began = self._clock()
             try:
-                for news in self.stream.source.read(self.stop, self._needed):
-                    if isinstance(news, Rest):
-                        yield self.condition.alive(news.until)
+                for message in self.stream.source.read(self.stop, self._needed):
+                    if isinstance(message, Idle):
+                        yield self.fault_tracker.alive(message.until)
                     else:
-                        self._take(news)
+                        self._take(message)
                 break
             except IctalError as error:
-                self._take(Trouble("unusable_source", str(error), mistake=True))
+                self._take(SourceFault("unusable_source", str(error), mistake=True))
             except Exception as error:
                 logger.exception("The worker of %r crashed and will start again", self.stream.name)
-                self._take(Trouble("worker_crashed", f"{type(error).__name__}; restarting."))
+                self._take(SourceFault("worker_crashed", f"{type(error).__name__}; restarting."))
             retry_s = 1.0 if self._clock() - began > 60 else retry_s
-            yield self.condition.alive(self._clock() + retry_s)
+            yield self.fault_tracker.alive(self._clock() + retry_s)
             retry_s = min(2 * retry_s, _LONGEST_RETRY_S)
         with self.lock:
             self.end("service_stopped" if self.stop.is_set() else "stream_ended")
@@ -123,7 +123,7 @@ class Monitor:
     def sample_age_ms(self) -> float | None:
         """Return what an alarm would have had at the last window, or more if the next is late."""
         latest, now = self._latest, self._clock()
-        if not latest or self.condition.ended or now - latest[1] > FRESH_S * self._hop_s:
+        if not latest or self.fault_tracker.ended or now - latest[1] > FRESH_S * self._hop_s:
             return None
         return latest[0].age_ms(max(latest[1], now - self._hop_s))
 
@@ -132,31 +132,31 @@ class Monitor:
         return {"stream": self.stream.name, "signal_time_s": round(self.time_s, 3)}
 
     def check(self) -> None:
-        self.condition.check(self.time_s)
+        self.fault_tracker.check(self.time_s)
 
-    def _take(self, news: News) -> None:
-        self.condition.alive()
+    def _take(self, message: SourceMessage) -> None:
+        self.fault_tracker.alive()
         with self.lock:
-            if self.condition.ended:
+            if self.fault_tracker.ended:
                 return
-            if isinstance(news, Samples):
-                self._score(news)
-            elif isinstance(news, Connected):
-                self._connect(news)
-            elif isinstance(news, Marks):
+            if isinstance(message, Samples):
+                self._score(message)
+            elif isinstance(message, Connected):
+                self._connect(message)
+            elif isinstance(message, PlayedMarks):
                 now_s = self.time_s
-                spans = ((s.onset_s + now_s, s.offset_s + now_s) for s in news.seizures)
-                self.announcer.mark([Seizure(*span) for span in spans])
-            elif isinstance(news, Trouble):
-                self._troubled(news)
-            elif isinstance(news, NewBinding):
-                self._hub.publish(Bound(stream=self.stream.name, **news.binding))
-            elif isinstance(news, Gap):
-                self._skip(news.duration_s)
+                spans = ((s.onset_s + now_s, s.offset_s + now_s) for s in message.seizures)
+                self.publisher.mark([Interval(*span) for span in spans])
+            elif isinstance(message, SourceFault):
+                self._troubled(message)
+            elif isinstance(message, NewBinding):
+                self._hub.publish(Bound(stream=self.stream.name, **message.binding))
+            elif isinstance(message, Gap):
+                self._skip(message.duration_s)
 
     def _announce(self, events: Iterable[Event], step: Step | None = None) -> None:
         """Publish events, and only then give the record its turn, whose failure stops nothing."""
-        episodes = self.announcer.found(events, self.model.name, self._times if step else None)
+        episodes = self.publisher.found(events, self.model.name, self._times if step else None)
         with self._hub.threads.guard("recorder"):
             for episode_id in episodes:  # so that the start of its clip stays in memory
                 self.record.follow(episode_id)
@@ -168,26 +168,28 @@ class Monitor:
     def _finish(self, reason: str) -> None:
         self._announce(self._detector.finish(reason) if self._detector else ())
 
-    def _connect(self, news: Connected) -> None:
-        montage, time_s, self._hop_s = news.montage, self.time_s, news.slowness
-        self._finish("stream_ended" if news.afresh else "source_lost")
-        if not self._detector and (hint := cap_hint(self.model, montage, news.labels)):
+    def _connect(self, message: Connected) -> None:
+        montage, time_s, self._hop_s = message.montage, self.time_s, message.slowness
+        self._finish("stream_ended" if message.afresh else "source_lost")
+        if not self._detector and (hint := cap_hint(self.model, montage, message.labels)):
             logger.info("%s: %s", self.stream.name, hint)
-        if self._detector and montage.names == self.record.setting.channels and not news.afresh:
+        if self._detector and montage.names == self.record.setting.channels and not message.afresh:
             self._detector.path.restart(0.0, montage)  # keeps the person's baseline
         else:
             self._renew(montage)
-        self.condition.connect(len(montage.channels), time_s, news.slowness, news.selection)
-        if news.afresh:
-            self.condition.begin_afresh(self.model.features.window_s, time_s)
-        self.announcer.started(news, self.model, time_s)
+        self.fault_tracker.connect(
+            len(montage.channels), time_s, message.slowness, message.selection
+        )
+        if message.afresh:
+            self.fault_tracker.begin_afresh(self.model.features.window_s, time_s)
+        self.publisher.started(message, self.model, time_s)
 
     def _renew(self, montage: Montage) -> None:
         detector = Detector(self.model, montage=montage)
         detector.path.restart(self.time_s, montage)
         self._detector = detector
         self.record.begin(montage.names)
-        self.condition.clear_faults((status.name.lower() for status in Status), self.time_s)
+        self.fault_tracker.clear_faults((status.name.lower() for status in Status), self.time_s)
 
     def begin_afresh(self, model: Model, reason: str) -> None:
         """Forget the person: their baseline, their open episode and the faults of their cap."""
@@ -195,7 +197,7 @@ class Monitor:
         self.model = model
         if self._detector:
             self._renew(self._detector.path.montage)
-        self.condition.begin_afresh(model.features.window_s, self.time_s)
+        self.fault_tracker.begin_afresh(model.features.window_s, self.time_s)
 
     def use(self, model: Model) -> None:
         """Go on with a model that differs only in what it has learnt of the person."""
@@ -203,16 +205,16 @@ class Monitor:
         if self._detector:
             self._detector.use(model.personal)
 
-    def _score(self, news: Samples) -> None:
+    def _score(self, message: Samples) -> None:
         assert self._detector
-        self.condition.end_outage(self.time_s)
-        self.counts["samples"] += len(news.rows)
-        self.behind_s = max(0.0, news.behind_s, news.late_s)
-        self._late = self.behind_s > FRESH_S or "wrong_rate" in news.flaws
+        self.fault_tracker.end_outage(self.time_s)
+        self.counts["samples"] += len(message.rows)
+        self.behind_s = max(0.0, message.behind_s, message.late_s)
+        self._late = self.behind_s > FRESH_S or "wrong_rate" in message.flaws
         with _SCORING.turn():
-            steps = self._detector.steps(news.rows)
-        self.lsl_origin_s = None if news.stamp is None else news.stamp - self.time_s
-        self._times.note(news, self.time_s, self._detector.path.montage.rate_hz)
+            steps = self._detector.steps(message.rows)
+        self.lsl_origin_s = None if message.stamp is None else message.stamp - self.time_s
+        self._times.note(message, self.time_s, self._detector.path.montage.rate_hz)
         if steps:
             span_s = float(steps[0].frames.end_s[0]) - 1, float(steps[-1].frames.end_s[-1])
             self._latest = self._times.before(span_s[1]), self._clock()
@@ -220,24 +222,28 @@ class Monitor:
                 self.record.keep_time(span_s, self.time_s, self.behind_s, self.sight.channels)
         for step in steps:
             self._announce(step.events, step)
-            self.counts["windows"] += sum(not math.isnan(s) for s in step.head.tolist())
+            self.counts["windows"] += sum(not math.isnan(s) for s in step.pooled_score.tolist())
             self.sight.note(step.frames.seen)
         if self._late:
             self.sight.lose()
-        flaws = dict(news.flaws)
-        if news.behind_s > _BACKLOG_S:
-            flaws["backlog"] = f"Scoring is {news.behind_s:.0f} s behind. Give it fewer streams."
+        flaws = dict(message.flaws)
+        if message.behind_s > _BACKLOG_S:
+            flaws["backlog"] = f"Scoring is {message.behind_s:.0f} s behind. Give it fewer streams."
         for reason, detail in flaws.items():
-            self.condition.raise_fault(reason, detail, self.time_s)
-        over = [*FLAWS, "backlog"] if news.behind_s < _CAUGHT_UP_S else FLAWS
-        self.condition.clear_faults((r for r in over if r not in flaws), self.time_s)
+            self.fault_tracker.raise_fault(reason, detail, self.time_s)
+        over = [*FLAWS, "backlog"] if message.behind_s < _CAUGHT_UP_S else FLAWS
+        self.fault_tracker.clear_faults((r for r in over if r not in flaws), self.time_s)
         self.after_samples()
 
     def _record(self, step: Step) -> None:
         frames = step.frames
         statuses = np.full(frames.status.shape, LATE) if self._late else frames.seen
         for second in zip(
-            frames.end_s.tolist(), frames.signal_uv, step.head.tolist(), statuses, strict=True
+            frames.end_s.tolist(),
+            frames.signal_uv,
+            step.pooled_score.tolist(),
+            statuses,
+            strict=True,
         ):
             self.record.add(*second)
 
@@ -245,25 +251,28 @@ class Monitor:
         if self._detector and (events := self._detector.skip(gap_s)):
             self.sight.lose()
             # The samples that end the gap will clear its fault, and one outage is one fault.
-            unsaid = ("fault_cleared", "fault" if self.condition.in_outage else "")
+            unsaid = ("fault_cleared", "fault" if self.fault_tracker.in_outage else "")
             self._announce(event for event in events if event.type not in unsaid)
 
-    def _troubled(self, trouble: Trouble) -> None:
-        """The window is kept: if samples were lost, a gap or a new connection will empty it."""
+    def _troubled(self, trouble: SourceFault) -> None:
+        """Raise the fault that a source reports.
+
+        The window is kept: if samples were lost, a gap or a new connection will empty it.
+        """
         if self._detector is None:
-            self.condition.mistake = trouble.detail if trouble.mistake else None
+            self.fault_tracker.mistake = trouble.detail if trouble.mistake else None
         # One outage is one fault, unless it turns out to need a user's attention.
-        if trouble.reason != "no_data" or not self.condition.in_outage:
-            self.condition.raise_fault(trouble.reason, trouble.detail, self.time_s)
+        if trouble.reason != "no_data" or not self.fault_tracker.in_outage:
+            self.fault_tracker.raise_fault(trouble.reason, trouble.detail, self.time_s)
         if self._detector and trouble.interrupts:
             self.sight.lose()
             self._finish(trouble.reason)
 
     def end(self, reason: EndReason) -> None:
-        if not self.condition.ended:
+        if not self.fault_tracker.ended:
             self._finish(reason)
             self.record.begin()
-            self.condition.end()
+            self.fault_tracker.end()
             stopped_s = None if reason == "stream_ended" else self.time_s
-            card = None if self.stream.source.live else self.announcer.scorecard(stopped_s)
+            card = None if self.stream.source.live else self.publisher.scorecard(stopped_s)
             self._hub.publish(StreamEnded(**self.moment(), reason=reason, scorecard=card))

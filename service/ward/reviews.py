@@ -1,4 +1,4 @@
-"""What people say of seizures: a mark, now or at any moment of a stay, and a review."""
+"""Checks and publishes the marks and reviews that people make."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,9 +8,9 @@ from service.events.hub import Hub
 from service.protocol.events import Marked, Reviewed
 from service.protocol.timestamps import seconds_of, stamp
 from service.record.clips import span_of
-from service.record.past import Past
 from service.record.pieces import LONGEST_S
 from service.record.stamps import Stamp
+from service.record.stay_reader import StayReader
 from service.state.episodes import Episode
 from service.state.reducer import Stay
 from service.ward.bed import Bed, ConflictError
@@ -28,7 +28,7 @@ def mark_now(
     if bed.record.in_place:
         raise IctalError("A file has no present moment. Give onset_s.")
     setting, (time_s, clock_s) = bed.record.setting, bed.record.present()
-    if bed.condition.ended and time_s and not bed.stream.source.live:  # its time has stopped
+    if bed.fault_tracker.ended and time_s and not bed.stream.source.live:  # its time has stopped
         time_s = bed.monitor.time_s
         clock_s = setting.timebase.clock_at(time_s)
     time_s = round(time_s or 0.0, 3)
@@ -48,7 +48,10 @@ def mark_now(
 
 @dataclass(frozen=True)
 class Span:
-    """In the present run's signal time, or `by_clock`. `stay` says whose, if that is known."""
+    """The bounds of a mark.
+
+    In the present run's signal time, or `by_clock`. `stay` says whose, if that is known.
+    """
 
     onset_s: float
     offset_s: float | None
@@ -103,7 +106,9 @@ def _find(bed: Bed, now: float, span: Span) -> tuple[Stay, Stamp]:
         if span.stay not in (None, stay.id):
             continue
         origins = [
-            o for o in record.past(stay.id).origins() if span.by_clock or o.run == setting.run
+            o
+            for o in record.stay_reader(stay.id).origins()
+            if span.by_clock or o.run == setting.run
         ]
         if earlier := [o for o in origins if span.time_of(o) <= span.onset_s + 1e-3]:
             return stay, earlier[-1]
@@ -122,12 +127,12 @@ def _publish(bed: Bed, hub: Hub, mark: Marked, if_stay: int | None) -> Marked:
     return mark
 
 
-def check_bounds(episode: Episode, review: Reviewed, past: Past) -> None:
+def check_bounds(episode: Episode, review: Reviewed, stay_reader: StayReader) -> None:
     """Refuse bounds that would leave a seizure outside its own EEG. This reads the disk."""
     if review.onset_s is None and (review.offset_s or math.inf) <= episode.onset_s:
         raise IctalError("That offset_s is before the episode's onset. Give onset_s too.")
     judged, (from_s, to_s) = episode.bounded(review.onset_s, review.offset_s), span_of(episode)
-    first_s, last_s = map(episode.timebase.signal_at, past.span(episode.run) or (0, 0))
+    first_s, last_s = map(episode.timebase.signal_at, stay_reader.span(episode.run) or (0, 0))
     if first_s <= episode.signal_time_s <= last_s + _SLACK_S:  # its EEG is still in the record
         from_s, to_s = first_s, last_s
     if (review.onset_s or 0) >= to_s or (review.offset_s or 0) > max(to_s, span_of(episode)[1]):

@@ -19,7 +19,10 @@ _GOOD, _DOUBTFUL, _WARMING_UP = map(int, (Status.GOOD, Status.DOUBTFUL, Status.W
 
 
 class SightMeter:
-    """One thread feeds it, and any may read it."""
+    """Counts the channels that were scored in the last seconds.
+
+    One thread feeds it, and any may read it.
+    """
 
     def __init__(self, clock: Callable[[], float], window_s: float) -> None:
         self.channels = 0
@@ -42,7 +45,10 @@ class SightMeter:
         self._checked = self._clock()
 
     def connect(self, channels: int, slowness: float = 1.0, selection: object = None) -> None:
-        """`selection` is what was asked of the source. Another one has a count of its own."""
+        """Start counting a new connection's channels.
+
+        `selection` is what was asked of the source. Another one has a count of its own.
+        """
         self.channels = max(self.channels * (selection == self._selection), channels)
         self.slowness, self._selection = slowness, selection
         self._scored = [-math.inf] * channels

@@ -1,4 +1,4 @@
-"""How long each bed has been monitored, and how long blind. A small file keeps it."""
+"""Counts each bed's time monitored and time blind, and keeps that in a small file."""
 
 import contextlib
 import logging
@@ -16,7 +16,10 @@ _SLOT_S = 900
 
 
 class Count(BaseModel):
-    """`scored_s` is of the signal, since the event `since_id`. Slots are of the wall clock."""
+    """One bed's time monitored and time blind.
+
+    `scored_s` is of the signal, since the event `since_id`. Slots are of the wall clock.
+    """
 
     since_id: int
     scored_s: int = 0
@@ -34,7 +37,7 @@ class Count(BaseModel):
         return max(0.0, now - slots[0][0] - sum(seen_s for _, seen_s in slots)) if slots else 0.0
 
 
-class _File(BaseModel):
+class _TallyFile(BaseModel):
     version: Literal[1] = 1
     log_id: str
     beds: dict[str, Count] = {}
@@ -44,9 +47,9 @@ class Tally:
     """A file that is damaged, or another log's, starts the counts afresh."""
 
     def __init__(self, path: Path, log_id: str) -> None:
-        self._path, self._file = path, _File(log_id=log_id)
+        self._path, self._file = path, _TallyFile(log_id=log_id)
         try:
-            if (found := _File.model_validate_json(read_sealed(path))).log_id == log_id:
+            if (found := _TallyFile.model_validate_json(read_sealed(path))).log_id == log_id:
                 self._file = found
         except FileNotFoundError:
             pass

@@ -10,17 +10,17 @@ from service.clock import REAL, Clock
 from service.events.hub import Hub
 from service.events.log import EventLog
 from service.protocol.events import Json, Reloaded
-from service.record.past import Past
 from service.record.retention import Limits
+from service.record.stay_reader import StayReader
 from service.recorder.archive import Archive
 from service.sources.claims import Claims
 from service.state.view import ON_PURPOSE
 from service.ward import scheduler
 from service.ward.bed import Bed, ConflictError
-from service.ward.condition import STALLED_S
 from service.ward.config import Configuration
+from service.ward.fault_tracker import STALLED_S
+from service.ward.model_cache import ModelCache
 from service.ward.monitor import Stream
-from service.ward.shelf import Shelf
 from service.ward.tally import Count, Tally
 
 _CHECK_EVERY_S = 0.5
@@ -49,7 +49,7 @@ class Ward:
             self.replaying.set()
         self._threads: list[threading.Thread] = []
         self._configuration, self._claims = configuration, Claims()
-        self.shelf = configuration.shelf if configuration else Shelf()
+        self.model_cache = configuration.model_cache if configuration else ModelCache()
         self.hub = Hub(EventLog(db), clock)
         self.archive = Archive(db, self.hub, limits or Limits())
         self._tally = Tally(self.archive.folders.tally, self.hub.log_id)
@@ -57,7 +57,7 @@ class Ward:
         self.beds = {stream.name: self._make_bed(stream) for stream in streams}
 
     def _make_bed(self, stream: Stream) -> Bed:
-        bed = Bed(stream, self.hub, self.archive, self.shelf, self._claims)
+        bed = Bed(stream, self.hub, self.archive, self.model_cache, self._claims)
         if not stream.source.live:
             bed.monitor.may_start = self.replaying.is_set
         self._count_of(bed)
@@ -65,7 +65,7 @@ class Ward:
 
     def start(self) -> None:
         self.hub.settle_previous_run()
-        self._run([bed for bed in self.beds.values() if not bed.condition.ended])
+        self._run([bed for bed in self.beds.values() if not bed.fault_tracker.ended])
         self._started.set()
         self.archive.start_tidying()
         for name, chore in (("watchdog", self._watch), ("tally", self._save_tally)):
@@ -104,10 +104,12 @@ class Ward:
         }
         return changes, [bed for name, bed in self.beds.items() if name not in kept]
 
-    def past(self, bed: str, stay: int) -> Past:
+    def stay_reader(self, bed: str, stay: int) -> StayReader:
         """Look back over a stay, also of a bed that has been removed."""
         return (
-            self.beds[bed].record.past(stay) if bed in self.beds else self.archive.past(bed, stay)
+            self.beds[bed].record.stay_reader(stay)
+            if bed in self.beds
+            else self.archive.stay_reader(bed, stay)
         )
 
     def _watch(self) -> None:

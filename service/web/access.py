@@ -1,4 +1,4 @@
-"""Who may talk to the service: the tokens and their roles, and the Host and Origin checks."""
+"""Checks each request's token, role, Host and Origin."""
 
 import base64
 import contextlib
@@ -105,7 +105,10 @@ class Access:
         return not is_loopback(self.host) and (name in own or _address(name) is not None)
 
     def _key_holders(self, connection: HTTPConnection) -> list[User | None]:
-        """A notification's button answers one alarm, as it stood then, from any app or page."""
+        """Return the users whose notification key the request carries.
+
+        A notification's button answers one alarm, as it stood then, from any app or page.
+        """
         route, query = _ACKNOWLEDGE.fullmatch(connection.scope["path"]), connection.query_params
         if not (
             route and connection.scope.get("method") == "POST" and query.get("seen") == route[1]
@@ -150,7 +153,10 @@ class Access:
 
 
 def _role_for(method: str, path: str) -> Role:
-    """A viewer looks, an admin also binds and reloads, and all else that acts is a carer's."""
+    """Return the least role that may make a request.
+
+    A viewer looks, an admin also binds and reloads, and all else that acts is a carer's.
+    """
     if method in ("GET", "HEAD"):
         return "viewer"
     return "admin" if path.rstrip("/\n").rpartition("/")[2] in ("bind", "reload") else "carer"

@@ -1,4 +1,4 @@
-"""The routes.
+"""Builds the FastAPI application, with the routes of events, alarms and the dashboard.
 
 Those that touch a disk are plain functions, which run in a pool of threads. A disk that hangs can
 fill that pool, so the state, the alarms and acknowledging stay out of it.
@@ -37,7 +37,7 @@ from service.web.feed import Feed, Subscription
 from service.web.metrics import build_registry
 from service.web.parameters import BedCommand, Streams, answer, bed_of, body_of, read_body
 from service.web.rate_limit import ReadLimit
-from service.web.reader import Reader
+from service.web.reader import ReadingProcess
 from service.web.record import record_routes
 from service.web.review import review_routes
 from service.web.stays import stay_routes
@@ -57,7 +57,7 @@ def create_app(ward: Ward, access: Access, feed: Feed) -> FastAPI:
     # Many Windows machines call .js plain text, and a browser then refuses to run it.
     for suffix, kind in (("js", "javascript"), ("css", "css"), ("html", "html")):
         mimetypes.add_type(f"text/{kind}", f".{suffix}")
-    reader = Reader(ward)
+    reader = ReadingProcess(ward)
     registry = build_registry(ward, feed)
 
     @contextlib.asynccontextmanager
@@ -95,7 +95,10 @@ def create_app(ward: Ward, access: Access, feed: Feed) -> FastAPI:
         return answer({"detail": str(error), "log_id": ward.hub.log_id}, 409)
 
     async def same_log(log_id: str | None = None) -> None:
-        """An id means another event in another log, and so perhaps another person."""
+        """Refuse a request that names another log.
+
+        An id means another event in another log, and so perhaps another person.
+        """
         if log_id not in (None, ward.hub.log_id):
             raise _OtherLogError(
                 "That request is for another event log. Take this log_id, and begin from after=0."
@@ -109,7 +112,7 @@ def create_app(ward: Ward, access: Access, feed: Feed) -> FastAPI:
 
     @app.get("/healthz")
     async def health() -> Response:
-        stalled = sum(bed.condition.stalled for bed in ward.beds.values())
+        stalled = sum(bed.fault_tracker.stalled for bed in ward.beds.values())
         threads = {name: trouble or "ok" for name, trouble in ward.hub.threads.troubles().items()}
         ill = stalled or any(threads.get(name, "ok") != "ok" for name in _VITAL)
         body = {"status": "stalled" if ill else "ok", "stalled_workers": stalled}
@@ -138,7 +141,10 @@ def _api(ward: Ward, feed: Feed, access: Access) -> APIRouter:
 
     @api.get("/eeg")
     async def eeg(stream: str, from_s: Moment = 0, to_s: Moment = 1e12) -> Response:
-        """The live page stays here, so that it goes on when the disk does not."""
+        """Give a page of a bed's live EEG.
+
+        The live page stays here, so that it goes on when the disk does not.
+        """
         record = bed_of(ward, stream).record
         page = live_page(record.recent, record.setting, from_s, to_s)
         return Response(encoded(page), media_type="application/json")
@@ -162,7 +168,10 @@ def _api(ward: Ward, feed: Feed, access: Access) -> APIRouter:
 
 
 def _cookie(request: Request) -> Json:
-    """With no path, it is for the folder that the browser sees, which a proxy may have moved."""
+    """Return the attributes of the sign-in cookie.
+
+    With no path, it is for the folder that the browser sees, which a proxy may have moved.
+    """
     limits = {"secure": request.url.scheme == "https", "httponly": True, "samesite": "strict"}
     return {"key": cookie_name(request), "path": None, **limits}
 

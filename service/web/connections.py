@@ -16,10 +16,10 @@ MOST_CONNECTIONS = 256
 _WANTED_FILES = 65_536
 
 
-class RoomyProtocol(H11Protocol):
+class ConnectionLimitProtocol(H11Protocol):
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         self._idle_since = self.loop.time()
-        plain = [c for c in self.connections if isinstance(c, RoomyProtocol)]
+        plain = [c for c in self.connections if isinstance(c, ConnectionLimitProtocol)]
         if len(plain) >= MOST_CONNECTIONS:
             oldest = min(plain, key=lambda other: (other._is_being_served(), other._idle_since))
             self.connections.discard(oldest)
@@ -31,13 +31,19 @@ class RoomyProtocol(H11Protocol):
         super().on_response_complete()
 
     def _is_being_served(self) -> bool:
-        """A request that trickles in, or an answer that is not read, does not count."""
+        """Tell whether a whole request is being answered.
+
+        A request that trickles in, or an answer that is not read, does not count.
+        """
         whole = self.cycle is not None and not self.cycle.more_body
         return whole and not self.cycle.response_complete and not self.flow.write_paused
 
 
 def allow_more_files() -> None:
-    """A socket that never begins its TLS handshake is out of uvicorn's sight for a minute."""
+    """Raise the process's limit of open files.
+
+    A socket that never begins its TLS handshake is out of uvicorn's sight for a minute.
+    """
     if sys.platform != "win32":
         import resource
 

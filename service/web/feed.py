@@ -14,7 +14,7 @@ from service.events.entries import concerns
 from service.protocol.events import WardEvent, dumps
 from service.protocol.timestamps import stamp
 from service.ward.ward import Ward
-from service.web import greetings
+from service.web import status_messages
 from service.web.parameters import answer
 
 HEARTBEAT_S = 1.0
@@ -105,7 +105,7 @@ class Feed:
 
     async def _follow(self, socket: WebSocket, waker: asyncio.Event, asked: Subscription) -> None:
         hub, loop = self._ward.hub, asyncio.get_running_loop()
-        hello = greetings.hello(self._ward, streams := asked.streams, socket.scope["user"])
+        hello = status_messages.hello(self._ward, streams := asked.streams, socket.scope["user"])
         # An id from beyond this log would hide every alarm until the log caught up with it.
         cursor = hello["last_id"] if asked.after is None else min(asked.after, hello["last_id"])
         await _send(socket, dumps(hello))
@@ -143,7 +143,7 @@ class Feed:
     async def _show(self, socket: WebSocket, streams: frozenset[str], shown: str) -> str:
         """Send the views if they differ from those last `shown`, and return them."""
         began_s = time.thread_time()
-        views = dumps(greetings.views(self._ward, streams))
+        views = dumps(status_messages.views(self._ward, streams))
         rest_s = min(HEARTBEAT_S, _REST_PER_WORK * (time.thread_time() - began_s))
         if views != shown:
             await _send(socket, views)
@@ -152,10 +152,10 @@ class Feed:
 
     def _heartbeat(self, cursor: int, streams: frozenset[str]) -> str:
         if streams:
-            beds = dumps(greetings.sights(self._ward, streams))
+            beds = dumps(status_messages.sights(self._ward, streams))
         else:
             if REAL.steady() - self._beds[0] > HEARTBEAT_S / 2:  # shared by all clients
-                self._beds = REAL.steady(), dumps(greetings.sights(self._ward, ()))
+                self._beds = REAL.steady(), dumps(status_messages.sights(self._ward, ()))
             beds = self._beds[1]
         now = stamp(self._ward.hub.clock.wall())
         return f'{{"type": "heartbeat", "time": "{now}", "last_id": {cursor}, {beds[1:]}'

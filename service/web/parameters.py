@@ -1,4 +1,4 @@
-"""What the routes share in reading a request and answering it."""
+"""Parses requests and builds answers, for all routes."""
 
 from typing import Annotated, TypeVar
 

@@ -70,7 +70,7 @@ async def _until_left(request: Request) -> None:
         pass
 
 
-class Reader:
+class ReadingProcess:
     """Keeps the reading process. It is started when it is first needed, and again if it ends."""
 
     def __init__(self, ward: Ward) -> None:

@@ -15,7 +15,7 @@ from service.reading import lists, pages, traces
 from service.values import Hours, Id, Moment
 from service.ward.ward import Ward
 from service.web.parameters import Streams, bed_of
-from service.web.reader import Reader, RequestQueue, start_process
+from service.web.reader import ReadingProcess, RequestQueue, start_process
 
 _MOST_REPORTS = 8
 _REPORT_POLICY = (
@@ -24,18 +24,18 @@ _REPORT_POLICY = (
 _Limit = Annotated[int, Query(ge=1, le=10_000)]
 
 
-def _look(ward: Ward, stream: str, stay_id: int | None) -> pages.Look:
+def _look(ward: Ward, stream: str, stay_id: int | None) -> pages.StaySnapshot:
     bed = bed_of(ward, stream)
     own = ward.hub.sent.bed(bed.name)
     stay = own.stay if stay_id is None else own.stay_of(stay_id)
     if stay_id not in (None, stay.id):
         raise HTTPException(404, "The bed has had no such stay. /v1/trends lists them.")
-    past = bed.record.in_place or ward.archive.past(bed.name, stay.id, unwritten=True)
-    blind = not (stay.until or bed.condition.ended or bed.sight.seen)
-    return pages.Look(bed.name, stay.id, past, ward.hub.clock.wall(), blind)
+    stay_reader = bed.record.in_place or ward.archive.stay_reader(bed.name, stay.id, unwritten=True)
+    blind = not (stay.until or bed.fault_tracker.ended or bed.sight.seen)
+    return pages.StaySnapshot(bed.name, stay.id, stay_reader, ward.hub.clock.wall(), blind)
 
 
-def record_routes(ward: Ward, reader: Reader) -> APIRouter:
+def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
     api, reports, folders = APIRouter(), RequestQueue(_MOST_REPORTS), ward.archive.folders
 
     @api.get("/events")
@@ -117,7 +117,7 @@ def record_routes(ward: Ward, reader: Reader) -> APIRouter:
         stay: Id | None = None,
         hours: Hours | None = None,
     ) -> Response:
-        """It takes seconds, so it has a process and a queue of its own."""
+        """Give the report's page. It takes seconds, so it has a process and a queue of its own."""
         asked = {"stream": stream and bed_of(ward, stream).name, "stay": stay, "hours": hours}
         options = [f"--{key}={value}" for key, value in asked.items() if value is not None]
         text = await reports.run(request, lambda: _report([f"--db={folders.db}", *options]))

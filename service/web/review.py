@@ -59,8 +59,8 @@ def review_routes(ward: Ward, feed: Feed) -> APIRouter:
         fields: Json = given.model_dump(exclude={"if_review"}) | {"note": given.note or ""}
         review = Reviewed(stream=episode.stream, alarm_id=alarm_id, **fields)
         if bounded := (given.onset_s, given.offset_s) != (None, None):
-            past = ward.past(episode.stream, episode.stay)
-            await run_in_threadpool(check_bounds, episode, review, past)
+            stay_reader = ward.stay_reader(episode.stream, episode.stay)
+            await run_in_threadpool(check_bounds, episode, review, stay_reader)
         review = publish_review(hub, review, given.if_review)
         if bounded and episode.stream in ward.beds:
             ward.beds[episode.stream].record.follow(alarm_id)  # the bounds may lie beyond its clip

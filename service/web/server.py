@@ -24,7 +24,7 @@ from service.ward.monitor import Stream
 from service.ward.ward import Ward
 from service.web.access import Access
 from service.web.app import MAX_MESSAGE_BYTES, create_app
-from service.web.connections import RoomyProtocol, allow_more_files
+from service.web.connections import ConnectionLimitProtocol, allow_more_files
 from service.web.feed import Feed
 
 logger = logging.getLogger("ictal")
@@ -139,7 +139,7 @@ def listening(settings: Settings) -> Iterator[Callable[[Ward, Callable[[Ward], b
             ssl_keyfile=settings.tls_key,
             ws_max_size=MAX_MESSAGE_BYTES,
             ws_per_message_deflate=False,
-            http=RoomyProtocol,
+            http=ConnectionLimitProtocol,
             timeout_graceful_shutdown=2,
         )
         host = f"[{settings.host}]" if ":" in settings.host else settings.host

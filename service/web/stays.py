@@ -32,7 +32,10 @@ class _Binding(BedCommand):
 
 
 def _whoever(by: str | None, request: Request) -> str:
-    """These events have always had a `by`, which without a name is the sender's address."""
+    """Return who sent a command.
+
+    These events have always had a `by`, which without a name is the sender's address.
+    """
     return by or (request.client.host if request.client else "someone")
 
 
@@ -40,7 +43,10 @@ def stay_routes(ward: Ward, feed: Feed) -> APIRouter:
     api = APIRouter()
 
     async def done(command: Callable[[], object]) -> Response:
-        """A command may wait for a chunk to be scored, or for a model's file."""
+        """Run a bed's command off the event loop.
+
+        A command may wait for a chunk to be scored, or for a model's file.
+        """
         return await feed.announced(await asyncio.to_thread(command))
 
     @api.post("/streams/{name:path}/admit")
@@ -91,7 +97,7 @@ def stay_routes(ward: Ward, feed: Feed) -> APIRouter:
 
     @api.get("/models")
     def models() -> Response:
-        return answer(list(ward.shelf.offered()))
+        return answer(list(ward.model_cache.offered()))
 
     @api.post("/reload")
     async def reload(request: Request) -> Response:

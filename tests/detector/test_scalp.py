@@ -6,15 +6,15 @@ from hypothesis import strategies as st
 from detector import Detector, choose_montage
 from detector.decision.pooling import pooled
 from detector.features.extractor import GAIN_POWERS, SPECTRAL, FeatureSettings
-from detector.features.wavelets import EIGHT
+from detector.features.wavelets import PAPER_FEATURES
 from detector.frames import SignalPath
 from detector.quality.status import Status
 from models import load_model
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from tests.support.signals import BANANA, head_signal, onsets, run, run_head, seizure_signal
 
-EVERYTHING = FeatureSettings((*EIGHT, "max_d3", *SPECTRAL))
+EVERYTHING = FeatureSettings((*PAPER_FEATURES, "max_d3", *SPECTRAL))
 
 
 def features_of(chunks, labels, rate_hz=256):
@@ -25,7 +25,7 @@ def features_of(chunks, labels, rate_hz=256):
 @settings(max_examples=5)
 @given(st.lists(st.integers(0, 90 * 250), max_size=8).map(sorted), st.sampled_from([250, 256]))
 def test_channels_that_travel_together_get_what_each_gets_alone(places, rate_hz):
-    signal = np.column_stack([synthesize(90, [Seizure(40, 60)][:i], i, rate_hz) for i in range(3)])
+    signal = np.column_stack([synthesize(90, [Interval(40, 60)][:i], i, rate_hz) for i in range(3)])
     signal[12 * rate_hz : 14 * rate_hz, 1] = 0  # puts its baseline out of step with the others'
     signal[33 * rate_hz : 41 * rate_hz, 2] = 0
     together = features_of(np.split(signal, places), BANANA[:3], rate_hz)
@@ -80,5 +80,5 @@ def test_scores_keep_the_range_of_the_other_models():
     steps = Detector(load_model("scalp"), montage=choose_montage(BANANA, 256, "all")).steps(
         head_signal()
     )
-    scores = np.concatenate([step.head for step in steps])[29:]
+    scores = np.concatenate([step.pooled_score for step in steps])[29:]
     assert 0.119 < scores.min() < 0.4 and 0.75 < scores.max() < 0.881

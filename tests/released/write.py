@@ -11,7 +11,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize, write_synthetic
 from tests.released import interface, ward
 from tests.support import ROOT
@@ -46,7 +46,7 @@ threshold = 0.55
 
 def write_signal(path):
     """A seizure on one side and then a flat stretch, at a rate that needs resampling."""
-    right = synthesize(170, [Seizure(45, 85)], rate_hz=250)
+    right = synthesize(170, [Interval(45, 85)], rate_hz=250)
     right[125 * 250 : 133 * 250] = 0
     edf(path, {"FT10-T8": right, "T7-FT9": synthesize(170, seed=1, rate_hz=250)}, rate=250)
 
@@ -54,7 +54,7 @@ def write_signal(path):
 def write_people(folder):
     """Unmarked look-alikes and invisible seizures keep boosting from ending on its first tree."""
     for seed, name in enumerate(write_subjects(folder).iterdir()):
-        write_synthetic(name / "odd.edf", 200, [Seizure(50, 75)], 200 + seed)
+        write_synthetic(name / "odd.edf", 200, [Interval(50, 75)], 200 + seed)
         (name / "odd_events.tsv").write_text("onset\tduration\teventType\n140\t30\tsz\n")
     return folder
 

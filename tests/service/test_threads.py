@@ -117,7 +117,7 @@ def test_a_clip_that_the_disk_refuses_is_a_fault_until_it_is_saved(floor, monkey
 
     monkeypatch.setattr(archive, "_CUT_RETRY_S", 0.01)
     with monkeypatch.context() as disk:
-        disk.setattr(clips.Cut, "write", refuse)
+        disk.setattr(clips.ClipSource, "write", refuse)
         floor.feed(seizure_signal())
         floor.bed.discharge()  # nothing cuts it again
         floor.ward.archive.flush()

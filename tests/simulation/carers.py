@@ -6,7 +6,7 @@ They know who is in each bed from what they did, and whose EEG a file holds from
 import random
 from dataclasses import dataclass
 
-from replay.formats.own import OwnFile
+from replay.formats.record_edf import RecordEdf
 from service.protocol.events import Reviewed
 from service.record.history import read_stays
 from service.ward import reviews
@@ -170,7 +170,7 @@ class Carers:
 
     def _check_eeg(self, path, owner):
         if path.exists():
-            file = OwnFile(path)
+            file = RecordEdf(path)
             wearers = wearers_of(file.signal_uv(0, file.count))
             self._expect(wearers <= {owner.number}, "EEG misfiled", path.name)
             self.done["files"] += bool(wearers)

@@ -6,10 +6,10 @@ import numpy as np
 
 from detector import Detector, choose_montage
 from models import load_model
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from service.sources.arrivals import Arrivals
-from service.sources.news import Connected, Rest
+from service.sources.messages import Connected, Idle
 from tests.simulation.script import WRONG_SIGNALS
 from tests.support.traits import hum
 
@@ -21,7 +21,7 @@ _WATERMARK_UV = 0.2 * (-1) ** np.arange(256)  # at 128 Hz, where no feature look
 
 @functools.cache
 def _loop(seizing):
-    seizures = [Seizure(0, 60)] * seizing
+    seizures = [Interval(0, 60)] * seizing
     signal = np.column_stack([synthesize(60, seizures, seed) for seed in range(4)])
     signal = signal.reshape(60, 256, 4)
     signal[..., -1] -= np.outer(_watermarks(signal[..., -1]), _WATERMARK_UV)
@@ -78,7 +78,7 @@ class Head:
             now, rows = self._clock(), np.empty((0, 4)) if self._chunk is None else self._chunk
             stamps = now - np.arange(len(rows))[::-1] * self._pace / 256
             yield from arrivals.push(rows, stamps, now, now)
-            yield Rest(now + 4)
+            yield Idle(now + 4)
 
     def detected_s(self):
         """Return the times of the alarms that `detect` raises on all of the signal."""

@@ -12,15 +12,15 @@ from dataclasses import dataclass
 from service.client.cursor import Cursor
 from service.clock import Clock
 from service.events.watermark import page_path
-from service.phones import memory
-from service.phones.news import Place
+from service.phones import state_file
+from service.phones.alerts import ServiceLink
 from service.phones.notices import Wording
-from service.phones.notifier import Kept, Notifier
+from service.phones.notifier import Notifier, SavedState
 from service.phones.recipient import Policy
 from service.protocol.timestamps import seconds_of
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
-from service.web import greetings
+from service.web import status_messages
 from tests.simulation.carers import Carers
 from tests.simulation.heads import MODEL, Head
 from tests.simulation.phones import Phone
@@ -47,24 +47,30 @@ class Listener:
     """What `ictal listen` does, with calls in place of its sockets and threads."""
 
     def __init__(self, phones, state, now):
-        kept = memory.parsed(state, SERVICE) if state else Kept()
-        places = {SERVICE: Place(SERVICE)}
+        kept = state_file.parsed(state, SERVICE) if state else SavedState()
+        places = {SERVICE: ServiceLink(SERVICE)}
         self.notifier = Notifier(places, phones, [], Policy(), Wording(), kept, now)
-        self._outlook, self._cursor, self._hello = self.notifier.outlooks[SERVICE], Cursor(), None
-        self._cursor.resume(self._outlook.known.position)
+        self._service_status, self._cursor, self._hello = (
+            self.notifier.statuses[SERVICE],
+            Cursor(),
+            None,
+        )
+        self._cursor.resume(self._service_status.known.position)
 
     def follow(self, ward, now):
         if ward is None or (self._hello and self._hello["run_id"] != ward.hub.run_id):
             self._hello = None
-            return self._outlook.lose("No word.", now)
+            return self._service_status.lose("No word.", now)
         if self._hello is None:
-            self._hello = hello = as_json(greetings.hello(ward, ()))
-            self._outlook.hear(hello, self._cursor.after_greeting(hello), now)
+            self._hello = hello = as_json(status_messages.hello(ward, ()))
+            self._service_status.hear(hello, self._cursor.after_greeting(hello), now)
             list(self._cursor.greeted(hello))
         for entry in ward.hub.read(self._cursor.after, (), 10_000):
             self._cursor.took(self._hello, event := json.loads(entry.body))
-            self._outlook.hear(event, self._cursor.position, now)
-        self._outlook.hear({"type": "heartbeat", **greetings.sights(ward, ())}, None, now)
+            self._service_status.hear(event, self._cursor.position, now)
+        self._service_status.hear(
+            {"type": "heartbeat", **status_messages.sights(ward, ())}, None, now
+        )
 
 
 class Night:
@@ -205,7 +211,7 @@ class Night:
                     self._send(self.now + later_s)
                 for truth in self.truths.values():
                     truth.begin_anew(self.now)
-            self._state, self._listener = memory.dumped(self._listener.notifier.kept), None
+            self._state, self._listener = state_file.dumped(self._listener.notifier.kept), None
         elif not kinds & {"listener killed", "listener stopped"}:
             self._listener = self._listener or Listener(self.phones, self._state, self.now)
             if reached and self._known_from is None:  # a first listener begins at the present

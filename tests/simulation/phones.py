@@ -2,7 +2,7 @@
 
 import math
 
-from service.phones.news import NO_WATCH, Failure
+from service.phones.alerts import NO_WATCH, Failure
 from service.protocol.timestamps import seconds_of
 
 _WRONG_TOKENS, _FORGIVEN_EVERY_S = 30, 60  # as ntfy's

@@ -5,14 +5,14 @@ import errno
 from collections import Counter, defaultdict
 from unittest import mock
 
-from replay.formats.own import OwnFile
-from service.record.clips import Cut
+from replay.formats.record_edf import RecordEdf
+from service.record.clips import ClipSource
 from service.record.history import read_stays
 from service.record.pieces import PieceWriter
 from service.record.stamps import PIECE, listed
 from service.record.trends import TrendWriter, read_rows
 
-_WRITERS = {"record fails": PieceWriter, "trends fail": TrendWriter, "clips fail": Cut}
+_WRITERS = {"record fails": PieceWriter, "trends fail": TrendWriter, "clips fail": ClipSource}
 FAILURES = (*_WRITERS, "event sink fails")
 
 
@@ -57,7 +57,7 @@ class Records:
         for name, taken in self._seconds.items():
             own = [past for past in stays if past.bed == name]
             homes = [folders.stay(name, past.stay.id) for past in own]
-            pieces = [(s, OwnFile(path)) for home in homes for s, path in listed(home, PIECE)]
+            pieces = [(s, RecordEdf(path)) for home in homes for s, path in listed(home, PIECE)]
             stored = Counter(
                 (stamp.run, round(stamp.signal_s + second + 1, 2))
                 for stamp, file in pieces

@@ -5,9 +5,9 @@ import pytest
 from service import timebase
 from service.client.cursor import Cursor
 from service.events.log import EventLog
-from service.phones import manners, outlook, recipient, spells, watch
+from service.phones import bed_status, debounce, rate_limit, recipient, service_status
 from service.phones.notifier import Notifier
-from service.recorder import live, takes, writer
+from service.recorder import live, signal_buffer, writer
 from service.state import reducer, view
 from service.ward import bed, reviews, sight
 from tests.simulation.night import SERVICE, Night
@@ -52,7 +52,7 @@ def _always_sure(usual, own, *arguments):
 
 def _no_past(usual, own, *arguments):
     for topic, concern in arguments[1].items():
-        own.told.words.setdefault(topic, recipient.Word()).raised = concern.raised
+        own.told.words.setdefault(topic, recipient.LastMessage()).raised = concern.raised
     return usual(own, *arguments)
 
 
@@ -97,17 +97,17 @@ BAD_DISK = _night(
 # Each rule, a way to take it out, a night that needs it, and what then goes wrong.
 RULES = {
     "blindness adds up": (
-        _wrapped(spells.Spell, "note", _forgetful),
+        _wrapped(debounce.Debouncer, "note", _forgetful),
         _night(Incident("service cut off", 60, 200, on_s=26, period_s=34), length_s=220, step_s=2),
         "not warned",
     ),
     "only the first warm-up is excused": (
-        _wrapped(watch.Watch, "note", _each_run_the_first),
+        _wrapped(bed_status.BedStatus, "note", _each_run_the_first),
         _night(Incident("service killed", 60, 120, on_s=4, period_s=32), length_s=220),
         "not warned",
     ),
     "a lost service is blind": (
-        _set(outlook.Outlook, "lose", lambda *_: None),
+        _set(service_status.ServiceStatus, "lose", lambda *_: None),
         _night(Incident("service cut off", 60, 100), length_s=180),
         "not warned",
     ),
@@ -125,7 +125,7 @@ RULES = {
         "not warned",
     ),
     "an all-clear waits for sight": (
-        _set(outlook, "STEADY_S", 0),
+        _set(service_status, "STEADY_S", 0),
         _night(
             Incident("link down", 60, 40),
             Incident("listener stopped", 100, 8),
@@ -157,7 +157,9 @@ RULES = {
     ),
     "the listener's death counts": (
         _set(
-            outlook.Outlook, "_account_for_absence", lambda o, *_: setattr(o, "_away_since", None)
+            service_status.ServiceStatus,
+            "_account_for_absence",
+            lambda o, *_: setattr(o, "_away_since", None),
         ),
         _night(
             Incident("listener killed", 48, 200),
@@ -168,7 +170,7 @@ RULES = {
         "seizure untold",
     ),
     "a stop that nobody heard of counts too": (
-        _set(Notifier, "_settle_stop", lambda own: own._stopping and own.outlooks[SERVICE].stop()),
+        _set(Notifier, "_settle_stop", lambda own: own._stopping and own.statuses[SERVICE].stop()),
         _night(
             Incident("server down", 40, 40),
             Incident("listener stopped", 48, 120),
@@ -198,7 +200,7 @@ RULES = {
         "not warned",
     ),
     "the quota is for seizures": (
-        _set(manners.Ration, "allows", lambda *_: True),
+        _set(rate_limit.Quota, "allows", lambda *_: True),
         _night(
             *(Incident("service cut off", 60 + 108 * i, 40) for i in range(7)),
             Incident("seizure", 830, 50),
@@ -208,7 +210,7 @@ RULES = {
         "alarm held up",
     ),
     "a refusal is not pressed": (
-        _set(manners.Backoff, "allows", lambda *_: True),
+        _set(rate_limit.Backoff, "allows", lambda *_: True),
         _night(Incident("token revoked", 40, 80), Incident("seizure", 50, 50), length_s=160),
         "blocked for wrong tokens",
     ),
@@ -238,7 +240,9 @@ RULES = {
         "episode misfiled",
     ),
     "each stay has a record of its own": (
-        _wrapped(live.Record, "begin", lambda usual, own, *names: own.last or usual(own, *names)),
+        _wrapped(
+            live.LiveRecord, "begin", lambda usual, own, *names: own.last or usual(own, *names)
+        ),
         HANDOVER,
         "EEG misfiled",
     ),
@@ -258,7 +262,7 @@ RULES = {
         "clip lost",
     ),
     "each sink has its own place": (
-        _wrapped(takes.Take, "write", _one_place),
+        _wrapped(signal_buffer.SignalBuffer, "write", _one_place),
         BAD_DISK,
         "trends lost or doubled",
     ),

@@ -10,9 +10,9 @@ from detector import choose_montage
 from models import load_model
 from service.clock import Clock
 from service.events.hub import Hub
-from service.record.seconds import Setting
+from service.record.seconds import StreamContext
 from service.sources.arrivals import Arrivals
-from service.sources.news import Connected
+from service.sources.messages import Connected
 from service.state.reducer import State, reduce
 from service.state.view import view
 from service.timebase import Timebase
@@ -20,7 +20,7 @@ from service.ward.monitor import Monitor, Stream
 
 _POLL_S = 0.25
 _NO_RECORD = SimpleNamespace(
-    setting=Setting(0, ("FT10-T8",), Timebase(0)),
+    setting=StreamContext(0, ("FT10-T8",), Timebase(0)),
     **dict.fromkeys(("begin", "keep_time", "add", "follow"), lambda *_: None),
 )
 
@@ -43,8 +43,8 @@ class Bench:
         self.events.append(event.to_json() | {"at": self.now, "sample": sample})
         return event
 
-    def view(self, condition):
-        return view(self.state.bed("bed"), condition.look(), 0)
+    def view(self, fault_tracker):
+        return view(self.state.bed("bed"), fault_tracker.look(), 0)
 
     def of_type(self, kind):
         return [event for event in self.events if event["type"] == kind]
@@ -61,7 +61,7 @@ class Bench:
             yield from arrivals.push(link.values[part, None], *times, ahead_s=self._ahead_s)
             yield None
             self.monitor.check()
-            shown = self.view(self.monitor.condition)
+            shown = self.view(self.monitor.fault_tracker)
             self.states.append((self.now, shown.state))
             self.sights.append((self.now, shown.sight))
             self.ages.append((self.now, self.monitor.sample_age_ms()))

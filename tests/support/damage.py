@@ -12,7 +12,7 @@ import zipfile
 from pathlib import Path
 from unittest import mock
 
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from service.damage import sealed
 from service.events.reader import reading
@@ -47,7 +47,7 @@ def write_night(folder, faults=150):
         hub = floor.ward.hub
         for seed, person in enumerate(("Anna", "Ben")):
             floor.bed.admit(person)
-            floor.feed(synthesize(260, [Seizure(40, 80), Seizure(160, 200)], seed), 20)
+            floor.feed(synthesize(260, [Interval(40, 80), Interval(160, 200)], seed), 20)
             for alarm, note in zip(
                 floor.events("seizure_onset")[-2:], ("", LONG_NOTE), strict=True
             ):

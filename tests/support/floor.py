@@ -8,7 +8,7 @@ import numpy as np
 from detector import choose_montage
 from models import load_model
 from service.clock import Clock
-from service.sources.news import Connected, Gap, Rest, Samples
+from service.sources.messages import Connected, Gap, Idle, Samples
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
 
@@ -26,7 +26,7 @@ class _Fed:
 
     def read(self, stop, needed):
         while not stop.is_set():
-            yield self.news.popleft() if self.news else Rest(0)
+            yield self.news.popleft() if self.news else Idle(0)
 
 
 class Floor:

@@ -5,7 +5,7 @@ import struct
 
 import numpy as np
 
-from replay.marks.annotations import Seizure, find_seizures
+from replay.marks.annotations import Interval, find_seizures
 from replay.recording import Recording
 from tests.support.signals import seizure_signal
 
@@ -17,7 +17,7 @@ def layout(path, stream=None):
     """Return a file's runs and its seizures, to a tenth of a second."""
     recording = Recording(path, stream)
     runs = [(round(run.start_s, 1), round(run.duration_s, 1)) for run in recording.runs]
-    marks = [Seizure(round(s.onset_s, 1), round(s.offset_s, 1)) for s in find_seizures(recording)]
+    marks = [Interval(round(s.onset_s, 1), round(s.offset_s, 1)) for s in find_seizures(recording)]
     return runs, marks
 
 

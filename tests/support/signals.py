@@ -5,12 +5,12 @@ import numpy as np
 from detector import Detector, Event, choose_montage
 from detector.pipeline import Step
 from models import load_model
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize, write_synthetic
 from replay.recording import Recording
 from replay.scan import scan
 
-SEIZURE = Seizure(50, 95)
+SEIZURE = Interval(50, 95)
 
 
 def seizure_signal(rate_hz=256, duration_s=160):
@@ -42,7 +42,7 @@ def onsets(events):
 def write_subjects(folder, names=("a", "b", "c", "d")):
     """Write a plain data set: for each subject, two seizures and a seizure-free recording."""
     for seed, name in enumerate(names):
-        seizures = [Seizure(60 + seed, 110), Seizure(220, 270 + seed)]
+        seizures = [Interval(60 + seed, 110), Interval(220, 270 + seed)]
         write_synthetic(folder / name / "first.edf", 340, seizures, seed)
         write_synthetic(folder / name / "second.edf", 120, [], 100 + seed)
     return folder

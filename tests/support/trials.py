@@ -11,7 +11,7 @@ from contextlib import closing
 
 from websockets.exceptions import ConnectionClosed
 
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import write_synthetic
 from service.events.hub import Hub
 from service.events.log import EventLog
@@ -32,7 +32,7 @@ for chunk in synthesize(600).reshape(-1, 32, 1):
 
 def busy_ward(folder, streams, speed):
     """Write a configuration whose streams each have a seizure every two minutes, for an hour."""
-    seizures = [Seizure(start, start + 40) for start in range(40, 3500, 120)]
+    seizures = [Interval(start, start + 40) for start in range(40, 3500, 120)]
     write_synthetic(folder / "busy.edf", 3600, seizures)
     tables = (
         f'[[stream]]\nname = "bed-{i}"\nedf = "busy.edf"\nspeed = {speed}\n' for i in range(streams)

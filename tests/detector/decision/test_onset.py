@@ -7,14 +7,14 @@ import pytest
 from detector import Detector
 from models import load_model
 from models.files import BUNDLED
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from tests.support.signals import run
 
 
 def growing(onset_s, over_s):
     """A synthetic seizure that takes `over_s` to reach its size."""
-    quiet, loud = synthesize(200, []), synthesize(200, [Seizure(onset_s, 190)])
+    quiet, loud = synthesize(200, []), synthesize(200, [Interval(onset_s, 190)])
     return quiet + (loud - quiet) * np.clip((np.arange(len(quiet)) / 256 - onset_s) / over_s, 0, 1)
 
 

@@ -5,7 +5,7 @@ from scipy.signal import butter, lfilter, resample_poly
 from detector import Detector
 from detector.features.baseline import Baseline
 from models import load_model
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from tests.support.signals import onsets, run, scan_file, scores_of
 
@@ -33,7 +33,7 @@ def test_a_lasting_change_of_gain_is_adopted_even_if_it_dips():
 
 
 def test_an_alarm_cannot_outlast_a_change_of_gain():
-    signal = synthesize(1000, [Seizure(100, 130)])
+    signal = synthesize(1000, [Interval(100, 130)])
     signal[110 * 256 :] *= 8
     last = run(signal, "adaptive")[-1]
     assert (last.type, last.reason) == ("seizure_offset", "ended")
@@ -42,7 +42,7 @@ def test_an_alarm_cannot_outlast_a_change_of_gain():
 @pytest.mark.parametrize("model", ["adaptive", "scalp"])
 @pytest.mark.parametrize("seed", range(5))
 def test_a_long_seizure_stays_raised_until_it_is_prolonged(model, seed):
-    events = run(synthesize(520, [Seizure(60, 460)], seed), model)
+    events = run(synthesize(520, [Interval(60, 460)], seed), model)
     assert [e.type for e in events] == ["seizure_onset", "seizure_prolonged", "seizure_offset"]
 
 
@@ -51,7 +51,7 @@ def test_the_first_score_comes_at_30_s():
 
 
 def test_the_baseline_survives_a_gap():
-    detector, seizure = Detector(load_model("adaptive")), synthesize(60, [Seizure(0, 60)])[1280:]
+    detector, seizure = Detector(load_model("adaptive")), synthesize(60, [Interval(0, 60)])[1280:]
     detector.push(synthesize(90))
     detector.skip(20)
     assert onsets(detector.push(seizure))

@@ -84,7 +84,7 @@ def test_sight_and_the_trends_show_an_artefact_while_it_lasts(rest, tmp_path):
         floor.feed(samples[60 * 256 : 88 * 256])
         assert floor.bed.view().sight == "full" and not floor.bed.state.faults
         span = (floor.now - 88, floor.now)
-        seen = overview(floor.bed.record.past().rows(*span), *span, 88)
+        seen = overview(floor.bed.record.stay_reader().rows(*span), *span, 88)
     assert seen.artefact[55:70].all() and not seen.artefact[:40].any()
 
 

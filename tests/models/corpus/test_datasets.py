@@ -9,7 +9,7 @@ from models.corpus.tracks import extract_all
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
 from models.training.recipes import RECIPES, Recipe
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.marks.szcore import write_szcore
 from replay.playing.synthetic import synthesize, write_synthetic
 from tests.support.signals import edf, write_subjects
@@ -48,9 +48,9 @@ def test_bids_sessions_belong_to_their_subject(tmp_path):
     for session in ("01", "02"):
         stem = tmp_path / f"sub-07/ses-{session}/eeg/sub-07_ses-{session}_run-00"
         edf(stem.with_name(f"{stem.name}_eeg.edf"), {"FT10-T8": synthesize(40)})
-        write_szcore(stem.with_name(f"{stem.name}_events.tsv"), [Seizure(5, 9)], 40)
+        write_szcore(stem.with_name(f"{stem.name}_events.tsv"), [Interval(5, 9)], 40)
     records = discover([tmp_path]).records
-    assert [(r.subject, r.seizures) for r in records] == [("sub-07", (Seizure(5, 9),))] * 2
+    assert [(r.subject, r.seizures) for r in records] == [("sub-07", (Interval(5, 9),))] * 2
     (tmp_path / "dataset_description.json").write_text('{"Name": "BIDS CHB-MIT Scalp EEG"}')
     assert {record.subject for record in discover([tmp_path]).records} == {"chb07"}
 
@@ -58,7 +58,7 @@ def test_bids_sessions_belong_to_their_subject(tmp_path):
 def test_whatever_is_left_out_is_listed_with_its_reason(tmp_path):
     root = tmp_path / "set"
     write_synthetic(root / "a" / "good.edf", 40)
-    write_synthetic(root / "a" / "short.edf", 20, [Seizure(5, 15)])
+    write_synthetic(root / "a" / "short.edf", 20, [Interval(5, 15)])
     edf(root / "a" / "unmarked.edf", {"FT10-T8": synthesize(40)})
     edf(root / "a" / "other.edf", {"C3-C4": synthesize(40)}, marks=[(0, 1, "bckg")])
     edf(root / "a" / "volts.edf", {"FT10-T8": synthesize(40) / 1e6}, marks=[(0, 1, "bckg")])
@@ -72,7 +72,7 @@ def test_whatever_is_left_out_is_listed_with_its_reason(tmp_path):
     assert {
         name: words in reasons[name].reason for name, words in expected.items()
     } == dict.fromkeys(reasons, True)
-    assert reasons["short"].seizures == (Seizure(5, 15),)
+    assert reasons["short"].seizures == (Interval(5, 15),)
 
 
 def test_one_recording_under_two_subjects_is_refused(tmp_path):

@@ -22,13 +22,13 @@ from models.corpus.datasets import Record, discover
 from models.evaluation import validation as evaluation
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
+from models.scoring.alarms import Scored
 from models.scoring.intervals import rate_interval, share_interval
 from models.scoring.outcomes import judge
 from models.scoring.statistics import paper_columns
-from models.scoring.verdicts import Scored
 from models.training import fitting as training
 from models.training.recipes import RECIPES, Recipe, make_recipe
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize, write_synthetic
 from replay.recording import Recording
 from replay.scan import alarms_of, scan
@@ -48,7 +48,7 @@ def validate(folder, cache, recipe=QUICK, cases=(), unscored=(), folds=None):
 def judged(high_s, seizures):
     end_s = np.arange(1.0, 601)
     scores = np.where(np.isin(end_s, high_s), 0.8, 0.2)[:, None]
-    record = Record(Path("x"), "x", "set", "a", tuple(Seizure(*span) for span in seizures))
+    record = Record(Path("x"), "x", "set", "a", tuple(Interval(*span) for span in seizures))
     scored = Scored(
         record, choose_montage(["FT10-T8"], 256), end_s, np.zeros((600, 1), int), scores
     )
@@ -67,10 +67,10 @@ def test_strict_scoring_counts_from_the_onset_to_30_s_after_the_end():
 
 def test_no_subject_is_on_both_sides_of_any_fit_or_tuning(tmp_path, monkeypatch):
     root = write_subjects(tmp_path / "set", ("chb01", "chb02", "chb03", "chb21"))
-    write_synthetic(tmp_path / "more" / "chb21" / "x.edf", 120, [Seizure(40, 90)], seed=77)
+    write_synthetic(tmp_path / "more" / "chb21" / "x.edf", 120, [Interval(40, 90)], seed=77)
     person = {"chb01": 1, "chb21": 1, "chb02": 2, "chb03": 3}
     fitted, pairs, tuned = {}, [], []
-    fit, score, tune = training._fit, Scored.by.__func__, training.tune_rule
+    fit, score, tune = training._fit, Scored.of.__func__, training.tune_rule
 
     def people(items):
         return {person[item.record.path.parent.name] for item in items}
@@ -80,12 +80,12 @@ def test_no_subject_is_on_both_sides_of_any_fit_or_tuning(tmp_path, monkeypatch)
         fitted.setdefault(model.classifier, set()).update(people(tracks))
         return model
 
-    def spy_score(cls, model, track):
-        pairs.append((fitted[model.classifier], people([track])))
-        return score(cls, model, track)
+    def spy_score(cls, model, record, *more):
+        pairs.append((fitted[model.classifier], {person[record.path.parent.name]}))
+        return score(cls, model, record, *more)
 
     monkeypatch.setattr(training, "_fit", spy_fit)
-    monkeypatch.setattr(Scored, "by", classmethod(spy_score))
+    monkeypatch.setattr(Scored, "of", classmethod(spy_score))
     monkeypatch.setattr(training, "tune_rule", lambda r, s: tuned.append(people(s)) or tune(r, s))
     done = validate(root, tmp_path / "cache", unscored=[tmp_path / "more"])
     assert len(pairs) > 8 and all(trained.isdisjoint(scored) for trained, scored in pairs)
@@ -133,7 +133,7 @@ def test_evaluation_raises_the_alarms_that_the_detector_raises(data, tmp_path):
 def test_a_seizure_that_outlasts_the_baseline_is_scored_as_it_is_detected(threshold, tmp_path):
     model = load_model("scalp").with_threshold(threshold)
     (tmp_path / "study" / "a").mkdir(parents=True)
-    path = write_synthetic(tmp_path / "study" / "a" / "long.edf", 1400, [Seizure(100, 1300)])
+    path = write_synthetic(tmp_path / "study" / "a" / "long.edf", 1400, [Interval(100, 1300)])
     arguments = model, Selection(["FT10-T8"]), Cache(tmp_path / "cache"), Workers(1)
     (outcome,) = evaluation.score_model(discover([tmp_path / "study"]), *arguments).outcomes
     recording = Recording(path)
@@ -175,7 +175,7 @@ def test_the_papers_method_runs_beside_its_table(tmp_path):
     assert (ours["detected"], theirs["detected"], theirs["seizures"]) == (6, 14, 17)
     assert theirs["signed_delay_s"] == pytest.approx((20.7 + 19.0 + 25.8) / 3)
     assert ours["signed_delay_s"] == pytest.approx(ours["delay_s"])
-    seizures = tuple(Seizure(s.onset_s + 35, s.offset_s) for s in done.outcomes[0].record.seizures)
+    seizures = tuple(Interval(s.onset_s + 35, s.offset_s) for s in done.outcomes[0].record.seizures)
     track = replace(
         done.outcomes[0].track, record=replace(done.outcomes[0].record, seizures=seizures)
     )

@@ -4,7 +4,7 @@ from detector.channels.montage import Selection
 from models import load_model
 from models.files import save_model
 from models.training.calibration import calibrate
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize, write_synthetic
 from tests.support.processes import detect, succeed
 from tests.support.signals import edf, onsets, scan_file
@@ -30,7 +30,7 @@ def test_only_enough_quiet_signal_lowers_the_threshold(tmp_path):
 
 def test_the_count_is_that_of_the_detector_under_the_calibrated_threshold(tmp_path):
     # An unmarked synthetic rhythm, which outlasts the 10 minutes after which a baseline adopts it.
-    signal = synthesize(1500, [Seizure(100, 1400)])
+    signal = synthesize(1500, [Interval(100, 1400)])
     signal[1000 * 256 : 1060 * 256] *= 4
     files = [edf(tmp_path / "long.edf", {"FT10-T8": signal})]
     done = calibrate(load_model("scalp"), files, Selection(["FT10-T8"]), 2000)

@@ -11,7 +11,7 @@ from detector import Detector, IctalError, choose_montage
 from detector.channels.montage import Selection
 from models import load_model
 from models.corpus.datasets import discover
-from models.corpus.passages import passage_of, require_one_person
+from models.corpus.labelled import read_labelled, require_one_person
 from models.evaluation.personal import judge_learning
 from models.evaluation.validation import score_model
 from models.files import save_model
@@ -37,13 +37,15 @@ def write(path, names, samples, marks, rate_hz=128):
 
 
 def learnt_from(*paths, model=SCALP):
-    return learn(model, [passage_of(path, Selection(["all"]), Labels()) for path in paths])
+    return learn(model, [read_labelled(path, Selection(["all"]), Labels()) for path in paths])
 
 
 def steps_of(model, names, samples, parts=1):
     detector = Detector(model, montage=choose_montage(names, 128, names))
     steps = [s for part in np.array_split(samples, parts) for s in detector.steps(part)]
-    return np.concatenate([s.head for s in steps]), onsets([e for s in steps for e in s.events])
+    return np.concatenate([s.pooled_score for s in steps]), onsets(
+        [e for s in steps for e in s.events]
+    )
 
 
 @pytest.fixture(scope="module")

@@ -10,11 +10,11 @@ from detector.decision.episodes import EpisodeRule
 from models import load_model
 from models.corpus.datasets import Record
 from models.files import BUNDLED
-from models.scoring.verdicts import Scored
+from models.scoring.alarms import Scored
 from models.thresholds import with_setting
 from models.training.recipes import RECIPES, Recipe
 from models.training.tuning import tune_rule
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from tests.support.processes import detect, refusal, succeed
 
 RECIPE = Recipe(rule=EpisodeRule(confirm_windows=1, quiet_s=2), usual_per_day=10)
@@ -35,7 +35,7 @@ def background(hours, seed):
 
 
 SEIZURES = [
-    scored(np.where(np.arange(100) > 60, peak, 0.13), [Seizure(50, 100)])
+    scored(np.where(np.arange(100) > 60, peak, 0.13), [Interval(50, 100)])
     for peak in np.linspace(0.5, 0.85, 10)
 ]
 

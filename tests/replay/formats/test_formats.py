@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from detector import IctalError
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.recording import Recording
 from service.cli.batch import find
 from tests.support.makers import (
@@ -47,13 +47,13 @@ def test_a_pause_in_brainvision_is_a_gap(tmp_path):
     path = save(tmp_path / "x.vhdr", raw())
     with path.with_suffix(".vmrk").open("a") as file:
         file.write(f"Mk9=New Segment,,{BREAK + 1},1,0,20200101120030000000\n")
-    assert layout(path) == ([(0, 10), (30, 100)], [Seizure(70, 115)])
+    assert layout(path) == ([(0, 10), (30, 100)], [Interval(70, 115)])
 
 
 @pytest.mark.parametrize("word", ["boundary", "-99"])
 def test_a_boundary_in_eeglab_is_a_gap(word, tmp_path):
     path = save(tmp_path / "x.set", raw([(10, GAP_S, word), (50, 45, "Seizure")]))
-    assert layout(path) == ([(0, 10), (30, 100)], [Seizure(70, 115)])
+    assert layout(path) == ([(0, 10), (30, 100)], [Interval(70, 115)])
 
 
 def test_a_skip_in_fif_is_a_gap(tmp_path):
@@ -146,7 +146,7 @@ def test_nihon_kohdens_blocks_and_notes(tmp_path):
 def test_persysts_pauses_and_its_own_detections(tmp_path):
     comments = [(20, 5, "@SeizureDetected p=0.9"), (50, 45, "Anfall, links frontal, Übelkeit")]
     path = persyst(tmp_path / "x.lay", comments, f"[SampleTimes]\n0=43200\n{BREAK}=43230\n")
-    assert layout(path) == ([(0, 10), (30, 100)], [Seizure(70, 115)])
+    assert layout(path) == ([(0, 10), (30, 100)], [Interval(70, 115)])
     assert Recording(path).start == datetime(2020, 1, 1, 12)
 
 
@@ -193,8 +193,8 @@ def test_the_files_of_labs(data):
     assert runs == [pytest.approx(run, abs=0.01) for run in ((0, 10), (30, 100))]
     (alarm_s,) = alarms("restarted.xdf")
     assert 80 < alarm_s <= 97  # the gap leaves it another baseline
-    assert layout(cases / "markers_with_rate.xdf")[1] == [Seizure(60, 109)]
-    assert layout(cases / "nihon_stamps_as_marks.edf")[1] == [Seizure(60.5, 109)]
+    assert layout(cases / "markers_with_rate.xdf")[1] == [Interval(60, 109)]
+    assert layout(cases / "nihon_stamps_as_marks.edf")[1] == [Interval(60.5, 109)]
     assert not [m for m in Recording(cases / "nihon_stamps_as_marks.edf").marks if "+1" in m.text]
     unended = succeed("inspect", cases / "nihon_off_is_no_end.edf").stdout
     assert "60.5 s to an unmarked end" in unended

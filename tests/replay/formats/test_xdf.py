@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from detector import IctalError
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.recording import Recording
 from tests.support.makers import SIGNAL, eeg_stream, layout, marker_stream, microvolts, xdf
 from tests.support.processes import detect, refusal
@@ -23,7 +23,7 @@ def stamps(*jumps):
 
 def test_gaps_and_markers_are_where_the_timestamps_put_them(tmp_path):
     path = xdf(tmp_path / "x.xdf", notes(9070, 9115), eeg_stream(stamps((10, 20))))
-    assert layout(path) == ([(0, 10), (30, 100)], [Seizure(70, 115)])
+    assert layout(path) == ([(0, 10), (30, 100)], [Interval(70, 115)])
     assert onsets(scan_file(path)[0]) == [onsets(run(SIGNAL))[0] + 20]
     with pytest.raises(IctalError, match="timestamps show about 128"):
         Recording(xdf(tmp_path / "slow.xdf", eeg_stream(2 * TIMES_S)))
@@ -36,7 +36,7 @@ def test_a_long_gap_is_kept_after_a_small_drop(apart_s, gap_s, tmp_path):
     later_s = gap_s + 0.5
     runs, seizures = layout(xdf(tmp_path / "x.xdf", stream, notes(9050 + later_s, 9095 + later_s)))
     assert sum(runs[-1]) == 110 + later_s
-    assert seizures == [Seizure(50 + later_s, 95 + later_s)]
+    assert seizures == [Interval(50 + later_s, 95 + later_s)]
 
 
 @pytest.mark.parametrize("by_s", [-3, -30, -3600, -8990, 1.7e9])
@@ -79,7 +79,7 @@ def test_a_restarted_amplifier_is_one_recording(again, tmp_path):
     before = eeg_stream(clock[:cut], source_id="first")
     after = eeg_stream(clock[cut:], SIGNAL[cut:], source_id=again)
     path = xdf(tmp_path / "x.xdf", after, notes(9070, 9115), before)
-    assert layout(path) == ([(0, 10), (30, 100)], [Seizure(70, 115)])
+    assert layout(path) == ([(0, 10), (30, 100)], [Interval(70, 115)])
     assert microvolts(path) == pytest.approx(SIGNAL, abs=0.01)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from detector import IctalError
 from replay.marks.annotations import (
-    Seizure,
+    Interval,
     find_seizures,
     marked_seizures,
     read_summary,
@@ -53,15 +53,15 @@ def recording(tmp_path):
 @pytest.mark.parametrize(("name", "text"), [("X_Events.TSV", TABLE), ("a-summary.txt", SUMMARY)])
 def test_marks_are_read_however_they_were_saved(saved, name, text, recording):
     recording.path.with_name(name).write_bytes(SAVED[saved](text))
-    assert find_seizures(recording) == [Seizure(12.5, 32.75)]
+    assert find_seizures(recording) == [Interval(12.5, 32.75)]
 
 
 @pytest.mark.parametrize(
     ("marks", "expected"),
     [
-        ([(1, 2, "Seizure")], [Seizure(1, 3)]),
-        ([(1, 0, "seizure onset"), (2, 0, "eyes"), (3, 0, "Seizure END")], [Seizure(1, 3)]),
-        ([(1, 0, "sz_start"), (3, 0, "sz_end")], [Seizure(1, 3)]),
+        ([(1, 2, "Seizure")], [Interval(1, 3)]),
+        ([(1, 0, "seizure onset"), (2, 0, "eyes"), (3, 0, "Seizure END")], [Interval(1, 3)]),
+        ([(1, 0, "sz_start"), (3, 0, "sz_end")], [Interval(1, 3)]),
         ([(1, 2, "post-ictal"), (2, 1, "no seizure"), (0, 1, "interictal")], None),
         ([(0, 4, "bckg")], []),
     ],
@@ -73,7 +73,7 @@ def test_edf_plus_annotations(marks, expected, tmp_path):
 
 def test_an_onset_without_an_end_times_a_replay_but_trains_nothing(tmp_path):
     recording = Recording(edf(tmp_path / "x.edf", {"a": synthesize(4)}, marks=[(1, 0, "Seizure")]))
-    assert marked_seizures(recording) == [Seizure(1, 301)]
+    assert marked_seizures(recording) == [Interval(1, 301)]
     with pytest.raises(IctalError, match="has no end"):
         find_seizures(recording)
 
@@ -92,7 +92,7 @@ def test_an_onset_without_an_end_times_a_replay_but_trains_nothing(tmp_path):
 )
 def test_units_are_read_from_the_header_or_from_a_row_below_it(heading, times, recording):
     recording.path.with_name("x_events.csv").write_text(f"{heading}\n{times},sz\n")
-    assert find_seizures(recording) == [Seizure(90, 120)]
+    assert find_seizures(recording) == [Interval(90, 120)]
 
 
 def test_a_guess_is_said(recording, caplog):
@@ -151,7 +151,7 @@ def test_the_real_summaries_give_the_known_totals(data):
 @given(st.lists(st.tuples(st.integers(1, 10**5), st.integers(1, 10**4)), max_size=5))
 def test_written_tables_read_back(recording, spans):
     ends = np.cumsum(spans, dtype=int).reshape(-1, 2) / 4
-    seizures = [Seizure(*pair) for pair in ends.tolist()]
+    seizures = [Interval(*pair) for pair in ends.tolist()]
     write_szcore(recording.path.with_name("x_events.tsv"), seizures, 300_000)
     assert find_seizures(recording) == seizures
 

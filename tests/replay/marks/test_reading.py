@@ -7,7 +7,7 @@ from detector import IctalError
 from detector.channels.montage import Selection
 from models import load_model
 from models.training.calibration import calibrate
-from replay.marks.annotations import Labels, Seizure, find_seizures, read_marks
+from replay.marks.annotations import Interval, Labels, find_seizures, read_marks
 from replay.playing.synthetic import synthesize
 from replay.recording import Recording
 from tests.support.processes import succeed
@@ -46,7 +46,7 @@ def test_inspect_reads_each_reported_case_rightly(data):
     ],
 )
 def test_marks_of_one_seizure_give_one(marks, spans, tmp_path):
-    assert read_marks(marked(tmp_path, marks)).seizures == [Seizure(*span) for span in spans]
+    assert read_marks(marked(tmp_path, marks)).seizures == [Interval(*span) for span in spans]
 
 
 def test_a_table_that_overrules_a_seizure_says_so(tmp_path, caplog):
@@ -62,7 +62,7 @@ def test_a_list_of_siena_counts_across_midnight(tmp_path):
         "Seizure n 1\nFile name: PN01-1.edf\nRegistration start time: 23.59.50\n"
         "Seizure start time: 00.00.05\nSeizure end time: 00:00.20\n"
     )
-    assert find_seizures(Recording(path)) == [Seizure(15, 30)]
+    assert find_seizures(Recording(path)) == [Interval(15, 30)]
 
 
 @pytest.mark.parametrize("text", ["konvulsi", "Seizure?", "@SeizureDetected p=0.9"])

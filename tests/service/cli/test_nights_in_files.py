@@ -11,15 +11,15 @@ from hypothesis import strategies as st
 
 from detector.channels.montage import Selection
 from replay.joining import arrange, open_parts, scored_alike, seizures_in
-from replay.marks.annotations import Labels, Seizure
-from replay.playing.facts import PlayedFacts
+from replay.marks.annotations import Interval, Labels
+from replay.playing.stream_metadata import StreamMetadata
 from replay.playing.synthetic import synthesize
 from tests.support.events import SCHEMA
 from tests.support.outlets import unique_name
 from tests.support.processes import Process, Service, detect, drain, refusal, succeed, until
 from tests.support.signals import edf, onsets, run
 
-SIGNAL = synthesize(300, [Seizure(90, 140)])
+SIGNAL = synthesize(300, [Interval(90, 140)])
 (ALARM_S,) = onsets(run(SIGNAL))
 ONE = Selection(["FT10-T8"])
 
@@ -85,7 +85,7 @@ def test_an_onset_in_one_file_has_its_end_in_the_next(tmp_path):
     cut(tmp_path / "a.edf", 0, 95, marks=[(90, 0, "seizure onset")])
     cut(tmp_path / "b.edf", 95, 200, marks=[(45, 0, "seizure end")])
     (parts,) = grouped(tmp_path)
-    assert seizures_in(parts, open_parts(parts, None), Labels()) == [Seizure(90, 140)]
+    assert seizures_in(parts, open_parts(parts, None), Labels()) == [Interval(90, 140)]
 
 
 def test_memory_does_not_grow_with_the_files(tmp_path):
@@ -196,10 +196,12 @@ def test_play_passes_the_case_and_the_marks_on(wait, night, serve):
 
 
 def test_a_consumer_that_came_late_does_not_guess_where_the_marks_lie():
-    assert PlayedFacts(seizures=(), first_samples="other").origin_of(np.ones((40, 1)), 5.0) is None
+    assert (
+        StreamMetadata(seizures=(), first_samples="other").origin_of(np.ones((40, 1)), 5.0) is None
+    )
 
 
 @pytest.mark.parametrize("text", ["", "1", "[[1]]", '[["a", 2]]', "[[NaN, 2]]", "[" * 9000])
 def test_a_description_that_does_not_fit_says_nothing(text):
     fields = {"cases": "[]", "seizures": text, "origin_s": "null", "first_samples": '""'}
-    assert PlayedFacts.read(fields.get) == PlayedFacts()
+    assert StreamMetadata.read(fields.get) == StreamMetadata()

@@ -2,7 +2,7 @@ import csv
 import json
 
 from models import load_model
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.marks.szcore import write_szcore
 from tests.support.outlets import unique_name
 from tests.support.processes import Process, receive, succeed
@@ -48,7 +48,7 @@ def test_scalp_is_trained_evaluated_and_calibrated(tmp_path):
         signal = head_signal(BANANA[index : index + 3], 130)[:, :6] * (1 + index / 10)
         edf(tmp_path / "set" / person / "x.edf", zip(BANANA, signal.T, strict=False))
         write_szcore(
-            tmp_path / "set" / person / "x_events.tsv", [Seizure(50, SEIZURE.offset_s)], 130
+            tmp_path / "set" / person / "x_events.tsv", [Interval(50, SEIZURE.offset_s)], 130
         )
     quick = (tmp_path / "set", "--method", "scalp", "--trees", 20, "--jobs", 1)
     summary = json.loads(succeed("evaluate", *quick, "--threshold", 0.5, "--json").stdout)[

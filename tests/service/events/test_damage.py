@@ -18,7 +18,7 @@ from service.events.log import EventLog
 from service.events.reader import reading
 from service.protocol.events import Fault, FaultCleared
 from service.record.history import read_stays
-from service.record.past import Past
+from service.record.stay_reader import StayReader
 from service.record.trends import _ROW_1
 from tests.support.damage import NIGHT, prepare, stored_events, trial
 from tests.support.events import publish
@@ -129,13 +129,13 @@ def test_a_bed_whose_last_admission_is_lost_is_watched_and_in_doubt_until_someon
 
 def test_a_released_trends_row_with_an_impossible_time_is_left_out_and_named(stores, tmp_path):
     folder = shutil.copytree(next(stores[2].glob("*.record/*/*.trends")).parent, tmp_path / "stay")
-    path, span = next(folder.glob("*.trends")), Past(folder).span()
-    content, rows = path.read_bytes(), sum(map(len, Past(folder).rows(0, 1e11)))
+    path, span = next(folder.glob("*.trends")), StayReader(folder).span()
+    content, rows = path.read_bytes(), sum(map(len, StayReader(folder).rows(0, 1e11)))
     for bit in range(23, 64):
         spoilt = bytearray(content)
         spoilt[16 + 5 * _ROW_1.itemsize + bit // 8] ^= 1 << bit % 8
         path.write_bytes(spoilt)
-        assert (past := Past(folder)).span() == span
+        assert (past := StayReader(folder)).span() == span
         assert 1 <= rows - sum(map(len, past.rows(0, 1e11))) <= 3 and len(past.damage) == 1
 
 

@@ -6,10 +6,10 @@ from types import SimpleNamespace
 import pytest
 
 from service.client.cursor import Position
-from service.phones import memory
-from service.phones.news import Failure, Place
+from service.phones import state_file
+from service.phones.alerts import Failure, ServiceLink
 from service.phones.notices import Wording
-from service.phones.notifier import Kept, Notifier
+from service.phones.notifier import Notifier, SavedState
 from service.phones.recipient import Policy
 from service.protocol.timestamps import stamp
 
@@ -30,13 +30,13 @@ class Desk:
             for keys in (notify, escalate)
         ]
         self.policy, self.wording = Policy(**policy), Wording(quiet_faults="quiet_faults" in policy)
-        self.start(Kept())
+        self.start(SavedState())
 
     def start(self, kept=None, alarms=(), steady_s=1e6):
-        kept = kept or memory.parsed(memory.dumped(self.notifier.kept), "s")
-        place = {"s": Place("http://ward/", token="secret")}
+        kept = kept or state_file.parsed(state_file.dumped(self.notifier.kept), "s")
+        place = {"s": ServiceLink("http://ward/", token="secret")}
         self.notifier = Notifier(place, *self.groups, self.policy, self.wording, kept, self.now)
-        self.outlook = self.notifier.outlooks["s"]
+        self.service_status = self.notifier.statuses["s"]
         self.greet(alarms, steady_s)
 
     def greet(self, alarms=(), steady_s=1e6):
@@ -50,7 +50,9 @@ class Desk:
         self.hear(hello | {"alarms": list(alarms), "episodes": [], "faults": []})
 
     def hear(self, message):
-        self.outlook.hear(message, Position(self.log_id, self.last_id, stamp(self.now)), self.now)
+        self.service_status.hear(
+            message, Position(self.log_id, self.last_id, stamp(self.now)), self.now
+        )
         return message
 
     def event(self, kind, stream="a", **fields):
@@ -62,7 +64,7 @@ class Desk:
         self.sight |= sight
         for _ in range(seconds // step_s):
             self.now += step_s
-            if self.outlook.connected:
+            if self.service_status.connected:
                 beat = {"sight": self.sight, "partial": self.partial, "excused": self.excused}
                 self.hear({"type": "heartbeat", "states": dict.fromkeys(self.sight, ""), **beat})
             for delivery in self.notifier.due(self.now):
@@ -107,7 +109,7 @@ def test_an_answer_ends_the_repeats_and_goes_to_those_who_were_told(after_s, nei
     assert desk.story()[-1] == (after_s + 1, "Answered: a", False) and desk.last().events == [
         answer
     ]
-    assert desk.titles("neighbour") == neighbour and not desk.outlook.known.alarms
+    assert desk.titles("neighbour") == neighbour and not desk.service_status.known.alarms
 
 
 def test_only_a_beds_newest_alarm_repeats_and_a_prolonged_one_rings_after_an_answer():
@@ -286,7 +288,7 @@ def test_a_restart_repeats_nothing_and_a_stop_is_told():
 
 def test_a_listener_that_slept_says_so():
     desk = Desk().wait(100)
-    desk.outlook.doze(desk.now, desk.now + 600)
+    desk.service_status.doze(desk.now, desk.now + 600)
     desk.now += 600
     assert desk.wait(100).titles() == ["UNWATCHED: a", "Watched again: a"]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from detector.errors import IctalError
-from replay.marks.annotations import Seizure, find_seizures
+from replay.marks.annotations import Interval, find_seizures
 from replay.playing.synthetic import synthesize
 from replay.recording import Recording
 from service.export import export
@@ -44,7 +44,7 @@ def test_a_mark_without_signal_labels_no_eeg_and_a_long_gap_stays_a_gap(floor, t
     floor.skip(20)
     floor.feed(synthesize(100, seed=2))
     assert (before.signal_time_s, during.signal_time_s) == (200, 7460)
-    assert exported(floor, tmp_path) == {("bed", before.id): [Seizure(150, 180)]}
+    assert exported(floor, tmp_path) == {("bed", before.id): [Interval(150, 180)]}
     clips = floor.ward.archive.folders.clip
     runs = Recording(clips(before.id)).runs
     assert [(run.start_s, run.duration_s) for run in runs] == [(0, 180), (230, 10)]
@@ -60,8 +60,8 @@ def test_a_mark_in_the_past_is_of_whoever_was_in_the_bed_and_cuts_their_eeg(floo
     spans = (Span(300, 320, False), Span(START + 870, None, True))
     first, last = (mark_past(floor.bed, floor.ward.hub, "", span) for span in spans)
     assert exported(floor, tmp_path) == {
-        ("Anna", first.id): [Seizure(180, 200)],
-        ("Anna", last.id): [Seizure(180, 210)],
+        ("Anna", first.id): [Interval(180, 200)],
+        ("Anna", last.id): [Interval(180, 210)],
     }
     clip = Recording(floor.ward.archive.folders.clip(last.id))
     samples = np.concatenate([block.samples[:, 0] for block in clip.blocks([0])])
@@ -76,7 +76,7 @@ def test_a_mark_in_the_past_is_of_whoever_was_in_the_bed_and_cuts_their_eeg(floo
 
 def test_an_alarm_has_its_whole_clip_without_a_record(tmp_path):
     with Floor(tmp_path / "log.db", limits=Limits(record_hours=0)) as floor:
-        floor.feed(synthesize(600, [Seizure(200, 450)]))
+        floor.feed(synthesize(600, [Interval(200, 450)]))
         onset, offset = floor.events("seizure_onset", "seizure_offset")
     length_s = offset["signal_time_s"] + 30 - (onset["estimated_onset_s"] // 1 - 60)
     assert Recording(floor.ward.archive.folders.clip(onset["id"])).recorded_s == length_s > 300
@@ -121,20 +121,20 @@ def tight(tmp_path):
 
 
 def test_false_clips_go_first_and_confirmed_ones_last_and_never_unseen(tight):
-    floor, shelf = tight
+    floor, model_cache = tight
     (
-        shelf.put("true", "seizure", 9),
-        shelf.put("open", None, 8),
-        shelf.put("false", "not_seizure", 1),
+        model_cache.put("true", "seizure", 9),
+        model_cache.put("open", None, 8),
+        model_cache.put("false", "not_seizure", 1),
     )
-    shelf.put("new", None)
-    assert shelf.left() == {"true", "open", "new"}
-    shelf.put("huge", None, kb=1500)
-    assert shelf.left() == {"true", "open", "new"}
-    shelf.put("raised", "not_seizure", 40, kb=600, raised=True)
-    assert shelf.left() == {"true", "raised"} and not floor.events("fault")
-    shelf.put("true too", "seizure", kb=800)
-    assert shelf.left() == {"true too", "raised"}
+    model_cache.put("new", None)
+    assert model_cache.left() == {"true", "open", "new"}
+    model_cache.put("huge", None, kb=1500)
+    assert model_cache.left() == {"true", "open", "new"}
+    model_cache.put("raised", "not_seizure", 40, kb=600, raised=True)
+    assert model_cache.left() == {"true", "raised"} and not floor.events("fault")
+    model_cache.put("true too", "seizure", kb=800)
+    assert model_cache.left() == {"true too", "raised"}
     assert [e.get("reason") for e in floor.events("clip_dropped", "fault")] == [
         "clips_over_limit",  # the raised alarm's is kept
         None,
@@ -143,14 +143,18 @@ def test_false_clips_go_first_and_confirmed_ones_last_and_never_unseen(tight):
 
 
 def test_age_takes_no_confirmed_seizure_and_a_leap_of_the_clock_nothing(tight):
-    floor, shelf = tight
-    shelf.put("true", "seizure", 400), shelf.put("old", None, 31), shelf.put("new", None, 1)
+    floor, model_cache = tight
+    (
+        model_cache.put("true", "seizure", 400),
+        model_cache.put("old", None, 31),
+        model_cache.put("new", None, 1),
+    )
     floor.now += 31 * 86_400
-    assert shelf.left() == {"true", "new"}
+    assert model_cache.left() == {"true", "new"}
 
 
 def test_a_review_lengthens_a_clip_but_never_at_the_cost_of_its_start(floor):
-    floor.feed(synthesize(1500, [Seizure(560, 600)]))
+    floor.feed(synthesize(1500, [Interval(560, 600)]))
     archive, (onset,) = floor.ward.archive, floor.events("seizure_onset")
 
     def length_s(offset_s):

@@ -50,7 +50,7 @@ def test_a_stay_that_goes_on_is_recorded_from_then_on_and_another_loses_nothing(
         floor.feed(synthesize(40))
         erase(floor, "Ben")
         floor.feed(synthesize(12))
-    kept = [len(floor.ward.past("bed", stay).by_clock(0, 1e12)) for stay in (anna, ben)]
+    kept = [len(floor.ward.stay_reader("bed", stay).by_clock(0, 1e12)) for stay in (anna, ben)]
     assert kept == [40, 12]
 
 

@@ -13,8 +13,8 @@ import pytest
 
 from replay.playing.synthetic import synthesize, write_synthetic
 from service.record.overview import blind_spans, overview
-from service.record.past import Past
 from service.record.retention import Limits
+from service.record.stay_reader import StayReader
 from tests.support.floor import START, Floor
 from tests.support.processes import until
 from tests.support.signals import BANANA, head_signal
@@ -22,7 +22,7 @@ from tests.support.signals import BANANA, head_signal
 
 def on_disk(floor, stay=0):
     floor.ward.archive.flush()
-    return Past(floor.ward.archive.folders.stay("bed", stay))
+    return StayReader(floor.ward.archive.folders.stay("bed", stay))
 
 
 def joined(seconds):
@@ -40,7 +40,7 @@ def test_any_span_reads_back_across_gaps_offsets_and_jolts(seed, tmp_path):
             fed |= {time_s + i: second for i, second in enumerate(samples.reshape(-1, 256), 1)}
             floor.skip(gap_s := float(chance.choice([3.25, 700.5])))
             time_s += len(samples) / 256 + gap_s
-        for past in (floor.bed.record.past, lambda: on_disk(floor)) * 10:
+        for past in (floor.bed.record.stay_reader, lambda: on_disk(floor)) * 10:
             floor.ward.archive.flush()
             from_s = chance.uniform(-50, time_s)
             wanted = [end_s for end_s in fed if from_s < end_s <= from_s + 400]
@@ -95,7 +95,7 @@ def test_the_oldest_record_goes_and_its_trends_stay(limits, kept_s, tmp_path):
 def test_with_no_hours_nothing_is_recorded(tmp_path):
     with Floor(tmp_path / "log.db", limits=Limits(record_hours=0)) as floor:
         floor.feed(synthesize(400))
-        assert len(floor.bed.record.past().by_clock(0, 1e12)) == 180
+        assert len(floor.bed.record.stay_reader().by_clock(0, 1e12)) == 180
     assert not (tmp_path / "log.db.record").exists()
 
 

@@ -11,14 +11,14 @@ import pyedflib
 import pytest
 
 from detector import IctalError
-from replay.formats.own import OwnFile
+from replay.formats.record_edf import RecordEdf
 from replay.playing.synthetic import synthesize
 from service.protocol.events import loads
 from service.protocol.timestamps import local, own_zone, seconds_of
 from service.protocol.wording import describe
 from service.record.overview import blind_spans
-from service.record.past import Past
 from service.record.stamps import PIECE, TRENDS, listed
+from service.record.stay_reader import StayReader
 from service.record.trends import ROW
 from service.timebase import Arrival, RecordClock
 from service.ward import reviews
@@ -29,7 +29,7 @@ from tests.support.signals import edf, seizure_signal
 
 def on_disk(floor):
     floor.ward.archive.flush()
-    return Past(folder := floor.ward.archive.folders.stay("bed", 0)), folder
+    return StayReader(folder := floor.ward.archive.folders.stay("bed", 0)), folder
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -116,10 +116,10 @@ def test_a_turned_bit_shows_in_any_piece_clip_or_row(tmp_path):
             yield
 
     for path in (*folder.glob("*.edf"), *tmp_path.glob("log.db.clips/*.edf")):
-        assert OwnFile(path).count
+        assert RecordEdf(path).count
         for _ in turned(path, 0):
             with pytest.raises(IctalError):
-                OwnFile(path)
+                RecordEdf(path)
     count = (trends.stat().st_size - 20) // ROW.itemsize
     assert {sum(map(len, past.rows(0, 1e12))) for _ in turned(trends, 20)} == {count - 1}
 
@@ -138,7 +138,7 @@ def test_after_a_fast_replay_an_alarm_has_one_time_everywhere(serve, tmp_path):
         (listed_,) = service.http.get("/v1/episodes").json()
         trends = service.http.get("/v1/trends", params={"stream": "x"}).json()
         assert listed_["clock_s"] == trends["episodes"][0]["at_s"] == at_s
-        clip = OwnFile(until(lambda: next(tmp_path.glob("log.db.clips/*.edf"), None)))
+        clip = RecordEdf(until(lambda: next(tmp_path.glob("log.db.clips/*.edf"), None)))
         raised_s = next(m.onset_s for m in clip.timeline()[1] if m.text == "alarm raised")
         shown = local(at_s, zone)
         assert shown.endswith("+0545") and f"{shown}  x" in service.stdout

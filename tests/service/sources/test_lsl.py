@@ -13,8 +13,8 @@ from replay.playing.synthetic import synthesize
 from replay.timestamps import GapFinder
 from service.sources.discovery import describe, open_inlet, visible
 from service.sources.inlet import LslSource
+from service.sources.messages import Samples
 from service.sources.meters import LagMeter
-from service.sources.news import Samples
 from tests.support.outlets import make_outlet, push, unique_name
 from tests.support.processes import refusal, succeed, until
 from tests.support.signals import onsets, run, seizure_signal

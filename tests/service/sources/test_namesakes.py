@@ -8,7 +8,7 @@ import pytest
 from detector.channels.montage import Selection
 from replay.playing.synthetic import synthesize
 from service.sources import inlet as inlets
-from service.sources.namesakes import Namesakes, Outlet
+from service.sources.outlet_tracker import Outlet, OutletTracker
 from tests.support.outlets import make_outlet, push, unique_name
 from tests.support.processes import refusal, succeed, until
 from tests.support.signals import seizure_signal
@@ -129,7 +129,7 @@ def outlet(uid, source_id="", host="a"):
     ],
 )
 def test_who_may_follow_whom(own, beside, overlap_s, candidate, adopted):
-    namesakes = Namesakes()
+    namesakes = OutletTracker()
     namesakes.adopt(own)
     for now in (0, overlap_s):
         namesakes.watch([own, beside], heard=now, now=now)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from detector.quality.status import Status
 from service.protocol.events import from_json
 from service.protocol.timestamps import stamp
-from service.sources.news import FLAWS
+from service.sources.messages import FLAWS
 from service.state.faults import MEANINGS
 from service.state.reducer import fold, from_hello, reduce
 from service.state.view import Sight, view

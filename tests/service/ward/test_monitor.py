@@ -9,11 +9,11 @@ import uvicorn
 
 from detector import choose_montage
 from models import load_model
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from service import threads
-from service.sources.news import Connected, Samples
-from service.ward import condition as monitor
+from service.sources.messages import Connected, Samples
+from service.ward import fault_tracker as monitor
 from service.ward.monitor import Stream
 from service.ward.ward import Ward
 from service.web.access import Access
@@ -56,7 +56,7 @@ def ward(tmp_path):
 
 def test_a_crash_interrupts_the_episode_and_the_worker_starts_again(ward):
     ward.start()
-    ward.source.send(synthesize(80, [Seizure(35, 80)]))
+    ward.source.send(synthesize(80, [Interval(35, 80)]))
     ward.source.script.put(ZeroDivisionError())
     ward.source.send(synthesize(5))
     until(lambda: ("fault_cleared", "worker_crashed") in ward.seen)
@@ -75,7 +75,7 @@ def test_a_backlog_is_a_fault_until_it_is_caught_up(ward):
 
 def test_a_long_seizure_is_prolonged_even_if_acknowledged(ward):
     ward.start()
-    signal = synthesize(420, [Seizure(35, 1000)])
+    signal = synthesize(420, [Interval(35, 1000)])
     ward.source.send(signal[: 100 * 256])
     ward.hub.acknowledge(until(lambda: standing(ward.hub)["alarms"])[0]["id"])
     ward.source.send(signal[100 * 256 :])

@@ -3,7 +3,7 @@
 import pytest
 
 from detector.errors import IctalError
-from replay.marks.annotations import Seizure, find_seizures
+from replay.marks.annotations import Interval, find_seizures
 from replay.playing.synthetic import synthesize
 from replay.recording import Recording
 from service.export import export
@@ -11,7 +11,7 @@ from service.protocol.events import Reviewed
 from service.record.history import read_stays
 from service.record.retention import Limits
 from service.report.page import sections
-from service.sources.news import Gap
+from service.sources.messages import Gap
 from service.ward.bed import ConflictError
 from service.ward.reviews import Span, check_bounds, mark_now, mark_past, publish_review
 from tests.support.floor import START, Floor
@@ -66,7 +66,7 @@ def night(tmp_path_factory):
     """Anna's alarm is at about 2,100 s of her 2,300. Ben's EEG follows."""
     with Floor(tmp_path_factory.mktemp("night") / "log.db") as floor:
         floor.bed.admit("Anna")
-        floor.feed(synthesize(2300, [Seizure(2070, 2120)]), 100)
+        floor.feed(synthesize(2300, [Interval(2070, 2120)]), 100)
         floor.bed.admit("Ben")
         floor.feed(synthesize(200), 100)
         floor.ward.archive.flush()
@@ -78,7 +78,7 @@ def review(floor, if_review=None, **fields):
     (episode,) = hub.state.episodes.values()
     fields = {"verdict": "seizure", "note": ""} | fields
     event = Reviewed(stream="bed", alarm_id=episode.id, **fields)
-    check_bounds(episode, event, floor.ward.past("bed", episode.stay))
+    check_bounds(episode, event, floor.ward.stay_reader("bed", episode.stay))
     event = publish_review(hub, event, if_review)
     floor.bed.record.follow(episode.id)
     return event

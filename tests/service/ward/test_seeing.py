@@ -8,13 +8,13 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from models import load_model
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from tests.support.bench import Bench
 from tests.support.signals import onsets, run
 from tests.support.traits import CONTENT, FAULTY, HICCUPS, Link
 
-SEIZURE = Seizure(70, 120)
+SEIZURE = Interval(70, 120)
 SIGNAL = synthesize(150, [SEIZURE])
 MODELS = {name: load_model(name) for name in ("rusboost", "adaptive", "scalp")}
 

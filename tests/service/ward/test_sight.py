@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from detector.quality.status import Status
-from service.ward.condition import Condition
+from service.ward.fault_tracker import FaultTracker
 from tests.support.bench import Bench
 
 GOOD, DOUBTFUL, WARMING_UP, FLAT = list(Status)[:4]
@@ -11,19 +11,19 @@ GOOD, DOUBTFUL, WARMING_UP, FLAT = list(Status)[:4]
 @pytest.fixture
 def bench():
     bench = Bench()
-    bench.condition = Condition("bed", bench)
-    bench.condition.connect(4, 0)
+    bench.fault_tracker = FaultTracker("bed", bench)
+    bench.fault_tracker.connect(4, 0)
     return bench
 
 
 def after(bench, seconds, *statuses):
-    sight = bench.condition.sight
+    sight = bench.fault_tracker.sight
     for _ in range(seconds):
         bench.now += 1
         if statuses:
             sight.note(np.array([statuses]))
-        bench.condition.check(0)
-    sight.word = bench.condition.look().word
+        bench.fault_tracker.check(0)
+    sight.word = bench.fault_tracker.look().word
     return sight
 
 
@@ -36,13 +36,13 @@ def test_sight_counts_the_channels_that_were_scored_lately(bench):
 
 
 def test_a_cap_that_returns_with_fewer_channels_is_partial(bench):
-    bench.condition.connect(1, 0)
+    bench.fault_tracker.connect(1, 0)
     assert after(bench, 1, GOOD).word == "partial"
 
 
 def test_only_the_first_warm_up_is_excused_and_only_for_a_time(bench):
     assert after(bench, 5).excuse == "start"
-    bench.condition.raise_fault("flat", "", 0)
+    bench.fault_tracker.raise_fault("flat", "", 0)
     assert after(bench, 100, *[FLAT] * 4).excuse is None  # and is not used up by this
     assert after(bench, 39, FLAT, *[WARMING_UP] * 3).excuse == "start"
     assert after(bench, 2, FLAT, *[WARMING_UP] * 3).excuse is None

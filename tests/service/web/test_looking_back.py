@@ -4,14 +4,14 @@ from datetime import datetime
 
 from playwright.sync_api import expect
 
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import write_synthetic
 
 
 def test_the_night_is_paged_by_clock_and_a_mark_goes_on_the_page_that_is_shown(
     page, serve, tmp_path
 ):
-    night = write_synthetic(tmp_path / "bed.edf", 1500, [Seizure(1000, 1050)])
+    night = write_synthetic(tmp_path / "bed.edf", 1500, [Interval(1000, 1050)])
     with serve("--edf", night, "--speed", 3000) as service:
         service.event("stream_ended")
         service.http.post(f"/v1/alarms/{service.event('seizure_onset')['id']}/acknowledge")

@@ -11,7 +11,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from websockets.exceptions import ConnectionClosed
 
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize, write_synthetic
 from tests.support import ROOT
 from tests.support.events import SCHEMA
@@ -75,7 +75,7 @@ def test_after_and_stream_select_events(synthetic, serve, tmp_path):
 
 
 def test_an_alarm_survives_restarts_until_acknowledged(serve, tmp_path):
-    long = write_synthetic(tmp_path / "long.edf", 2000, [Seizure(35, 2000)])
+    long = write_synthetic(tmp_path / "long.edf", 2000, [Interval(35, 2000)])
     quiet = ("--edf", write_synthetic(tmp_path / "quiet.edf", 600))
     with serve("--edf", long, "--speed", 50) as service:
         onset = service.event("seizure_onset")
@@ -96,7 +96,7 @@ def test_an_alarm_survives_restarts_until_acknowledged(serve, tmp_path):
 
 
 def test_a_clip_holds_the_episode_and_no_patient_name(serve, tmp_path):
-    samples = synthesize(300, [Seizure(120, 170)])
+    samples = synthesize(300, [Interval(120, 170)])
     path = edf(tmp_path / "bed.edf", {"FT10-T8": samples}, patient="1 F 01-JAN-1990 Jane_Roe")
     with serve("--edf", path, "--speed", 500, env=os.environ | {"TZ": "XXX-9"}) as service:
         service.event("stream_ended")
@@ -141,7 +141,7 @@ def test_a_trace_is_thinned_without_losing_a_spike(serve, tmp_path):
 
 
 def test_sigterm_interrupts_the_episode_and_tells_the_clients(serve, tmp_path):
-    long = write_synthetic(tmp_path / "long.edf", 2000, [Seizure(35, 2000)])
+    long = write_synthetic(tmp_path / "long.edf", 2000, [Interval(35, 2000)])
     with serve("--edf", long, "--speed", 40) as service, service.socket("?after=0") as ws:
         receive(ws, "seizure_onset")
         assert service.stop(signal.SIGTERM) == 0

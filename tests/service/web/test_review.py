@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from replay.marks.annotations import Seizure, find_seizures
+from replay.marks.annotations import Interval, find_seizures
 from replay.playing.synthetic import write_synthetic
 from replay.recording import Recording
 from service.ward.tally import Count
@@ -16,7 +16,7 @@ BED, NOTE = "../=bed: Zoë", '=HYPERLINK("x")\nsecond line'
 @pytest.fixture
 def night(serve, tmp_path):
     """A service whose one bed has raised three alarms, and has come to its end."""
-    seizures = [Seizure(start, start + 40) for start in (100, 400, 700)]
+    seizures = [Interval(start, start + 40) for start in (100, 400, 700)]
     replay = ("--edf", write_synthetic(tmp_path / "x.edf", 1000, seizures), "--name", BED)
     with serve(*replay, "--speed", 2000) as service:
         service.event("stream_ended")
@@ -81,9 +81,9 @@ def test_an_export_beside_the_running_service_is_evaluated_and_trained_on(
     true, false, missed = (find_seizures(Recording(out / rows[i]["clip"])) for i in (0, 1, 3))
     start_s = max(0, night.event("seizure_onset")["estimated_onset_s"] // 1 - 60)
     assert (true, false, missed) == (
-        [Seizure(100 - start_s, 140 - start_s)],
+        [Interval(100 - start_s, 140 - start_s)],
         [],
-        [Seizure(180, 210)],
+        [Interval(180, 210)],
     )
     results = json.loads(
         succeed("evaluate", out, "--model", "rusboost", "--json", "--jobs", 1).stdout

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from playwright.sync_api import expect
 
-from replay.marks.annotations import Seizure
+from replay.marks.annotations import Interval
 from replay.playing.synthetic import write_synthetic
 from tests.support.outlets import make_outlet, push, unique_name
 from tests.support.pages import DESKTOP, PHONE, overflowing
@@ -21,7 +21,7 @@ ANNAS = [f"Anna-Maria Schmidt-Hohenzollern {last}" for last in ("the elder", "th
 
 @pytest.fixture(scope="module")
 def night(tmp_path_factory):
-    seizures = [Seizure(onset_s, onset_s + 45) for onset_s in (200, 600, 1000)]
+    seizures = [Interval(onset_s, onset_s + 45) for onset_s in (200, 600, 1000)]
     return write_synthetic(tmp_path_factory.mktemp("night") / "a.edf", 1200, seizures)
 
 
@@ -128,7 +128,7 @@ def test_on_a_phone_the_person_comes_first_and_an_alarm_is_always_in_view(
 def test_a_full_ward_of_alarms_leaves_room_for_the_eeg_and_cuts_no_name(
     screens, serve, axe, tmp_path
 ):
-    write_synthetic(tmp_path / "fit.edf", 90, [Seizure(35, 90)])
+    write_synthetic(tmp_path / "fit.edf", 90, [Interval(35, 90)])
     write_synthetic(tmp_path / "quiet.edf", 600)
     files = ["'fit.edf'\nspeed = 99"] * 10 + ["'quiet.edf'"] * 14
     beds = (f"[[stream]]\nname = 'bed-{i}'\nedf = {file}\n" for i, file in enumerate(files))
@@ -147,7 +147,7 @@ def test_a_full_ward_of_alarms_leaves_room_for_the_eeg_and_cuts_no_name(
 
 
 def test_each_file_says_how_much_of_it_awaits_review(night, screens, axe, tmp_path):
-    for name, seizures in (("first", [Seizure(40, 85)]), ("second", [])):
+    for name, seizures in (("first", [Interval(40, 85)]), ("second", [])):
         file = tmp_path / "files" / f"a-long-export-from-the-hospital-system-{name}.edf"
         write_synthetic(file, 120, seizures)
     with Service(tmp_path / "r.db", tmp_path / "files", command="review") as service:
