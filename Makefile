@@ -13,13 +13,16 @@ CC BY 4.0). Seizure marks are those of the data sets' authors.
 QUICK := released or test_recording or test_formats or test_files or help or version or detect_writes or \
 every_amplifier or after_and_stream or writes_a_report or python_example
 
-.PHONY: demo test image-test lowest lint schema models figures benchmark
+.PHONY: demo test test-slow image-test lowest lint schema models figures benchmark
 
 demo: .venv/run
 	$(BIN)/ictal demo
 
 test: .venv/dev .venv/node
-	$(BIN)/pytest -n 4 --dist worksteal
+	$(BIN)/pytest -n 4 --dist worksteal -m "not slow"
+
+test-slow: .venv/dev
+	$(BIN)/pytest -n 3 --dist worksteal -m slow
 
 image-test: .venv/dev
 	$(BIN)/pytest tests/image/check_image.py

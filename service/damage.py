@@ -14,7 +14,7 @@ from pathlib import Path
 from detector.errors import IctalError
 
 SEAL_LENGTH = 32
-_AS_BLANKS = str.maketrans("01", " \t")
+_BLANKS = [f"{byte:08b}".replace("0", " ").replace("1", "\t") for byte in range(256)]
 
 
 @dataclass(frozen=True)
@@ -42,20 +42,20 @@ def sealed(text: str) -> str:
 
     Any reader of JSON passes over that, so the format stays what it was.
     """
-    return text + f"{zlib.crc32(text.encode()):032b}".translate(_AS_BLANKS)
+    a, b, c, d = zlib.crc32(text.encode()).to_bytes(4)
+    return f"{text}{_BLANKS[a]}{_BLANKS[b]}{_BLANKS[c]}{_BLANKS[d]}"
 
 
 def unsealed(stored: str) -> tuple[str, bool]:
     """Return the JSON, and whether it had a seal. Damage to the seal alone costs nothing."""
-    text, seal = stored[:-SEAL_LENGTH], stored[-SEAL_LENGTH:]
+    if (right := sealed(text := stored[:-SEAL_LENGTH])) == stored:
+        return text, True
     if stored.rstrip("\r\n").endswith("}") or not text.endswith("}"):
         return stored, False
-    if (right := sealed(text)) != stored:
-        pairs = zip(seal, right[-SEAL_LENGTH:], strict=True)
-        if any(found in " \t" and found != due for found, due in pairs):
-            raise DamagedError("its checksum is wrong")
-        return text, seal.count(" ") + seal.count("\t") > SEAL_LENGTH // 2
-    return text, True
+    pairs = zip(seal := stored[-SEAL_LENGTH:], right[-SEAL_LENGTH:], strict=True)
+    if any(found in " \t" and found != due for found, due in pairs):
+        raise DamagedError("its checksum is wrong")
+    return text, seal.count(" ") + seal.count("\t") > SEAL_LENGTH // 2
 
 
 def read_sealed(path: Path) -> str:

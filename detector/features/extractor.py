@@ -14,7 +14,7 @@ from detector.features import adaptive, legacy, morphology, ridges, tones
 from detector.features.artefacts import Cleaned, Cleaner
 from detector.features.sliding import SlidingFeatures
 from detector.features.spectra import SPAN_S, transforms
-from detector.features.wavelets import PAPER_FEATURES, STATISTICS, band_names, plain_features
+from detector.features.wavelets import DB16_FEATURES, STATISTICS, band_names, plain_features
 
 
 class _Group(Protocol):
@@ -42,7 +42,7 @@ _MOST_FEATURES = 512
 class FeatureSettings:
     """Everything that decides a window's features. `Baseline` says what a guarded one is."""
 
-    names: tuple[str, ...] = PAPER_FEATURES
+    names: tuple[str, ...] = DB16_FEATURES
     wavelet: str = "db16"
     level: int = 6
     window_s: int = 30
@@ -96,11 +96,9 @@ class Extractor:
         self._cleaner = Cleaner(artefacts, channels) if artefacts and shows_field else None
         wanted = [names for names in _GROUPS if not set(names).isdisjoint(settings.names)]
         self._groups = [_GROUPS[names]() for names in wanted]
-        fast = (
-            self._plain and settings.wavelet == "db16" and set(self._plain) <= set(PAPER_FEATURES)
-        )
+        fast = self._plain and settings.wavelet == "db16" and set(self._plain) <= set(DB16_FEATURES)
         self._sliding = SlidingFeatures(settings.window_s) if fast else None
-        computed = (PAPER_FEATURES if fast else self._plain) + sum(wanted, adaptive.NAMES)
+        computed = (DB16_FEATURES if fast else self._plain) + sum(wanted, adaptive.NAMES)
         self._order = np.array([computed.index(name) for name in settings.names])
 
     def forget_baseline(self) -> None:

@@ -11,8 +11,8 @@ from detector.arrays import Floats
 ENERGY_FLOOR = 1e-12
 """Keeps the rounding noise of a flat stretch out of the logarithms."""
 
-PAPER_FEATURES = ("bp_d4", "sd_d4", "se_d4", "le_d4", "bp_d5", "sd_d5", "se_d5", "le_d5")
-PAPER_FEATURES_WITHOUT_BP_D4 = PAPER_FEATURES[1:]
+DB16_FEATURES = ("bp_d4", "sd_d4", "se_d4", "le_d4", "bp_d5", "sd_d5", "se_d5", "le_d5")
+PAPER_FEATURES = DB16_FEATURES[1:]  # the paper leaves bp_d4 out
 
 
 def _shares(c: Floats) -> Floats:
@@ -72,7 +72,7 @@ def summarize(coefficients: dict[str, Floats], names: Sequence[str]) -> Floats:
 
 
 def plain_features(
-    windows: Floats, names: Sequence[str] = PAPER_FEATURES, wavelet: str = "db16", level: int = 6
+    windows: Floats, names: Sequence[str] = DB16_FEATURES, wavelet: str = "db16", level: int = 6
 ) -> Floats:
     """Compute the features of one window, or of each row of windows."""
     return summarize(bands(windows, wavelet, level), names)

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from detector.arrays import RATE_HZ, Floats
 from detector.channels.montage import DEFAULT_CHANNEL, Selection
 from detector.features.extractor import FeatureSettings
-from detector.features.wavelets import PAPER_FEATURES_WITHOUT_BP_D4, bands, summarize
+from detector.features.wavelets import PAPER_FEATURES, bands, summarize
 from models.corpus.datasets import discover
 from models.corpus.tracks import Track, extract_all
 from models.evaluation.caveats import caveats
@@ -72,9 +72,7 @@ def _with_tqwt(track: Track, cache: Cache) -> Track:
         rows = np.flatnonzero(~np.isnan(features).all(axis=(1, 2)))
         for part in np.array_split(rows, -(-len(rows) // (8 * _BATCH))):
             windows = cut(track.record, track.montage, seconds.end_s[part] - 30, 30)
-            features[part] = featurize(
-                windows, lambda w: summarize(_bands(w, 6), PAPER_FEATURES_WITHOUT_BP_D4)
-            )
+            features[part] = featurize(windows, lambda w: summarize(_bands(w, 6), PAPER_FEATURES))
         return vars(replace(seconds, features=features))
 
     key = key_of(track.file.name, code_digest("models/studies"))
@@ -89,12 +87,10 @@ def run(request: Request) -> Finding:
     choice = Selection(request.channels, request.unit).for_model(DEFAULT_CHANNEL)
     wavelets = request.wavelets or [f"db{order}" for order in range(4, 21, 2)]
     variants = {
-        "TQWT": FeatureSettings(PAPER_FEATURES_WITHOUT_BP_D4),
-        "db16, 10 s": FeatureSettings(PAPER_FEATURES_WITHOUT_BP_D4, window_s=10),
+        "TQWT": FeatureSettings(PAPER_FEATURES),
+        "db16, 10 s": FeatureSettings(PAPER_FEATURES, window_s=10),
     }
-    variants |= {
-        name: FeatureSettings(PAPER_FEATURES_WITHOUT_BP_D4, name) for name in ("db16", *wavelets)
-    }
+    variants |= {name: FeatureSettings(PAPER_FEATURES, name) for name in ("db16", *wavelets)}
     rows = {}
     for name, settings in variants.items():
         recipe = Recipe(name=name, features=settings, threshold=0.5)

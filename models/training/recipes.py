@@ -9,7 +9,7 @@ from detector.decision.curve import hours_to_support
 from detector.decision.episodes import EpisodeRule
 from detector.errors import IctalError, choices
 from detector.features.extractor import FeatureSettings
-from detector.features.wavelets import PAPER_FEATURES, PAPER_FEATURES_WITHOUT_BP_D4
+from detector.features.wavelets import DB16_FEATURES, PAPER_FEATURES
 from models.training import selection
 
 
@@ -204,9 +204,9 @@ def make_recipe(
     """Start from a method's recipe, and change whatever is not None."""
     recipe = RECIPES[_one_of("--method", method or "rusboost", RECIPES)]
     named = {
-        "paper": PAPER_FEATURES_WITHOUT_BP_D4,
-        "seven": PAPER_FEATURES_WITHOUT_BP_D4,
-        "eight": PAPER_FEATURES,
+        "paper": PAPER_FEATURES,
+        "seven": PAPER_FEATURES,
+        "eight": DB16_FEATURES,
         "": recipe.features.names,
     }
     text = (features or "").lower().replace(" ", "")

@@ -14,20 +14,12 @@ from replay.formats.timeline import Mark
 from replay.marks import public_sets
 from replay.marks.pairing import pair
 from replay.marks.tables import find_tables, load_table, read_table, siblings
-from replay.marks.vocabulary import NO_LABELS, Labels, MarkMeaning
+from replay.marks.vocabulary import NO_LABELS, Labels, Meaning
 from replay.recording import Recording
 
 __all__ = [
-    "GRACE_S",
-    "Interval",
-    "Labels",
-    "Reading",
-    "find_seizures",
-    "marked_seizures",
-    "onset_delay_s",
-    "read_marks",
-    "read_summary",
-    "read_table",
+    "GRACE_S", "Interval", "Labels", "Reading", "find_seizures", "marked_seizures",
+    "onset_delay_s", "read_marks", "read_summary", "read_table",
 ]  # fmt: skip
 
 logger = logging.getLogger("ictal")
@@ -36,7 +28,7 @@ GRACE_S = 30.0
 
 _SETTLE = "Settle each with --seizure-label or --ignore-label; 'ictal inspect' shows them all."
 _NAMED = 8
-_OF_SEIZURES = (MarkMeaning.SEIZURE, MarkMeaning.END)
+_OF_SEIZURES = (Meaning.SEIZURE, Meaning.END)
 
 
 @dataclass(frozen=True, order=True)
@@ -59,26 +51,20 @@ class MarkSource:
     """One file's marks, each with its meaning."""
 
     path: Path
-    marks: list[tuple[Mark, MarkMeaning]]
+    marks: list[tuple[Mark, Meaning]]
     is_table: bool = True
     by_detector: bool = False
 
-    def texts(self, *meanings: MarkMeaning) -> list[str]:
+    def texts(self, *meanings: Meaning) -> list[str]:
         return list(dict.fromkeys(mark.text for mark, meant in self.marks if meant in meanings))
 
     @property
     def decides(self) -> bool:
         """A table that only denies seizures has looked for them; a recording's notes may not."""
-        looked = (
-            (MarkMeaning.DENIED, MarkMeaning.IGNORED)
-            if self.is_table and not self.by_detector
-            else ()
-        )
-        if self.texts(*_OF_SEIZURES, MarkMeaning.BACKGROUND):
+        looked = (Meaning.DENIED, Meaning.IGNORED) if self.is_table and not self.by_detector else ()
+        if self.texts(*_OF_SEIZURES, Meaning.BACKGROUND):
             return True
-        return bool(
-            self.texts(*looked) and not self.texts(MarkMeaning.UNKNOWN, MarkMeaning.DETECTOR)
-        )
+        return bool(self.texts(*looked) and not self.texts(Meaning.UNKNOWN, Meaning.DETECTOR))
 
 
 @dataclass
@@ -101,16 +87,16 @@ class Reading:
             kinds = {}
             if consulted and not source.by_detector:
                 kinds["are not understood, and are not taken as seizures"] = source.texts(
-                    MarkMeaning.UNKNOWN
+                    Meaning.UNKNOWN
                 )
                 kinds["are a detector's, and are not taken as seizures"] = source.texts(
-                    MarkMeaning.DETECTOR
+                    Meaning.DETECTOR
                 )
             elif not consulted and self.used:
                 lost = (
                     m.text
                     for m, meant in source.marks
-                    if meant == MarkMeaning.SEIZURE and not self._has(m)
+                    if meant == Meaning.SEIZURE and not self._has(m)
                 )
                 kinds[f"are overruled by {self.used.path.name}"] = list(dict.fromkeys(lost))
             found += [
@@ -130,7 +116,7 @@ class Reading:
             f"{source.path} is a detector's output, since it gives confidences, so it is not taken "
             "as the truth. If it has been checked, set them to n/a or give --seizure-label sz."
             for source in self.sources
-            if source.by_detector and source.texts(MarkMeaning.DETECTOR)
+            if source.by_detector and source.texts(Meaning.DETECTOR)
         ]
         return [*(f"{doubt} {_SETTLE}" for doubt in self.doubts), *outputs]
 
@@ -147,9 +133,9 @@ class Reading:
         With `open_ends`, an onset that has no end is taken to last five minutes.
         """
         if self.used is None or self.seizures is None:
-            for table in (s for s in self.sources if s.is_table and s.texts(MarkMeaning.UNKNOWN)):
+            for table in (s for s in self.sources if s.is_table and s.texts(Meaning.UNKNOWN)):
                 raise IctalError(
-                    f"{table.path} marks {_named(table.texts(MarkMeaning.UNKNOWN))} and no "
+                    f"{table.path} marks {_named(table.texts(Meaning.UNKNOWN))} and no "
                     "seizure, so it is unclear whether there are any. "
                     "Add a 'bckg' row if there are none. " + _SETTLE
                 )

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from replay.formats.timeline import Mark
-from replay.marks.vocabulary import MarkMeaning, has_start_word
+from replay.marks.vocabulary import Meaning, has_start_word
 
 _SAME_SEIZURE_S = 300.0  # between two onsets that are worded differently, with no end between
 _SAME_MARK_S = 10.0  # between two that are worded alike
@@ -32,14 +32,14 @@ def _wording(mark: Mark) -> str:
     return re.sub(r"[\W\d]+", "", words) + channel
 
 
-def pair(marks: Iterable[tuple[Mark, MarkMeaning]]) -> Paired:
+def pair(marks: Iterable[tuple[Mark, Meaning]]) -> Paired:
     paired, opener = Paired(), Mark(0, 0, "")
     for mark, meaning in sorted(
-        marks, key=lambda item: (item[0].onset_s, item[1] == MarkMeaning.SEIZURE)
+        marks, key=lambda item: (item[0].onset_s, item[1] == Meaning.SEIZURE)
     ):
         last = paired.spans[-1] if paired.spans else [-math.inf, -math.inf]
         is_open, time_s = last[1] == math.inf, mark.onset_s
-        if meaning == MarkMeaning.SEIZURE:
+        if meaning == Meaning.SEIZURE:
             point = mark.duration_s <= (_WORDED_POINT_S if has_start_word(mark.text) else _POINT_S)
             end_s = math.inf if point else time_s + mark.duration_s
             limit_s = _SAME_MARK_S if _wording(mark) == _wording(opener) else _SAME_SEIZURE_S
@@ -50,11 +50,11 @@ def pair(marks: Iterable[tuple[Mark, MarkMeaning]]) -> Paired:
             else:
                 paired.spans.append([time_s, end_s])
                 opener = mark
-        elif meaning == MarkMeaning.END:
+        elif meaning == Meaning.END:
             if is_open or time_s - last[1] <= _SECOND_END_S:
                 last[1] = time_s if is_open else max(last[1], time_s)
             else:
                 paired.strays.append(time_s)
-        elif meaning == MarkMeaning.BARE_END and is_open and time_s - last[0] <= _BARE_END_S:
+        elif meaning == Meaning.BARE_END and is_open and time_s - last[0] <= _BARE_END_S:
             last[1] = time_s
     return paired

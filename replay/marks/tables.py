@@ -11,7 +11,7 @@ from pathlib import Path
 from detector.errors import IctalError
 from replay.formats.sidecar import stem_of
 from replay.formats.timeline import Mark
-from replay.marks.vocabulary import NO_LABELS, Labels, MarkMeaning
+from replay.marks.vocabulary import NO_LABELS, Labels, Meaning
 from replay.text import MARKS_LIMIT_MB, read_text
 
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)")  # but not a spreadsheet's #N/A or #REF!
@@ -120,7 +120,7 @@ def _is_of_units(cells: list[str], times: list[int], labels: Labels) -> bool:
     """
     unit = rf"(?i)[\W_]*(in )?({'|'.join(_UNITS)})?[\W_]*"
     return all(re.fullmatch(unit, cell) for i in times for cell in cells[i : i + 1]) and not any(
-        labels.meaning(cell) in (MarkMeaning.SEIZURE, MarkMeaning.END) for cell in cells
+        labels.meaning(cell) in (Meaning.SEIZURE, Meaning.END) for cell in cells
     )
 
 
@@ -161,18 +161,18 @@ def _mark(cells: list[str], names: list[str], place: str, labels: Labels) -> Mar
         )
     texts = [cells[i] for i in kinds if i < len(cells) and cells[i].lower() not in _ABSENT] or [""]
     # The first column that speaks of seizures decides: trial_type may be "n/a", or just "marker".
-    silent = (MarkMeaning.UNKNOWN, MarkMeaning.OTHER)
+    silent = (Meaning.UNKNOWN, Meaning.OTHER)
     text = next((text for text in texts if labels.meaning(text) not in silent), None)
     text = text or next(
         (
             text
             for text in texts[1:]
-            if re.search(r"[^\W\d]", text) and labels.meaning(text) == MarkMeaning.UNKNOWN
+            if re.search(r"[^\W\d]", text) and labels.meaning(text) == Meaning.UNKNOWN
         ),
         texts[0],
     )
     onset, duration = cells[names.index("onset")], cells[names.index("duration")]
-    if onset.lower() == "n/a" and labels.meaning(text) in (MarkMeaning.OTHER, MarkMeaning.IGNORED):
+    if onset.lower() == "n/a" and labels.meaning(text) in (Meaning.OTHER, Meaning.IGNORED):
         return Mark(0.0, 0.0, text)
     duration_s = 0.0 if duration.lower() in _ABSENT else seconds(duration, place)
     return Mark(seconds(onset, place, signed=True), duration_s, text)

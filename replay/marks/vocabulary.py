@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 
-class MarkMeaning(StrEnum):
+class Meaning(StrEnum):
     SEIZURE = "seizure"  # a span, or a point at its onset
     END = "seizure end"
     BARE_END = "end"  # of a seizure if one is open, and else of no matter
@@ -144,26 +144,24 @@ def has_start_word(text: str) -> bool:
     return any(word in _STARTS for clause in _clauses(text) for word in clause)
 
 
-def _of_term(
-    before: Sequence[str], after: Sequence[str], next_clause: Sequence[str]
-) -> MarkMeaning:
+def _of_term(before: Sequence[str], after: Sequence[str], next_clause: Sequence[str]) -> Meaning:
     """Judge one word for a seizure by the words of its clause, with the fillers taken out."""
     previous, following = before[-1] if before else "", after[0] if after else ""
     if following in _FREE:
-        return MarkMeaning.BACKGROUND
+        return Meaning.BACKGROUND
     if previous in _DENIALS or (len(next_clause) == 1 and next_clause[0] in _DENIALS):
-        return MarkMeaning.DENIED
+        return Meaning.DENIED
     if previous in _BESIDE or following in _ABOUT or previous in _ABOUT:
-        return MarkMeaning.OTHER
+        return Meaning.OTHER
     # "Non-motor seizure" is one; "not sure this is a seizure" is anyone's guess.
     if any(word in _DENIALS | _ABOUT | _BESIDE and word != "non" for word in before):
-        return MarkMeaning.UNKNOWN
+        return Meaning.UNKNOWN
     alone = not after and len(next_clause) == 1 and next_clause[0] in _ENDS
     # "Seizure stops breathing" goes on. An end is worded to stand alone, or with a time or cause.
     ends = following in _ENDS and (
         len(after) == 1 or following not in ("stops", "stop", "off", "over")
     )
-    return MarkMeaning.END if alone or ends or previous in _ENDS else MarkMeaning.SEIZURE
+    return Meaning.END if alone or ends or previous in _ENDS else Meaning.SEIZURE
 
 
 def _essence(clause: Sequence[str]) -> list[str]:
@@ -173,7 +171,7 @@ def _essence(clause: Sequence[str]) -> list[str]:
 
 
 @functools.lru_cache(maxsize=4096)
-def _meaning(text: str, also: tuple[tuple[str, ...], ...] = ()) -> MarkMeaning:
+def _meaning(text: str, also: tuple[tuple[str, ...], ...] = ()) -> Meaning:
     joined = " , ".join(" ".join(clause) for clause in _clauses(text))
     trusted = [phrase for phrase in map(" ".join, also) if f" {phrase} " in f" {joined} "]
     for phrase in trusted:
@@ -187,30 +185,30 @@ def _meaning(text: str, also: tuple[tuple[str, ...], ...] = ()) -> MarkMeaning:
         if _TERM.fullmatch(word) and not (place and _TERM.fullmatch(clause[place - 1]))
     ]
     if words & _NOT_EPILEPTIC:
-        return MarkMeaning.UNKNOWN if words & _DOUBTS else MarkMeaning.DENIED
-    if {MarkMeaning.SEIZURE, MarkMeaning.END} & set(found):
+        return Meaning.UNKNOWN if words & _DOUBTS else Meaning.DENIED
+    if {Meaning.SEIZURE, Meaning.END} & set(found):
         if words & _DETECTORS and not trusted:
-            return MarkMeaning.DETECTOR
-        if words & _DOUBTS or (MarkMeaning.DENIED in found and found[0] != MarkMeaning.SEIZURE):
-            return MarkMeaning.UNKNOWN
+            return Meaning.DETECTOR
+        if words & _DOUBTS or (Meaning.DENIED in found and found[0] != Meaning.SEIZURE):
+            return Meaning.UNKNOWN
         last = next((word for word in reversed(clauses[0]) if not _TERM.fullmatch(word)), "")
-        ended = MarkMeaning.END in found or (len(clauses[0]) > 2 and last in ("end", "offset"))
-        return MarkMeaning.END if ended and not words & _STARTS else MarkMeaning.SEIZURE
+        ended = Meaning.END in found or (len(clauses[0]) > 2 and last in ("end", "offset"))
+        return Meaning.END if ended and not words & _STARTS else Meaning.SEIZURE
     if found:
         return found[0]
     return _without_term(text, words)
 
 
-def _without_term(text: str, words: set[str]) -> MarkMeaning:
+def _without_term(text: str, words: set[str]) -> Meaning:
     if _MACHINES_OWN.fullmatch(text.strip()):
-        return MarkMeaning.OTHER
+        return Meaning.OTHER
     # What is left of "A1 OFF" or "EEG 2 off" is an end too, but they tell of a switch.
     if words and words <= _ENDS and not re.search(r"(?i)\w\W+off\b", text):
-        return MarkMeaning.BARE_END
+        return Meaning.BARE_END
     if words & _BACKGROUNDS:
-        return MarkMeaning.BACKGROUND
+        return Meaning.BACKGROUND
     routine = words & _ROUTINE and not words & {"event", "episode", "attack", "spell", "jerking"}
-    return MarkMeaning.OTHER if routine else MarkMeaning.UNKNOWN
+    return Meaning.OTHER if routine else Meaning.UNKNOWN
 
 
 def _fits(text: str, pattern: str) -> bool:
@@ -228,7 +226,7 @@ class Labels:
     def trusts(self, text: str) -> bool:
         return any(_fits(text, label) for label in self.seizure)
 
-    def meaning(self, text: str, by_detector: bool = False) -> MarkMeaning:
+    def meaning(self, text: str, by_detector: bool = False) -> Meaning:
         """Classify a mark by its text.
 
         A pattern to ignore only settles what is in doubt. It takes the whole text to do more.
@@ -236,12 +234,12 @@ class Labels:
         own = tuple(c[0] for label in self.seizure if len(c := _clauses(label)) == 1)
         meaning = _meaning(text, own)
         if self.trusts(text):
-            return MarkMeaning.END if meaning == MarkMeaning.END else MarkMeaning.SEIZURE
-        meaning = MarkMeaning.DETECTOR if by_detector else meaning
-        in_doubt = meaning in (MarkMeaning.UNKNOWN, MarkMeaning.DETECTOR)
+            return Meaning.END if meaning == Meaning.END else Meaning.SEIZURE
+        meaning = Meaning.DETECTOR if by_detector else meaning
+        in_doubt = meaning in (Meaning.UNKNOWN, Meaning.DETECTOR)
         for label in self.ignore:
             if _fits(text, f"*{label}*" if in_doubt else label.replace("*", "\0")):
-                return MarkMeaning.IGNORED
+                return Meaning.IGNORED
         return meaning
 
 

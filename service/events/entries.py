@@ -11,6 +11,7 @@ from service.protocol.timestamps import seconds_of
 
 _LATEST_S, _LARGEST_S = 7.3e9, 1e10  # the year 2200; and of any other number of seconds
 _ASTRAY_S = 86_400
+_UNREADABLE = ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,14 +58,7 @@ def row_of(stored: bytes) -> Row:
         event = loads(text)
         if not (is_sealed or _is_possible(event)):
             raise DamagedError("it is impossible")
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-    ) as error:
+    except _UNREADABLE as error:
         raise DamagedError(f"an event cannot be read ({error})") from None
     return Row(event, is_sealed)
 
@@ -84,14 +78,13 @@ def astray(rows: Sequence[Row]) -> set[int]:
     """Return the ids of unsealed events that are days away from both neighbours, who agree."""
     found = set()
     for before, (event, is_sealed), after in zip(rows, rows[1:], rows[2:], strict=False):
+        if is_sealed:
+            continue
         times = before.event.time, event.time, after.event.time
-        if not is_sealed and all(times) and not times[0] <= times[1] <= times[2]:
+        if all(times) and not times[0] <= times[1] <= times[2]:
             before_s, own_s, after_s = map(seconds_of, times)
-            if (
-                abs(after_s - before_s)
-                < _ASTRAY_S
-                < min(abs(own_s - before_s), abs(own_s - after_s))
-            ):
+            apart_s = min(abs(own_s - before_s), abs(own_s - after_s))
+            if abs(after_s - before_s) < _ASTRAY_S < apart_s:
                 found.add(event.id)
     return found
 

@@ -174,12 +174,10 @@ class LogReader:
         last_id = 0 if backwards else beyond
         for event_id, kind, stream, body in reversed(found) if backwards else found:
             rows.append(row := row_of(body or b""))
-            named = row.event.stream and row.event.stream.encode(errors="replace")
-            if (row.event.id, row.event.type.encode(), named) != (
-                event_id,
-                kind,
-                stream,
-            ) or event_id <= last_id:
+            event = row.event
+            named = event.stream and event.stream.encode(errors="replace")
+            fits = event.id == event_id and event.type.encode() == kind and named == stream
+            if not fits or event_id <= last_id:
                 raise DamagedError("an event is not in its place")
             last_id = event_id
         if astray(rows):

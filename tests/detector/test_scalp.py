@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from detector import Detector, choose_montage
 from detector.decision.pooling import pooled
 from detector.features.extractor import GAIN_POWERS, SPECTRAL, FeatureSettings
-from detector.features.wavelets import PAPER_FEATURES
+from detector.features.wavelets import DB16_FEATURES
 from detector.frames import SignalPath
 from detector.quality.status import Status
 from models import load_model
@@ -14,7 +14,7 @@ from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from tests.support.signals import BANANA, head_signal, onsets, run, run_head, seizure_signal
 
-EVERYTHING = FeatureSettings((*PAPER_FEATURES, "max_d3", *SPECTRAL))
+EVERYTHING = FeatureSettings((*DB16_FEATURES, "max_d3", *SPECTRAL))
 
 
 def features_of(chunks, labels, rate_hz=256):

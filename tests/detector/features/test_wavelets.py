@@ -86,6 +86,7 @@ def test_fast_path_holds_for_any_window_length(window_s):
     np.testing.assert_allclose(features[-4:], [by_definition(w) for w in windows], 1e-9)
 
 
+@pytest.mark.slow
 def test_a_simulated_week_leaves_no_drift():
     hour = synthesize(3600)
     hour[100_000:100_010] += 20_000

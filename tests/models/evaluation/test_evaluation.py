@@ -106,6 +106,7 @@ def test_a_leak_stops_the_evaluation(subjects, tmp_path, monkeypatch):
         validate(subjects, tmp_path)
 
 
+@pytest.mark.slow
 def test_real_seizures_separate_and_shuffled_labels_give_chance(data, tmp_path):
     def auc(folds=None, **changes):
         recipe = replace(RECIPES["rusboost"], threshold=0.5, **changes)
@@ -222,6 +223,7 @@ def test_the_command_writes_a_report_and_each_folds_model(tmp_path):
     assert "training data" in succeed("detect", root / "c$_$" / "first.edf", "--model", kept).stderr
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_equal_results(subjects, tmp_path):
     from distributed import LocalCluster
 

@@ -18,6 +18,8 @@ from replay.playing.synthetic import spike, synthesize
 from tests.support.processes import detect, refusal, succeed
 from tests.support.signals import edf, scan_file
 
+pytestmark = pytest.mark.slow
+
 noise = st.integers(0, 1000).map(lambda seed: np.random.default_rng(seed).normal(size=(2, 1024)))
 
 

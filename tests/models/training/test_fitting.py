@@ -24,6 +24,7 @@ def tracks(subjects, tmp_path_factory):
     )[0]
 
 
+@pytest.mark.slow
 def test_folds_that_share_their_inner_fits_get_the_models_that_they_would_alone(tracks, tmp_path):
     sides = [split(tracks, fold)[0] for fold in subject_folds(t.record for t in tracks)]
     shared = [train(RECIPE, side, Cache(tmp_path / "shared")) for side in sides]

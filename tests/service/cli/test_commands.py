@@ -10,7 +10,7 @@ from importlib.metadata import version
 import pytest
 from typer.testing import CliRunner
 
-from detector.features.wavelets import PAPER_FEATURES
+from detector.features.wavelets import DB16_FEATURES
 from replay.marks.annotations import read_table
 from replay.playing.synthetic import synthesize, write_synthetic
 from service.cli import app
@@ -28,7 +28,7 @@ def test_detect_writes_scores_a_table_and_a_plot(synthetic, tmp_path):
     assert onset["stream"] == given and "FT10-T8" in result.stderr
     with (tmp_path / "s.csv").open() as file:
         header, *rows = csv.reader(file)
-    assert header == ["signal_time_s", "score", *PAPER_FEATURES]
+    assert header == ["signal_time_s", "score", *DB16_FEATURES]
     assert [float(row[0]) for row in rows] == list(range(30, 171))
     (mark,) = read_table(tmp_path / "new" / "o.tsv")
     assert (mark.text, mark.onset_s) == ("sz", onset["estimated_onset_s"])

@@ -57,6 +57,7 @@ def test_alarms_go_out_and_are_answered_while_the_disk_fails(mode, disk, serve, 
     assert stored_ids(tmp_path / "log.db")[: last["id"]] == list(range(1, last["id"] + 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("mode", "existing"), [("full", False), ("full", True), ("hung", False)])
 def test_monitoring_begins_on_a_disk_that_takes_nothing(mode, existing, disk, serve, tmp_path):
     if existing:

@@ -91,6 +91,7 @@ def _apply(link, name, at_s):
 traits = st.sampled_from([*HICCUPS, *HICCUPS, *FAULTY, *CONTENT])
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @example([], "rusboost")
 @example([("a stall", 80)], "scalp")

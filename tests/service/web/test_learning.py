@@ -28,6 +28,7 @@ def review(floor, *verdicts):
         publish(floor.ward.hub, fields | {"verdict": verdict})
 
 
+@pytest.mark.slow
 def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(night, tmp_path):
     names, false, seizure, again = night
     db = tmp_path / "log.db"
@@ -77,6 +78,7 @@ def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(nig
     assert "1 seizure(s) and 1 false alarm(s)" in said
 
 
+@pytest.mark.slow
 def test_the_dashboard_offers_it_shows_the_change_and_asks(night, page, serve, axe, tmp_path):
     write_edf(tmp_path / "a.edf", dict(zip(night[0], np.concatenate(night[1:]).T, strict=True)))
     with serve("--edf", tmp_path / "a.edf", "--model", "scalp", "--speed", 300) as service:
