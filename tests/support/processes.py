@@ -46,10 +46,10 @@ def detect(*arguments):
     ]
 
 
-def until(fault_tracker, timeout_s=40):
+def until(condition, timeout_s=40):
     """Wait for a true value. The limit only ends a hang; it measures nothing."""
     deadline, wait_s = time.monotonic() + timeout_s, 0.02
-    while not (value := fault_tracker()):
+    while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(wait_s := min(1.2 * wait_s, 0.15))  # looking takes a core from what is awaited
     return value

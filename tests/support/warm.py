@@ -5,6 +5,7 @@ Every command is still a process of its own, with its own signals. The tests tha
 `_AT_THE_START` still run the installed command from nothing.
 """
 
+import contextlib
 import gc
 import multiprocessing
 import os
@@ -67,8 +68,10 @@ class Forked:
         return self.poll()
 
     def send_signal(self, number):
-        if self.poll() is None:
-            os.kill(self.pid, number)
+        # The fork server reaps a process a moment before it reports that.
+        with contextlib.suppress(ProcessLookupError):
+            if self.poll() is None:
+                os.kill(self.pid, number)
 
     def kill(self):
         self.send_signal(signal.SIGKILL)
