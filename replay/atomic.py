@@ -34,7 +34,10 @@ def replacing(path: Path, private: bool = False, durable: bool = False) -> Itera
 
 
 def _replace(partial: Path, path: Path) -> None:
-    """Windows refuses to replace a file while anyone reads it, which is seldom for long."""
+    """Rename a file over another, and try again if that is refused.
+
+    Windows refuses to replace a file while anyone reads it, which is seldom for long.
+    """
     deadline = time.monotonic() + _PATIENCE_S
     while time.monotonic() < deadline:
         with contextlib.suppress(PermissionError):

@@ -23,7 +23,7 @@ def _digest(name: str) -> str:
 
 @dataclass(frozen=True)
 class Folders:
-    """Those of one event log."""
+    """The paths of the files that belong to one event log."""
 
     db: Path
     log_id: str

@@ -12,7 +12,10 @@ _RETRY_S, _FAILED_S, _STALLED_S = 1.0, 10.0, 5.0
 
 
 class Supervisor:
-    """Any thread may call it, and no call waits."""
+    """Starts threads, restarts them after errors, and reports their health.
+
+    Any thread may call it, and no call waits.
+    """
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock

@@ -18,7 +18,10 @@ def check_token(token: str | None) -> None:
 
 @functools.cache
 def key_secret(token: str) -> bytes:
-    """Keys pass through other people's servers, so guessing the token from one is made slow."""
+    """Derive from a token the secret that signs notifications' keys.
+
+    Keys pass through other people's servers, so guessing the token from one is made slow.
+    """
     return hashlib.pbkdf2_hmac("sha256", token.encode(), b"ictal alarm keys", 100_000)
 
 

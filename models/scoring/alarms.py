@@ -23,7 +23,10 @@ THRESHOLDS = tuple(step / 100 for step in range(86, 12, -2))
 
 @dataclass(frozen=True)
 class AlarmMatch:
-    """Strict scoring: an alarm is right if raised from a seizure's onset to 30 s after its end."""
+    """A record's alarms, matched to its seizures.
+
+    Strict scoring: an alarm is right if raised from a seizure's onset to 30 s after its end.
+    """
 
     alarms: list[Alarm]
     hits: list[Alarm | None]  # the first right alarm of each seizure

@@ -30,7 +30,10 @@ _TIME_COLUMN = re.compile(rf"(onset|duration)(time)?(in)?({'|'.join(_UNITS)})?")
 
 @dataclass(frozen=True)
 class EventTable:
-    """SzCORE keeps the column of confidence for algorithms, which tells their tables apart."""
+    """The marks of one table of events.
+
+    SzCORE keeps the column of confidence for algorithms, which tells their tables apart.
+    """
 
     marks: list[Mark]
     by_detector: bool
@@ -136,7 +139,10 @@ def _unit_s(text: str, place: str) -> float:
 
 
 def _is_a_probability(text: str) -> bool:
-    """Not 0.5, which the SzCORE copy of SeizeIT gives to a seizure without an end."""
+    """Tell whether a confidence looks like a detector's.
+
+    Not 0.5, which the SzCORE copy of SeizeIT gives to a seizure without an end.
+    """
     return bool(re.fullmatch(r"0?[.,]\d*[1-9]\d*", text)) and float(text.replace(",", ".")) != 0.5
 
 

@@ -140,7 +140,11 @@ class FileReview:
 
 
 def _key(recording: Recording, scoring: Sequence[object]) -> str:
-    """Tell a recording by its size and its ends, so that it may be moved or copied."""
+    """Tell a recording by its size and its ends, so that it may be moved or copied.
+
+    Review logs store this key, and personal models the digest of the whole that `content_of`
+    gives, so neither can stand in for the other.
+    """
     digest = hashlib.sha256(json.dumps(scoring).encode())
     for path in recording.files:
         with path.open("rb") as file:

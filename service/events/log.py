@@ -177,7 +177,10 @@ class EventLog(LogReader):
             self._reader = reader
 
     def _lock(self) -> None:
-        """SQLite's lock works on every platform and ends with the process, however that ends."""
+        """Take the lock that keeps a second service from the log.
+
+        SQLite's lock works on every platform and ends with the process, however that ends.
+        """
         if self._locked:
             return
         path, self._existed = lock_file(self.path), self.path.exists()

@@ -92,7 +92,10 @@ def failure_of_status(status: int) -> Failure:
 
 
 class RequestObserver:
-    """Within it, this context's requests get `headers`, and `failure` says how the last failed."""
+    """Watches the requests that Apprise makes inside a `with` block.
+
+    Within it, this context's requests get `headers`, and `failure` says how the last failed.
+    """
 
     def __init__(self, headers: Mapping[str, str] | None = None) -> None:
         self.headers = headers or {}

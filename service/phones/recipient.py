@@ -14,7 +14,10 @@ _ALARMS_AT_ONCE = 8
 
 @dataclass(frozen=True)
 class Policy:
-    """How long to wait. Each repeat of an alarm waits twice as long as the one before."""
+    """The delays of warnings, repeats and escalation.
+
+    Each repeat of an alarm waits twice as long as the one before.
+    """
 
     fault_after_s: float = 30.0
     escalate_after_s: float = 120.0

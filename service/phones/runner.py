@@ -45,7 +45,10 @@ class _Time:
 
 
 class Runner:
-    """Any thread may call it, and no call but `stop` waits for a network or a disk."""
+    """Runs a notifier on real time and threads.
+
+    Any thread may call it, and no call but `stop` waits for a network or a disk.
+    """
 
     def __init__(
         self,

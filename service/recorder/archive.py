@@ -33,7 +33,10 @@ _TOO_SLOW = "the disk does not keep up"
 
 
 class Archive:
-    """Any thread may call it, and only `flush`, `tidy` and `close` wait."""
+    """Writes the record, trends and clips of all beds, and applies retention.
+
+    Any thread may call it, and only `flush`, `tidy` and `close` wait.
+    """
 
     def __init__(self, db: Path, hub: Hub, limits: Limits) -> None:
         self.folders, self.limits = Folders(db, hub.log_id), limits
@@ -82,7 +85,7 @@ class Archive:
             writer.wake.set()
 
     def _share(self) -> float:
-        """Return how many bytes a take may hold for the disk."""
+        """Return how many bytes a buffer may hold for the disk."""
         return _BACKLOG_BYTES / max(1, len(self._buffers)) * bool(self.limits.record_hours)
 
     def stay_reader(self, bed: str, stay: int, unwritten: bool = False) -> StayReader:

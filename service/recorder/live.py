@@ -70,7 +70,7 @@ class LiveRecord:
         return {"record_time": stamp(timebase.clock_at(event.signal_time_s)), **pace}
 
     def begin(self, channels: Sequence[str] | None = None) -> None:
-        """End the take, with its clips. The next second begins another, on these channels."""
+        """Close the buffer, with its clips. The next second begins another, on these channels."""
         with self._lock:
             for episode_id in self._growing:
                 self._archive.cut(self._hub.state.episodes[episode_id], self.in_place)

@@ -19,7 +19,7 @@ _BATCH_S, _SHORTEST_PIECE_S = 60, 10
 
 @dataclass
 class SinkPosition:
-    """How far a sink has come in a take."""
+    """How much of a buffer one sink has written."""
 
     sink: SignalSink
     taken: int = 0

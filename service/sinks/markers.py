@@ -10,7 +10,10 @@ _OF_SAMPLES = ("seizure_onset", "seizure_prolonged", "seizure_offset", "fault", 
 
 
 class MarkerOutlet:
-    """liblsl keeps a queue and a thread for each consumer, so a push waits for none of them."""
+    """An LSL outlet for events.
+
+    liblsl keeps a queue and a thread for each consumer, so a push waits for none of them.
+    """
 
     def __init__(self, name: str, ward: Ward) -> None:
         self._pylsl, self._ward = load_pylsl(), ward

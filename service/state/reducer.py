@@ -47,7 +47,10 @@ class Stay(Struct, frozen=True):
 
 
 class BedState(Struct, frozen=True):
-    """Raised `alarms`, open `seizures` and `faults` are by the id of their first event."""
+    """One bed's stays, alarms, episodes and faults.
+
+    Raised `alarms`, open `seizures` and `faults` are by the id of their first event.
+    """
 
     stay: Stay = Stay()
     former: HashTrieMap[int, Stay] = HashTrieMap()

@@ -63,7 +63,10 @@ class Stream:
 
 
 class Monitor:
-    """Other threads hold `lock` to call `begin_afresh`, `use` or `end` between chunks."""
+    """Feeds one source's samples to its detector.
+
+    Other threads hold `lock` to call `begin_afresh`, `use` or `end` between chunks.
+    """
 
     def __init__(self, stream: Stream, hub: Hub, record: LiveRecord) -> None:
         self.stream, self.model, self.record = stream, stream.model, record

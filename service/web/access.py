@@ -183,7 +183,10 @@ def beside(path: str, connection: HTTPConnection) -> str:
 
 
 def cookie_name(connection: HTTPConnection) -> str:
-    """Cookies ignore ports, so two services on one machine would overwrite each other's."""
+    """Return the name of this service's sign-in cookie.
+
+    Cookies ignore ports, so two services on one machine would overwrite each other's.
+    """
     return f"ictal-{connection.scope['server'][1]}"
 
 

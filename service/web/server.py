@@ -157,6 +157,9 @@ def listening(settings: Settings) -> Iterator[Callable[[Ward, Callable[[Ward], b
 
 
 def _follow(users: Users, stopped: threading.Event) -> None:
-    """Requests go by what is in memory, so that an alarm can be answered when the disk hangs."""
+    """Keep the users in memory up to date with their file.
+
+    Requests go by what is in memory, so that an alarm can be answered when the disk hangs.
+    """
     while not stopped.wait(LOOK_EVERY_S):
         users.refresh()

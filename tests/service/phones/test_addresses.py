@@ -98,9 +98,9 @@ def test_each_kind_can_be_tried_and_the_home_assistant_example_fires_on_the_loud
     succeed("listen", "--notify", f"mqtt://{broker.host}/ictal/alarms", "--test", "all")
     until(lambda: len(broker.got) == len(TRIALS))
     manual = (ROOT / "docs" / "phones.md").read_text()
-    fault_tracker = jinja2.Template(re.search(r'conditions:\n  - "(.*)"', manual)[1])
+    condition = jinja2.Template(re.search(r'conditions:\n  - "(.*)"', manual)[1])
     fired = [
-        p["kind"] for p in broker.got if fault_tracker.render(trigger={"payload_json": p}) == "True"
+        p["kind"] for p in broker.got if condition.render(trigger={"payload_json": p}) == "True"
     ]
     assert fired == ["seizure", "unwatched"]
 

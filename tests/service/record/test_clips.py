@@ -121,20 +121,20 @@ def tight(tmp_path):
 
 
 def test_false_clips_go_first_and_confirmed_ones_last_and_never_unseen(tight):
-    floor, model_cache = tight
+    floor, clips = tight
     (
-        model_cache.put("true", "seizure", 9),
-        model_cache.put("open", None, 8),
-        model_cache.put("false", "not_seizure", 1),
+        clips.put("true", "seizure", 9),
+        clips.put("open", None, 8),
+        clips.put("false", "not_seizure", 1),
     )
-    model_cache.put("new", None)
-    assert model_cache.left() == {"true", "open", "new"}
-    model_cache.put("huge", None, kb=1500)
-    assert model_cache.left() == {"true", "open", "new"}
-    model_cache.put("raised", "not_seizure", 40, kb=600, raised=True)
-    assert model_cache.left() == {"true", "raised"} and not floor.events("fault")
-    model_cache.put("true too", "seizure", kb=800)
-    assert model_cache.left() == {"true too", "raised"}
+    clips.put("new", None)
+    assert clips.left() == {"true", "open", "new"}
+    clips.put("huge", None, kb=1500)
+    assert clips.left() == {"true", "open", "new"}
+    clips.put("raised", "not_seizure", 40, kb=600, raised=True)
+    assert clips.left() == {"true", "raised"} and not floor.events("fault")
+    clips.put("true too", "seizure", kb=800)
+    assert clips.left() == {"true too", "raised"}
     assert [e.get("reason") for e in floor.events("clip_dropped", "fault")] == [
         "clips_over_limit",  # the raised alarm's is kept
         None,
@@ -143,14 +143,14 @@ def test_false_clips_go_first_and_confirmed_ones_last_and_never_unseen(tight):
 
 
 def test_age_takes_no_confirmed_seizure_and_a_leap_of_the_clock_nothing(tight):
-    floor, model_cache = tight
+    floor, clips = tight
     (
-        model_cache.put("true", "seizure", 400),
-        model_cache.put("old", None, 31),
-        model_cache.put("new", None, 1),
+        clips.put("true", "seizure", 400),
+        clips.put("old", None, 31),
+        clips.put("new", None, 1),
     )
     floor.now += 31 * 86_400
-    assert model_cache.left() == {"true", "new"}
+    assert clips.left() == {"true", "new"}
 
 
 def test_a_review_lengthens_a_clip_but_never_at_the_cost_of_its_start(floor):
