@@ -112,7 +112,7 @@ class Night:
             if self._page:
                 self._page.unlink(missing_ok=True)
         detected = {name: head.detected_s() for name, head in self.heads.items()}
-        self.judge.finish(self.truths, detected)
+        self.judge.finish(self.truths, detected, self._onsets)
         self.carers.finish(self._db)
         self.records.finish(self._db, self.now)
         breaches = self.judge.breaches + self.carers.breaches + self.records.breaches
@@ -199,7 +199,7 @@ class Night:
 
     def _answer(self):
         for alarm in standing(self.ward.hub)["alarms"]:
-            self._onsets[alarm["id"]] = alarm
+            self._onsets.setdefault(alarm["id"], self.now)  # its own time is of a clock that is set
             if self._clock.wall() - seconds_of(alarm["time"]) >= self.script.answer_after_s:
                 self.ward.hub.acknowledge(alarm["id"])
 

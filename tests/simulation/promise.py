@@ -8,7 +8,6 @@ told was unwatched.
 import math
 from collections import deque
 
-from service.protocol.timestamps import seconds_of
 from tests.simulation.heads import PAIRS
 
 WINDOW_S, LIMIT_S, MEMORY_S, WARM_UP_S = 30, 30, 280, 50
@@ -99,12 +98,12 @@ class Judge:
             if good and truths[event["bed"]].blind_s > NOTICED_AFTER_S:
                 self.breaches.append((now, "called watched while blind", event["bed"]))
 
-    def finish(self, truths, detected):
+    def finish(self, truths, detected, raised):
         for phone in self._phones:
             if phone.blocked:
                 self.breaches.append((math.inf, "blocked for wrong tokens", phone.name))
             for bed, times in detected.items():
-                alarms = [seconds_of(e["time"]) for e in phone.alarms if e["stream"] == bed]
+                alarms = [raised[e["id"]] for e in phone.alarms if e["stream"] == bed]
                 for time in times:
                     span = (time - _SEIZURE_BEFORE_S, time + _SEIZURE_AFTER_S)
                     accounted = any(

@@ -2,7 +2,7 @@
 
 import contextlib
 import errno
-from collections import Counter, defaultdict
+from collections import defaultdict
 from unittest import mock
 
 from replay.formats.record_edf import RecordEdf
@@ -14,6 +14,14 @@ from service.record.trends import TrendWriter, read_rows
 
 _WRITERS = {"record fails": PieceWriter, "trends fail": TrendWriter, "clips fail": ClipSource}
 FAILURES = (*_WRITERS, "event sink fails")
+
+
+def _same(stored, taken):
+    """A piece's name gives its time to the millisecond."""
+    pairs = zip(stored, taken, strict=False)
+    return len(stored) == len(taken) and all(
+        a[0] == b[0] and abs(a[1] - b[1]) < 0.01 for a, b in pairs
+    )
 
 
 class Records:
@@ -47,8 +55,8 @@ class Records:
             ward.archive.flush()  # or the night would be over before the sink's next try
         for name in beds:
             record = ward.beds[name].record
-            self._seconds[name] |= {(s.setting.run, round(s.end_s, 2)) for s in record.recent[-20:]}
-            if record.last is not self._last.get(name):  # its newest sample has just come
+            self._seconds[name] |= {(s.setting.run, s.end_s) for s in record.recent[-20:]}
+            if record.last and record.last is not self._last.get(name):  # a sample has just come
                 self._last[name], error_s = record.last, record.present()[1] - ward.hub.clock.wall()
                 self.breaches += [(now, "record astray", name, error_s)] * (abs(error_s) > 2)
 
@@ -58,15 +66,15 @@ class Records:
             own = [past for past in stays if past.bed == name]
             homes = [folders.stay(name, past.stay.id) for past in own]
             pieces = [(s, RecordEdf(path)) for home in homes for s, path in listed(home, PIECE)]
-            stored = Counter(
-                (stamp.run, round(stamp.signal_s + second + 1, 2))
+            stored = sorted(
+                (stamp.run, stamp.signal_s + second + 1)
                 for stamp, file in pieces
                 for second in range(file.count)
             )
             rows = sum(len(rows) for home in homes for rows in read_rows(home, 0, 1e12, print))
             alarms = (e for past in own for e in past.episodes if e.kind == "alarm")
             for whole, what in (
-                (stored == Counter(taken), "EEG lost or doubled"),
+                (_same(stored, sorted(taken)), "EEG lost or doubled"),
                 (rows == len(taken), "trends lost or doubled"),
                 (all(folders.clip(alarm.id).exists() for alarm in alarms), "clip lost"),
             ):
