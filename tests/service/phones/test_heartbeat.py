@@ -1,15 +1,13 @@
 import io
 import logging
 import ssl
-import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
 from service.phones.heartbeat import HeartbeatSender
-
-REQUEST = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=t -addext"
+from tests.support.certificates import self_signed
 
 
 class Watcher(BaseHTTPRequestHandler):
@@ -25,9 +23,7 @@ class Watcher(BaseHTTPRequestHandler):
 @pytest.fixture
 def watcher(tmp_path):
     """Give the address of a watcher on TLS, and its own certificate."""
-    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    words = [*REQUEST.split(), "subjectAltName=IP:127.0.0.1", "-out", cert, "-keyout", key]
-    subprocess.run(words, check=True, capture_output=True)
+    cert, key = self_signed(tmp_path)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(cert, key)
     with HTTPServer(("127.0.0.1", 0), Watcher) as server:

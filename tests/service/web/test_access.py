@@ -2,7 +2,6 @@ import contextlib
 import os
 import socket
 import ssl
-import subprocess
 
 import httpx
 import pytest
@@ -11,6 +10,7 @@ from websockets.exceptions import ConnectionClosed, InvalidStatus
 from detector import IctalError
 from service.client import AlarmClient
 from service.web.access import Access
+from tests.support.certificates import self_signed
 from tests.support.processes import Service, receive, refusal
 
 TOKEN = "s3cret-t0ken"
@@ -118,13 +118,7 @@ def test_clients_past_the_limit_are_turned_away(synthetic, serve):
 
 
 def test_a_client_comes_and_goes_over_tls_without_hanging(synthetic, serve, tmp_path):
-    cert, key = tmp_path / "cert.pem", tmp_path / "key.pem"
-    request = (
-        "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=t -addext subjectAltName=IP:127.0.0.1"
-    )
-    subprocess.run(
-        [*request.split(), "-out", cert, "-keyout", key], check=True, capture_output=True
-    )
+    cert, key = self_signed(tmp_path)
     trust = ssl.create_default_context(cafile=cert)
     options = ("--edf", synthetic, "--tls-cert", cert, "--tls-key", key)
     with serve(*options, verify=trust) as service:
