@@ -61,12 +61,11 @@ def arrange(
     for path in paths:
         try:
             recording = Recording(path, stream)
-            found.append(
-                (Part(path, _start(recording), tuple(recording.runs)), likeness(recording))
-            )
+            part = Part(path, _start(recording), tuple(recording.runs))
+            found.append((part, likeness(recording)))
         except IctalError as error:
             failed(path, error)
-    found.sort(key=lambda pair: (pair[0].start or datetime.max, _natural(pair[0].path)))
+    found.sort(key=lambda pair: (pair[0].start or datetime.max, natural_order(pair[0].path)))
     uses = Counter((part.start, alike) for part, alike in found)
     groups: list[list[Part]] = []
     latest: dict[Hashable, list[Part]] = {}
@@ -85,9 +84,9 @@ def _start(recording: Recording) -> datetime | None:
     return start if start and start.year > 1970 and start.date() not in _MADE_UP else None
 
 
-def _natural(path: Path) -> list[str | int]:
-    """Put part2 before part10."""
-    words = re.split(r"([0-9]+)", str(path).casefold())
+def natural_order(name: object) -> list[str | int]:
+    """Return a key that sorts part2 before part10."""
+    words = re.split(r"([0-9]+)", str(name).casefold())
     return [int(word) if place % 2 else word for place, word in enumerate(words)]
 
 

@@ -65,12 +65,8 @@ class Recording:
 
     def __init__(self, path: Path, stream: str | None = None, reader: Reader | None = None) -> None:
         self.path, self.stream = path, stream
-        self._reader = reader or _open(path, stream)
-        self.traces, self.start, self.files = (
-            self._reader.traces,
-            self._reader.start,
-            self._reader.files,
-        )
+        self._reader = reader = reader or _open(path, stream)
+        self.traces, self.start, self.files = reader.traces, reader.start, reader.files
         if len(self.traces) > MAX_COLUMNS:
             raise IctalError(f"{path} has over {MAX_COLUMNS} channels. Export fewer.")
 

@@ -1,9 +1,9 @@
 """Runs a recording through the detector at full speed, and pairs its events into alarms."""
 
+import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 
 from detector.arrays import Floats
 from detector.channels.montage import Montage
@@ -13,8 +13,6 @@ from detector.model import Model
 from detector.pipeline import Detector, Step
 from replay.marks.annotations import Interval
 from replay.recording import Recording
-
-Output = TypeVar("Output")
 
 
 @dataclass(frozen=True)
@@ -38,22 +36,19 @@ def alarms_of(events: Iterable[Event]) -> list[Alarm]:
     return alarms
 
 
-def _feed(
-    recording: Recording,
-    montage: Montage,
-    push: Callable[[Floats], Output],
-    skip: Callable[[float], Output],
-) -> Iterator[Output]:
+def _unbroken(
+    recording: Recording, montage: Montage, skip: Callable[[float], object]
+) -> Iterator[Floats]:
+    """Yield a recording's blocks of samples, and call `skip` with each gap between them."""
     for block in recording.blocks(montage.columns):
         if block.gap_s:
-            yield skip(block.gap_s)
-        yield push(block.samples)
+            skip(block.gap_s)
+        yield block.samples
 
 
 def read_frames(recording: Recording, montage: Montage, path: SignalPath) -> Iterator[list[Frames]]:
     """Run a recording along a signal path, without a model. Each list is unbroken signal."""
-    outputs: Iterator[object] = _feed(recording, montage, path.push, path.skip)
-    return (frames for frames in outputs if isinstance(frames, list) and frames)
+    return filter(None, map(path.push, _unbroken(recording, montage, path.skip)))
 
 
 def scan(
@@ -67,21 +62,16 @@ def scan(
 
     Any `lead_in` is played first, and counts in the times. Reading stops soon after `until_s`.
     """
-    detector = Detector(model, montage=montage.narrowed())
-
-    def push(samples: Floats) -> list[Step | Event]:
-        items: list[Step | Event] = []
-        for step in detector.steps(samples):
-            items += [step, *step.events]
-        return items
-
+    detector, of_gap = Detector(model, montage=montage.narrowed()), list[Event]()
+    blocks = _unbroken(recording, montage, lambda gap_s: of_gap.extend(detector.skip(gap_s)))
     if lead_in is None:
         recording.require_window(model.features.window_s)
-    else:
-        yield from push(lead_in)
-    outputs: Iterator[Sequence[Step | Event]] = _feed(recording, montage, push, detector.skip)
-    for items in outputs:
-        yield from items
+    for samples in blocks if lead_in is None else itertools.chain([lead_in], blocks):
+        yield from of_gap
+        of_gap.clear()
+        for step in detector.steps(samples):
+            yield step
+            yield from step.events
         if detector.path.time_s > until_s:
             break
     yield from detector.finish()

@@ -57,7 +57,7 @@ def _habit(model: Model, tracks: Sequence[Track], habit: int) -> Counter[str]:
         learnt = learn(
             model, [seizure, LabelledRecording(path, Recording(path).montage(shown.pairs))]
         )
-    found = [[judge(m, t).verdict.delays_s[0] is not None for m in (model, learnt)] for t in later]
+    found = [[judge(m, t).match.delays_s[0] is not None for m in (model, learnt)] for t in later]
     return Counter(
         repeats=len(repeats),
         stopped=sum(not alarms(learnt, case) for case in repeats),

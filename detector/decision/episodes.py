@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from detector.arrays import Floats, Integers
 from detector.decision.onset import OnsetFinder
-from detector.decision.pooling import pooled
 from detector.errors import IctalError
 from detector.events import Event
 from detector.quality.status import Status
@@ -130,23 +129,17 @@ class Episodes:
         end_s: Floats,
         scores: Floats,
         status: Integers,
-        pooled_score: Floats | None = None,
+        pooled_score: Floats,
         excess: Floats | None = None,
         powers: Floats | None = None,
     ) -> list[Event]:
         """Take a row for each second and a column for each channel; NaN where there is no score.
 
-        A caller who has the `pooled_score` of each row already may give it. `excess` is each
-        channel's power above its usual, where that is known, and decides which are named.
-        `powers` are the signal's `band_powers`, in which the onset is sought.
+        `excess` is each channel's power above its usual, where that is known, and decides which
+        are named. `powers` are the signal's `band_powers`, in which the onset is sought.
         """
         if powers is not None:
             self._finder.push(end_s, powers, status)
-        pooled_score = (
-            pooled(scores, status, self._rule.pooled_channels)
-            if pooled_score is None
-            else pooled_score
-        )
         starts = (pooled_score >= self._rule.threshold).nonzero()[0]
         events: list[Event] = []
         row = 0
@@ -247,11 +240,8 @@ class Episodes:
         if len(self._channels) > 1 and (events := self._alarm_again(row)):
             return events
         if row.pooled_score >= self._holding:
-            self._leader, self._counted_s = (
-                row.scores.index(max(filter(math.isfinite, row.scores))),
-                row.time_s,
-            )
-            self._peak = max(self._peak, row.pooled_score)
+            self._leader = row.scores.index(max(filter(math.isfinite, row.scores)))
+            self._counted_s, self._peak = row.time_s, max(self._peak, row.pooled_score)
             if row.time_s >= self._prolonged_at_s:
                 self._prolonged_at_s += PROLONGED_S
                 return [

@@ -87,15 +87,12 @@ def _kurtosis(waves: Floats) -> Floats:
     return np.asarray(np.vecdot(square, square) * waves.shape[-1] / (energy * energy))
 
 
-def new_baseline(channels: int, guarded: bool = False) -> Baseline:
-    return Baseline(_WIDTH, _COUNT, channels, guarded)
-
-
 class AdaptiveFeatures:
     """Computes NAMES for each new hop of each channel."""
 
-    def __init__(self, baseline: Baseline) -> None:
-        self._history, self._baseline = Recent(_HISTORY_S), baseline
+    def __init__(self, channels: int, guarded: bool = False) -> None:
+        self._history = Recent(_HISTORY_S)
+        self.baseline = Baseline(_WIDTH, _COUNT, channels, guarded)
 
     def push(self, spectra: Transforms, trusted: Flags) -> Spectra:
         """Take consecutive seconds. The baseline learns only from the `trusted` ones."""
@@ -104,7 +101,7 @@ class AdaptiveFeatures:
         logs = np.log(np.concatenate((np.add.reduceat(power, _STARTS, axis=-1), fine), axis=-1))
         history = self._history.push(logs)
         bands = history[..., :_COUNT]
-        levels = self._baseline.push(logs, trusted)
+        levels = self.baseline.push(logs, trusted)
         means = _MEANS @ history  # over 2, 5, 8 and 12 s
         rises = means - levels[..., :1, :]
         rise, last = rises[..., 1, :_COUNT], means[..., 1, :]

@@ -86,12 +86,10 @@ class Extractor:
         self._settings = settings
         self._plain = tuple(name for name in settings.names if name not in _OF_SPECTRA)
         self._hops = Recent(settings.window_s if self._plain else SPAN_S)
-        self.baseline = (
-            adaptive.new_baseline(len(channels), settings.guarded_baseline)
-            if settings.has_baseline
-            else None
-        )
-        self._adaptive = adaptive.AdaptiveFeatures(self.baseline) if self.baseline else None
+        self._adaptive = None
+        if settings.has_baseline:
+            self._adaptive = adaptive.AdaptiveFeatures(len(channels), settings.guarded_baseline)
+        self.baseline = self._adaptive.baseline if self._adaptive else None
         shows_field = layout_of(tuple(channels)).shows_field
         self._cleaner = Cleaner(artefacts, channels) if artefacts and shows_field else None
         wanted = [names for names in _GROUPS if not set(names).isdisjoint(settings.names)]

@@ -10,7 +10,8 @@ from pathlib import Path
 from detector.errors import IctalError, choices
 from models.corpus.chbmit import PAPER_CASES, expand_cases
 from models.corpus.subjects import case_name, subject_of
-from replay.marks.annotations import Interval, Labels, read_marks, read_summary
+from replay.marks.annotations import Interval, Labels, read_marks
+from replay.marks.public_sets import Spans, read_summary
 from replay.recording import PARTS, SUFFIXES, Recording
 
 logger = logging.getLogger("ictal")
@@ -84,7 +85,8 @@ def find_records(
         root = Path(os.path.normpath(folder.absolute()))
         for path, listed in _candidates(root):
             name, case = path.relative_to(root.parent).as_posix(), case_name(path, root)
-            record = Record(path, name, root.name, case, listed, folder in folders)
+            seizures = tuple(Interval(*span) for span in listed)
+            record = Record(path, name, root.name, case, seizures, folder in folders)
             records.setdefault(path.resolve(), record)
     if not (present := {record.case for record in records.values()}):
         raise IctalError(
@@ -128,7 +130,7 @@ def recordings_in(root: Path) -> list[Path]:
     return [path for path, _ in _candidates(root) if os.path.lexists(path)]
 
 
-def _candidates(root: Path) -> Iterator[tuple[Path, tuple[Interval, ...]]]:
+def _candidates(root: Path) -> Iterator[tuple[Path, Spans]]:
     """Yield each recording on disk, and each that only a summary names, with its seizures."""
     walked = set()
     for top, folders, files in os.walk(root, followlinks=True):
@@ -140,7 +142,7 @@ def _candidates(root: Path) -> Iterator[tuple[Path, tuple[Interval, ...]]]:
         bundles = [name for name in folders if name.lower().endswith((".mff", ".mefd", ".ds"))]
         folders[:] = sorted(f for f in {*folders} - {*bundles, *_BIDS_EXTRAS} if f[0] != ".")
         names = {name.lower(): name for name in (*files, *bundles) if name[0] != "."}
-        listed: dict[str, tuple[Interval, ...]] = {}
+        listed: dict[str, Spans] = {}
         for name in sorted(names):
             if name.endswith("summary.txt"):
                 listed |= read_summary(folder / names[name])
@@ -152,11 +154,8 @@ def _candidates(root: Path) -> Iterator[tuple[Path, tuple[Interval, ...]]]:
 def _is_recording(name: str, names: Container[str]) -> bool:
     """Tell it from a part of another, such as BrainVision's samples or a FIF file's sequel."""
     stem, suffix = os.path.splitext(name)  # noqa: PTH122  (a listed name need not be a path)
-    if any(stem + header in names for header in PARTS.get(suffix, ())) or _LATER_SPLIT.fullmatch(
-        name
-    ):
-        return False
-    return name.endswith(SUFFIXES) or bool(_UNREAD.fullmatch(name))
+    part = any(stem + own in names for own in PARTS.get(suffix, ())) or _LATER_SPLIT.fullmatch(name)
+    return not part and bool(name.endswith(SUFFIXES) or _UNREAD.fullmatch(name))
 
 
 def _add(dataset: Dataset, record: Record, labels: Labels) -> None:
@@ -165,11 +164,8 @@ def _add(dataset: Dataset, record: Record, labels: Labels) -> None:
 
     path = record.path
     if not path.exists():
-        return leave_out(
-            "it is a link to nothing"
-            if path.is_symlink()
-            else "it is in the summary, but not on disk"
-        )
+        absent = "it is in the summary, but not on disk"
+        return leave_out("it is a link to nothing" if path.is_symlink() else absent)
     try:
         recording = record.open()
         reading = read_marks(recording, labels)

@@ -9,7 +9,7 @@ from pathlib import Path
 from detector.channels.montage import Montage, Selection
 from detector.errors import IctalError
 from models.corpus.subjects import case_name, public_case, subject_of
-from replay.marks.annotations import Interval, Labels, read_marks
+from replay.marks.annotations import Interval, Labels, find_seizures
 from replay.recording import Recording
 
 logger = logging.getLogger("ictal")
@@ -52,20 +52,16 @@ def require_one_person(found: Sequence[tuple[Path, Path | None]]) -> None:
 def read_labelled(path: Path, selection: Selection, labels: Labels) -> LabelledRecording:
     recording = Recording(path, selection.stream)
     labelled = LabelledRecording(path, recording.select(selection), stream=selection.stream)
-    reading = read_marks(recording, labels)
-    reading.refuse_doubts("be learnt as a false alarm")
-    for note in reading.notes:
-        logger.warning("%s", note)
-    if (seizures := reading.checked()) is None:
+    seizures = find_seizures(recording, labels=labels, harm="be learnt as a false alarm")
+    if seizures is None:
         logger.warning(
             "Nothing says that %s is seizure-free, so its alarms are not learnt as false. If it "
             "is, give it a table of marks with a 'bckg' row.",
             path,
         )
         return replace(labelled, false_alarms=())
-    return replace(
-        labelled, seizures=tuple(s for s in seizures if s.onset_s < recording.duration_s)
-    )
+    inside = (seizure for seizure in seizures if seizure.onset_s < recording.duration_s)
+    return replace(labelled, seizures=tuple(inside))
 
 
 def require_one_cap(labelled_files: Sequence[LabelledRecording]) -> None:

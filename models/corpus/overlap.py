@@ -63,6 +63,5 @@ def landmarks_of(track: Track) -> Landmarks:
 
 
 def joined(parts: list[Landmarks]) -> Landmarks:
-    return Landmarks(
-        *map(np.concatenate, zip(*((p.times_s, p.shapes) for p in parts), strict=True))
-    )
+    times_s, shapes = [part.times_s for part in parts], [part.shapes for part in parts]
+    return Landmarks(np.concatenate(times_s), np.concatenate(shapes))

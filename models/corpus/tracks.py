@@ -29,6 +29,7 @@ from replay.recording import Recording
 from replay.scan import read_frames, scan
 
 _LEAD_IN_S = 40
+_CODE = ("detector", "replay", "models/corpus/tracks.py")  # on which the features depend
 
 
 class FeatureNeeds(Protocol):
@@ -79,7 +80,7 @@ class Track:
     record: Record
     montage: Montage
     duration_s: float
-    content: str
+    identity: str
     file: Path
 
     def load(self) -> Seconds:
@@ -136,8 +137,8 @@ def compute_seconds(
     return _joined(batches, recordings[-1].path, path.time_s)
 
 
-def content_of(recording: Recording) -> str:
-    """Return what a recording is known by, wherever it lies."""
+def identity_of(recording: Recording) -> str:
+    """Return the digest by which a recording is known, wherever it lies."""
     return key_of(*map(file_digest, recording.files), *filter(None, [recording.stream]))
 
 
@@ -160,10 +161,8 @@ def _track(
     if len({montage.narrowed() for montage in montages}) > 1:  # its lead-in is of no use to it
         records, recordings, montages = records[-1:], recordings[-1:], montages[-1:]
     recordings[0].require_window(settings.window_s)
-    contents = [*map(content_of, recordings)]
-    key = key_of(
-        contents, settings, montages, code_digest("detector", "replay", "models/corpus/tracks.py")
-    )
+    identities, code = [*map(identity_of, recordings)], code_digest(*_CODE)
+    key = key_of(identities, settings, montages, code)
     stored = cache.arrays(
         "features", key, lambda: vars(compute_seconds(recordings, settings, montages))
     )
@@ -171,7 +170,7 @@ def _track(
         cause = Status(stored["status"].max()).name.lower()
         raise IctalError(f"it has no window of usable signal ({cause}); check --channel and --unit")
     file = cache.path("features", key)
-    return Track(record, montages[-1], duration_s, contents[-1], file)
+    return Track(record, montages[-1], duration_s, identities[-1], file)
 
 
 def _extract(
@@ -213,10 +212,8 @@ def _lead_ins(records: Sequence[Record], wanted: FeatureNeeds) -> list[Record | 
             quiet.setdefault(record.case, []).extend([record] * long_enough)
     chosen: list[Record | None] = []
     for record in records:
-        others = [other for other in quiet.get(record.case, ()) if other != record]
-        chosen.append(
-            random.Random(record.name).choice(others) if others and not record.scored else None
-        )
+        others = [o for o in quiet.get(record.case, ()) if o != record and not record.scored]
+        chosen.append(random.Random(record.name).choice(others) if others else None)
     return chosen
 
 
@@ -226,11 +223,7 @@ def extract_all(
     """Extract every record. Return the tracks, and all that is left out."""
     pairs = zip(dataset.records, _lead_ins(dataset.records, wanted), strict=True)
     tasks = [(record, lead_in, wanted, choice, cache) for record, lead_in in pairs]
-    results = [
-        item
-        for items in workers.map("Features of each recording", _extract, tasks)
-        for item in items
-    ]
+    results = [*itertools.chain(*workers.map("Features of each recording", _extract, tasks))]
     tracks = [result for result in results if isinstance(result, Track)]
     left_out = dataset.left_out + [result for result in results if isinstance(result, LeftOut)]
     if not any(track.record.scored for track in tracks):
@@ -243,7 +236,7 @@ def extract_all(
 def _refuse_shared_recordings(tracks: Sequence[Track]) -> None:
     owners: dict[str, Record] = {}
     for track in tracks:
-        first = owners.setdefault(track.content, track.record)
+        first = owners.setdefault(track.identity, track.record)
         if first.subject != track.record.subject:
             raise IctalError(
                 f"{first.name} and {track.record.name} are the same recording under two subjects, "

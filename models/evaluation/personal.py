@@ -1,7 +1,6 @@
 """Judges learning: from each person's first seizures, on their later ones and on strangers."""
 
 import functools
-import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -22,8 +21,9 @@ from models.evaluation.validation import RESULTS_VERSION, Evaluation, plain
 from models.jobs.workers import Workers
 from models.scoring.alarms import Scored
 from models.scoring.intervals import share_interval
-from models.scoring.statistics import DAY_S, ratio
+from models.scoring.statistics import DAY_S, grouped, ratio
 from models.training.learning import learn
+from replay.joining import natural_order
 from replay.marks.annotations import GRACE_S, Interval
 
 _LOWERINGS = tuple(step / 200 for step in range(41))
@@ -53,10 +53,9 @@ class _PersonResult:
     left_out: list[LeftOut]
 
 
-def _order(track: Track) -> tuple[datetime, list[str]]:
-    start = track.record.open().start or datetime.min
-    parts = re.split(r"(\d+)", f"{track.record.path.name} {track.record.name}".lower())
-    return start.replace(tzinfo=None), [part.zfill(20) for part in parts]
+def _order(track: Track) -> tuple[datetime, list[str | int]]:
+    record = track.record
+    return record.open().start or datetime.min, natural_order(f"{record.path.name} {record.name}")
 
 
 def _distinct(tracks: Sequence[Track]) -> tuple[list[tuple[Track, Landmarks]], list[LeftOut]]:
@@ -80,18 +79,16 @@ def _distinct(tracks: Sequence[Track]) -> tuple[list[tuple[Track, Landmarks]], l
 
 def _first(tracks: Sequence[Track], count: int) -> dict[Track, LabelledRecording]:
     """Return all up to the end of so many seizures. A splice control is only ever judged."""
-    labelled_files = {}
+    labelled_files: dict[Track, LabelledRecording] = {}
     for track in (track for track in tracks if not track.record.is_control):
         seizures = sorted(track.record.seizures)
         shown, stream = tuple(seizures[:count]), track.record.stream
-        labelled_files[track] = labelled = LabelledRecording(
-            track.record.path, track.montage, shown, stream=stream
-        )
+        labelled = LabelledRecording(track.record.path, track.montage, shown, stream=stream)
         if len(seizures) >= count:
             next_s = min((s.onset_s for s in seizures[count:]), default=np.inf)
             until_s = min(seizures[count - 1].offset_s + GRACE_S, next_s)
             return labelled_files | {track: replace(labelled, until_s=until_s)}
-        count -= len(seizures)
+        labelled_files[track], count = labelled, count - len(seizures)
     return labelled_files
 
 
@@ -116,11 +113,9 @@ def _count(
 
     base, own = score(model.with_personal(None)), score(model)
     rules = [replace(model.rule, threshold=max(0.01, model.rule.threshold - d)) for d in _LOWERINGS]
-    for count, verdict in zip(
-        counts, [*map(base.judge, rules), own.judge(model.rule)], strict=True
-    ):
-        count.delays_s += verdict.delays_s
-        count.totals[whose] += len(verdict.false_alarms)
+    for count, match in zip(counts, [*map(base.judge, rules), own.judge(model.rule)], strict=True):
+        count.delays_s += match.delays_s
+        count.totals[whose] += len(match.false_alarms)
         count.totals[f"{whose}_s"] += int(base.background().sum())
 
 
@@ -171,10 +166,9 @@ def _row(counts: Sequence[_Counts]) -> Row:
 
 def judge_learning(done: Evaluation, count: int, workers: Workers) -> Row:
     """Go on from the general model's evaluation, and return the figures as plain data."""
-    people: dict[str, list[Track]] = {}
-    for outcome in done.outcomes:
-        people.setdefault(outcome.record.subject, []).append(outcome.track)
-    models = {outcome.record.subject: outcome.model for outcome in done.outcomes}
+    outcomes = grouped(done.outcomes, lambda outcome: outcome.record.subject)
+    people = {who: [outcome.track for outcome in own] for who, own in outcomes.items()}
+    models = {who: own[0].model for who, own in outcomes.items()}
     seizing = sorted(who for who, own in people.items() if any(t.record.seizures for t in own))
     tasks = []
     for subject in seizing:

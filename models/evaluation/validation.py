@@ -82,9 +82,8 @@ def validate_tracks(
     tasks = [(recipe, *split(tracks, held_out), cache) for held_out in folds]
     results = workers.map("Training and scoring each fold", _run_fold, tasks)
     models = {held_out: model for held_out, (model, _) in zip(folds, results, strict=True)}
-    scheme = (
-        "leave-one-subject-out" if max(map(len, folds)) == 1 else f"{len(folds)}-fold by subject"
-    )
+    singly = max(map(len, folds)) == 1
+    scheme = "leave-one-subject-out" if singly else f"{len(folds)}-fold by subject"
     threshold = "chosen inside each fold" if recipe.threshold is None else f"{recipe.threshold:g}"
     shuffled = ", with shuffled training labels" if recipe.shuffle_labels else ""
     return Evaluation(
@@ -108,8 +107,8 @@ def score_model(
             f"flatter it: {', '.join(seen)}. Leave out --model to cross-validate."
         )
     learnt = model.notes.get("learnt") if model.personal else None
-    contents = learnt.get("recordings", ()) if isinstance(learnt, dict) else ()
-    if shown := sum(track.content in contents for track in tracks):
+    known = learnt.get("recordings", ()) if isinstance(learnt, dict) else ()
+    if shown := sum(track.identity in known for track in tracks):
         warnings.append(
             f"{model.name!r} learnt from {shown} of these recordings, so these figures flatter it. "
             "--learn-from judges learning on later seizures alone."
@@ -178,12 +177,12 @@ def results(evaluation: Evaluation) -> Row:
         "seizures": [
             {"record": o.record.name, "subject": o.record.subject, **asdict(s), "delay_s": delay_s}
             for o in outcomes
-            for s, delay_s in zip(o.record.seizures, o.verdict.delays_s, strict=True)
+            for s, delay_s in zip(o.record.seizures, o.match.delays_s, strict=True)
         ],
         "false_alarms": [
             {"record": o.record.name, "raised_s": a.raised_s, "lowered_s": a.lowered_s}
             for o in outcomes
-            for a in o.verdict.false_alarms
+            for a in o.match.false_alarms
         ],
         "folds": [
             {"held_out": sorted(held_out), "trained_on": model.subjects, **asdict(model.rule)}

@@ -23,7 +23,7 @@ class Outcome:
 
     track: Track
     model: Model
-    verdict: AlarmMatch
+    match: AlarmMatch
     counts: Counter[str]
     seizure_scores: Floats
     background_scores: Floats
@@ -37,19 +37,17 @@ class Outcome:
 def judge(model: Model, track: Track) -> Outcome:
     """Score a track and count, strictly, as the paper does, and as SzCORE does."""
     scored = Scored.by(model, track)
-    verdict, pooled_score = scored.judge(model.rule), scored.pooled_score
+    match, pooled_score = scored.judge(model.rule), scored.pooled_score
     seen = ~np.isnan(pooled_score)
     labels = window_labels(scored.end_s, track.record.seizures, model.features.window_s)
-    counts = _overlap_counts(
-        track, [alarm.estimate for alarm in verdict.alarms], scored.end_s[seen]
-    )
+    counts = _overlap_counts(track, [alarm.estimate for alarm in match.alarms], scored.end_s[seen])
     counts["scored_s"] = int(seen.sum())
     counts["background_s"] = int(scored.background().sum())
-    counts["alarm_s"] = round(sum(alarm.lowered_s - alarm.raised_s for alarm in verdict.alarms))
+    counts["alarm_s"] = round(sum(alarm.lowered_s - alarm.raised_s for alarm in match.alarms))
     sweep = (scored.judge(replace(model.rule, threshold=threshold)) for threshold in THRESHOLDS)
     curve = [([d for d in v.delays_s if d is not None], len(v.false_alarms)) for v in sweep]
     scores = (pooled_score[seen & (labels == label)] for label in (1, 0))
-    return Outcome(track, model, verdict, counts, next(scores), next(scores), curve)
+    return Outcome(track, model, match, counts, next(scores), next(scores), curve)
 
 
 def _annotation(seizures: Iterable[Interval], seconds: int) -> Annotation:

@@ -30,7 +30,7 @@ def grouped(outcomes: Sequence[Outcome], key: Callable[[Outcome], str]) -> dict[
 
 
 def _delays_s(outcomes: Sequence[Outcome]) -> list[float]:
-    return [d for outcome in outcomes for d in outcome.verdict.delays_s if d is not None]
+    return [d for outcome in outcomes for d in outcome.match.delays_s if d is not None]
 
 
 def _quantile(values: Sequence[float], share: float) -> float:
@@ -46,7 +46,7 @@ def summarize(outcomes: Sequence[Outcome]) -> Row:
     people = list(grouped(outcomes, lambda outcome: outcome.record.subject).values())
     seizures = [sum(len(o.record.seizures) for o in person) for person in people]
     delays_s = [_delays_s(person) for person in people]
-    false_alarms = [sum(len(o.verdict.false_alarms) for o in person) for person in people]
+    false_alarms = [sum(len(o.match.false_alarms) for o in person) for person in people]
     days = [_total(person)["background_s"] / DAY_S for person in people]
     counts, pooled_s = _total(outcomes), _delays_s(outcomes)
     return {
@@ -100,7 +100,7 @@ def paper_columns(outcomes: Sequence[Outcome]) -> Row:
 def _signed_delays_s(outcome: Outcome) -> Iterator[float]:
     """Time each seizure's first overlapping episode. One that was raised early is negative."""
     for seizure in outcome.record.seizures:
-        if alarms := [a for a in outcome.verdict.alarms if a.estimate.overlaps(seizure)]:
+        if alarms := [a for a in outcome.match.alarms if a.estimate.overlaps(seizure)]:
             yield alarms[0].raised_s - seizure.onset_s
 
 

@@ -14,7 +14,7 @@ from models.corpus.datasets import Record
 from models.corpus.tracks import detect_seconds
 from models.scoring.alarms import Scored
 from models.scoring.intervals import poisson_interval
-from replay.marks.annotations import Labels, read_marks
+from replay.marks.annotations import Labels, find_seizures
 from replay.recording import Recording
 
 logger = logging.getLogger("ictal")
@@ -44,16 +44,10 @@ def _read(model: Model, path: Path, selection: Selection, labels: Labels) -> tup
     montage = recording.select(selection)
     recording.require_window(model.features.window_s)
     logger.info("%s: %s", path, montage)
-    reading = read_marks(recording, labels)
-    reading.refuse_doubts("raise the threshold until it is missed")
-    for note in reading.notes:
-        logger.warning("%s", note)
-    record = Record(
-        path, path.name, "", "", tuple(reading.checked() or ()), stream=selection.stream
-    )
-    if record.seizures:
+    harm = "raise the threshold until it is missed"
+    if seizures := tuple(find_seizures(recording, labels=labels, harm=harm) or ()):
         logger.warning("%s has marked seizures; their time is left out.", path)
-    return record, montage
+    return Record(path, path.name, "", "", seizures, stream=selection.stream), montage
 
 
 def _score(model: Model, found: Sequence[tuple[Record, Montage]]) -> list[Scored]:
@@ -93,10 +87,8 @@ def calibrate(
     ones lower it by at most 0.1, since a quiet day says little about the next.
     """
     hours_needed = hours_to_support(per_24h)
-    found = [
-        _read(model, path, selection, labels or Labels())
-        for path in dict.fromkeys(p.resolve() for p in paths)
-    ]
+    distinct = dict.fromkeys(path.resolve() for path in paths)
+    found = [_read(model, path, selection, labels or Labels()) for path in distinct]
     scored, scored_by = _score(model, found), model.rule
     hours = sum(int(item.background().sum()) for item in scored) / 3600
     if not hours:
@@ -112,6 +104,5 @@ def calibrate(
     note = {"false_alarms_per_24h": per_24h, "hours": round(hours, 3), "from": model.rule.threshold}
     name = f"{model.name.removesuffix('-calibrated')}-calibrated"[:200]
     calibrated = replace(model, name=name, rule=rule, notes={**model.notes, "calibration": note})
-    return Calibration(
-        calibrated, hours, count, hours_needed, poisson_interval(count, hours / 24)[1]
-    )
+    _, upper_per_24h = poisson_interval(count, hours / 24)
+    return Calibration(calibrated, hours, count, hours_needed, upper_per_24h)

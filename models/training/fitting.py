@@ -25,6 +25,7 @@ INNER_FOLDS = 4
 def _fit(recipe: Recipe, tracks: Sequence[Track], cache: Cache) -> Model:
     features, labels = training_windows(recipe, tracks)
     described = {k: v for k, v in asdict(recipe).items() if k not in ("name", "features", "rule")}
+    knows_fields = recipe.artefacts and recipe.features.has_baseline
     return Model(
         name=recipe.name,
         classifier=fit_classifier(recipe, features, labels),
@@ -37,9 +38,7 @@ def _fit(recipe: Recipe, tracks: Sequence[Track], cache: Cache) -> Model:
             "datasets": sorted({track.record.dataset for track in tracks}),
             "windows": {"seizure": int(labels.sum()), "seizure_free": int((labels == 0).sum())},
         },
-        artefacts=fit_artefacts(tracks, cache, recipe.seed)
-        if recipe.artefacts and recipe.features.has_baseline
-        else None,
+        artefacts=fit_artefacts(tracks, cache, recipe.seed) if knows_fields else None,
     ).with_threshold(recipe.threshold)
 
 

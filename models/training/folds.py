@@ -36,6 +36,4 @@ def split(items: Sequence[Item], held_out: frozenset[str]) -> tuple[list[Item], 
 
 def subjects_with_seizures(items: Iterable[_HasRecord]) -> int:
     """Count the people whose seizures can be scored."""
-    return len(
-        {item.record.subject for item in items if item.record.seizures and item.record.scored}
-    )
+    return len({i.record.subject for i in items if i.record.seizures and i.record.scored})

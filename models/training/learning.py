@@ -14,7 +14,7 @@ from detector.decision.trees import LEAF, Boosting, ValueTree
 from detector.errors import IctalError
 from detector.model import Model
 from models.corpus.labelled import LabelledRecording, require_one_cap
-from models.corpus.tracks import content_of
+from models.corpus.tracks import identity_of
 from models.training.examples import SHORTEST_LEAD_IN_S, examples_of
 
 logger = logging.getLogger("ictal")
@@ -92,9 +92,8 @@ def learn(
     require_one_cap(labelled_files)
     model = model.with_personal(None)
     onsets, likeness = _columns(model, _OF_ONSETS), _columns(model, _OF_LIKENESS)
-    found = [
-        examples_of(model, p, labelled_files, onsets + likeness, advance) for p in labelled_files
-    ]
+    columns = onsets + likeness
+    found = [examples_of(model, one, labelled_files, columns, advance) for one in labelled_files]
     for labelled, part in zip(labelled_files, found, strict=True):
         if part and part.counts[0] < len(labelled.seizures):
             logger.warning("A seizure in %s has no usable signal, and is left out.", labelled.path)
@@ -119,7 +118,7 @@ def learn(
         rows = with_scores(features, scores, range(len(onsets), features.shape[2]))
         veto = _fit_veto(likeness, rows[false], rows[seizing], rows[quiet])
     seizures, false_alarms = np.sum([part.counts for part in parts], axis=0).tolist()
-    contents = sorted({content_of(labelled.open()) for labelled in labelled_files})
-    note = {"seizures": seizures, "false_alarms": false_alarms, "recordings": contents}
+    known = sorted({identity_of(labelled.open()) for labelled in labelled_files})
+    note = {"seizures": seizures, "false_alarms": false_alarms, "recordings": known}
     personal = Personal(tuple(sorted(labelled_files[0].montage.names)), tuple(onsets), trees, veto)
     return replace(model.with_personal(personal), notes={**model.notes, "learnt": note})

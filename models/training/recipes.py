@@ -181,6 +181,7 @@ RECIPES = {
         usual_per_day=2.5,  # at 5, splice controls and unknown amplifiers raised far more alarms
     ),
 }
+_FEATURE_SETS = {"paper": PAPER_FEATURES, "seven": PAPER_FEATURES, "eight": DB16_FEATURES}
 _CLASSIFIERS = ("rusboost", "boosting", "svm")
 _SVM_NEGATIVES = 10_000  # an SVM's training time grows with the square of the windows
 
@@ -203,15 +204,9 @@ def make_recipe(
 ) -> Recipe:
     """Start from a method's recipe, and change whatever is not None."""
     recipe = RECIPES[_one_of("--method", method or "rusboost", RECIPES)]
-    named = {
-        "paper": PAPER_FEATURES,
-        "seven": PAPER_FEATURES,
-        "eight": DB16_FEATURES,
-        "": recipe.features.names,
-    }
     text = (features or "").lower().replace(" ", "")
     settings = FeatureSettings(
-        named.get(text, tuple(text.split(","))),
+        _FEATURE_SETS.get(text, tuple(text.split(","))) if text else recipe.features.names,
         wavelet or recipe.features.wavelet,
         recipe.features.level if level is None else level,
         recipe.features.window_s if window_s is None else window_s,

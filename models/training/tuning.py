@@ -5,6 +5,7 @@ the threshold. Their rate falls about exponentially as the threshold rises, so i
 local fit, which also draws on the many false alarms at somewhat lower thresholds.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -46,15 +47,11 @@ def _steady(scored: Sequence[Scored]) -> list[bool]:
 
 
 def _try(rule: EpisodeRule, scored: Sequence[Scored], steady: Sequence[bool]) -> _ThresholdResult:
-    verdicts = [item.judge(rule) for item in scored]
-    stood = [
-        [(a.lowered_s - a.raised_s) / _FALSE_ALARM_S for a in v.false_alarms] for v in verdicts
-    ]
-    counted = [
-        time for times, counts in zip(stood, steady, strict=True) if counts for time in times
-    ]
+    matches = [item.judge(rule) for item in scored]
+    stood = [[(a.lowered_s - a.raised_s) / _FALSE_ALARM_S for a in m.false_alarms] for m in matches]
+    counted = [time for times in itertools.compress(stood, steady) for time in times]
     return _ThresholdResult(
-        [delay for verdict in verdicts for delay in verdict.delays_s if delay is not None],
+        [delay for match in matches for delay in match.delays_s if delay is not None],
         sum(1 + time for times in stood for time in times),
         len(counted),
         sum(1 + int(time) for time in counted),

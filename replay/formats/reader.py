@@ -45,20 +45,15 @@ class Run:
 class Reader(Protocol):
     """Reads one format of recording. It holds no handle, so any number can be open."""
 
-    @property
-    def traces(self) -> Sequence[Trace]: ...
-
-    @property
-    def start(self) -> datetime | None: ...
+    traces: list[Trace]
+    start: datetime | None
+    files: list[Path]
 
     @property
     def marks(self) -> list[Mark]: ...
 
     @property
     def runs(self) -> Sequence[Run]: ...
-
-    @property
-    def files(self) -> Sequence[Path]: ...
 
     def read(
         self, run: int, columns: Sequence[int], block_s: float, skip: int = 0

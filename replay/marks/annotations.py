@@ -13,14 +13,11 @@ from replay.formats.sidecar import stem_of
 from replay.formats.timeline import Mark
 from replay.marks import public_sets
 from replay.marks.pairing import pair
-from replay.marks.tables import find_tables, load_table, read_table, siblings
+from replay.marks.tables import find_tables, load_table, siblings
 from replay.marks.vocabulary import NO_LABELS, Labels, Meaning
 from replay.recording import Recording
 
-__all__ = [
-    "GRACE_S", "Interval", "Labels", "Reading", "find_seizures", "marked_seizures",
-    "onset_delay_s", "read_marks", "read_summary", "read_table",
-]  # fmt: skip
+__all__ = ["GRACE_S", "Interval", "Labels", "find_seizures", "marked_seizures", "read_marks"]
 
 logger = logging.getLogger("ictal")
 GRACE_S = 30.0
@@ -29,6 +26,10 @@ GRACE_S = 30.0
 _SETTLE = "Settle each with --seizure-label or --ignore-label; 'ictal inspect' shows them all."
 _NAMED = 8
 _OF_SEIZURES = (Meaning.SEIZURE, Meaning.END)
+_NOT_TAKEN = {
+    Meaning.UNKNOWN: "are not understood, and are not taken as seizures",
+    Meaning.DETECTOR: "are a detector's, and are not taken as seizures",
+}
 
 
 @dataclass(frozen=True, order=True)
@@ -86,19 +87,11 @@ class Reading:
         for source in self.sources:
             kinds = {}
             if consulted and not source.by_detector:
-                kinds["are not understood, and are not taken as seizures"] = source.texts(
-                    Meaning.UNKNOWN
-                )
-                kinds["are a detector's, and are not taken as seizures"] = source.texts(
-                    Meaning.DETECTOR
-                )
+                kinds = {how: source.texts(meaning) for meaning, how in _NOT_TAKEN.items()}
             elif not consulted and self.used:
-                lost = (
-                    m.text
-                    for m, meant in source.marks
-                    if meant == Meaning.SEIZURE and not self._has(m)
-                )
-                kinds[f"are overruled by {self.used.path.name}"] = list(dict.fromkeys(lost))
+                marked = (mark for mark, meant in source.marks if meant == Meaning.SEIZURE)
+                lost = dict.fromkeys(mark.text for mark in marked if not self._has(mark))
+                kinds = {f"are overruled by {self.used.path.name}": [*lost]}
             found += [
                 f"{source.path}: the marks {_named(t)} {how}." for how, t in kinds.items() if t
             ]
@@ -119,13 +112,6 @@ class Reading:
             if source.by_detector and source.texts(Meaning.DETECTOR)
         ]
         return [*(f"{doubt} {_SETTLE}" for doubt in self.doubts), *outputs]
-
-    def refuse_doubts(self, harm: str) -> None:
-        """Call it where all that is no seizure counts as background, with what a mistake does."""
-        if self.doubts:
-            raise IctalError(
-                f"{' '.join(self.doubts)} A seizure taken for background would {harm}. {_SETTLE}"
-            )
 
     def checked(self, open_ends: bool = False) -> list[Interval] | None:
         """Return the seizures, or refuse marks that cannot be counted on.
@@ -161,12 +147,6 @@ def _named(texts: Sequence[str]) -> str:
     return ", ".join(repr(text[:60]) for text in texts[:_NAMED]) + more
 
 
-def read_summary(path: Path) -> dict[str, tuple[Interval, ...]]:
-    """Read a CHB-MIT summary: the seizures of each record, by its name in lower case."""
-    listed = public_sets.read_summary(path).items()
-    return {name: tuple(Interval(*span) for span in spans) for name, spans in listed}
-
-
 def _of_public_sets(recording: Recording) -> Iterator[tuple[Path, list[Mark]]]:
     path, stem = recording.path, stem_of(recording.path)
     for file in siblings(path):
@@ -197,11 +177,8 @@ def read_marks(recording: Recording, labels: Labels = NO_LABELS) -> Reading:
     sources = []
     for path in find_tables(recording.path):
         table = load_table(path, labels)
-        marks = (
-            table.marks
-            if table.by_detector
-            else [true_span(recording.runs, m) for m in table.marks]
-        )
+        runs = () if table.by_detector else recording.runs  # a detector's times count the pauses
+        marks = [true_span(runs, mark) for mark in table.marks]
         sources.append(source(path, marks, by_detector=table.by_detector))
     sources += [source(path, marks) for path, marks in _of_public_sets(recording)]
     sources.append(source(recording.path, recording.marks, is_table=False))
@@ -213,10 +190,15 @@ def read_marks(recording: Recording, labels: Labels = NO_LABELS) -> Reading:
 
 
 def find_seizures(
-    recording: Recording, open_ends: bool = False, labels: Labels = NO_LABELS
+    recording: Recording, open_ends: bool = False, labels: Labels = NO_LABELS, harm: str = ""
 ) -> list[Interval] | None:
-    """Return the marked seizures as `Reading.checked` does, and warn of each mark in doubt."""
+    """Return the marked seizures as `Reading.checked` does, and warn of each mark in doubt.
+
+    Where all else counts as background, give the `harm` of a mistake, and such marks are refused.
+    """
     reading = read_marks(recording, labels)
+    if harm and (doubts := " ".join(reading.doubts)):
+        raise IctalError(f"{doubts} A seizure taken for background would {harm}. {_SETTLE}")
     seizures = reading.checked(open_ends)
     for note in reading.notes:
         logger.warning("%s", note)

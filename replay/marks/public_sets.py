@@ -87,9 +87,8 @@ def read_siena(
     """
     wanted, name, origin_s = _siena_name(recording.stem), "", None
     spans: list[tuple[int | None, list[int]]] = []
-    for key, value, place in _fields(
-        read_text(path, "list of seizures", MARKS_LIMIT_MB), str(path)
-    ):
+    text = read_text(path, "list of seizures", MARKS_LIMIT_MB)
+    for key, value, place in _fields(text, str(path)):
         if key == "file name":
             before, name = name, _siena_name(value.removesuffix(".edf"))
             origin_s = origin_s if name == before else None
@@ -130,10 +129,8 @@ def read_siena(
 
 def _rows(path: Path, separators: str) -> list[tuple[list[str], str]]:
     """Split each line that is no comment. A time may have a decimal comma if tabs separate."""
-    rows = []
-    for number, line in enumerate(
-        read_text(path, "annotation file", MARKS_LIMIT_MB).split("\n"), 1
-    ):
+    rows, text = [], read_text(path, "annotation file", MARKS_LIMIT_MB)
+    for number, line in enumerate(text.split("\n"), 1):
         separator = next((s for s in separators if s in line.strip()), None)
         cells = [
             cell.strip().strip('"')

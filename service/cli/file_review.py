@@ -14,6 +14,8 @@ from detector.channels.montage import Selection
 from detector.events import Event
 from detector.model import Model
 from models.corpus.subjects import case_name, subject_of, warn_if_seen
+from models.corpus.tracks import identity_of
+from models.jobs.cache import key_of
 from replay.formats.timeline import Mark
 from replay.marks.annotations import Labels
 from replay.recording import Recording
@@ -90,12 +92,11 @@ class FileReview:
         source.close()
         warn_if_seen(model, file.path)
         scoring = [model.name, model.rule.threshold, str(montage)]
-        key = _key(recording, [*scoring, *filter(None, [recording.stream, self.selection.labels])])
+        scoring += filter(None, [recording.stream, self.selection.labels])
+        key = key_of(identity_of(recording), scoring)
         more = f" +{len(file.parts) - 1}" if len(file.parts) > 1 else ""
         plain = bed_name_from(file.name.as_posix()[-180:] + more)
-        name = (
-            f"{plain} ({key[:4]})" if (done := self._done(plain)) and done["key"] != key else plain
-        )
+        name = self._name_of(plain, key, _released_key(recording, scoring))
         start = recording.start if recording.start and recording.start.year > 1970 else _UNDATED
         marks = [(s.onset_s, s.offset_s - s.onset_s, "seizure") for s in seizures or ()]
         marks += [(m.onset_s, 0, m.text[:_LONGEST_TEXT]) for m in recording.marks[:_MOST_MARKS]]
@@ -110,6 +111,12 @@ class FileReview:
         setting = StreamContext(0, names, Timebase(facts["origin_s"]), len(names))
         filed = FileScan(file.parts, montage, model, setting, file.path, recording.stream)
         return _Opened(file, Stream(name, source, model), message, filed, facts)
+
+    def _name_of(self, plain: str, *keys: str) -> str:
+        """Return the bed that has one of these keys, or else a name that no other has."""
+        names = [plain, *(f"{plain} ({key[:4]})" for key in keys)]
+        own = (name for name in names if (done := self._done(name)) and done["key"] in keys)
+        return next(own, names[bool(self._done(plain))])
 
     def _placed(self, own: _Opened) -> FileScan:
         bed = self.ward.beds[own.stream.name]
@@ -139,12 +146,8 @@ class FileReview:
         logger.info("%s: %d episode(s)", bed.name, len(found))
 
 
-def _key(recording: Recording, scoring: Sequence[object]) -> str:
-    """Tell a recording by its size and its ends, so that it may be moved or copied.
-
-    Review logs store this key, and personal models the digest of the whole that `content_of`
-    gives, so neither can stand in for the other.
-    """
+def _released_key(recording: Recording, scoring: Sequence[object]) -> str:
+    """Return the key that earlier releases stored, so that their review logs still open."""
     digest = hashlib.sha256(json.dumps(scoring).encode())
     for path in recording.files:
         with path.open("rb") as file:

@@ -28,7 +28,7 @@ from service.events.reader import (
     is_the_disks,
     lock_file,
 )
-from service.events.salvage import Salvage, content_of, journal_of
+from service.events.salvage import Salvage, bytes_of, journal_of
 from service.folders import Folders
 from service.protocol.timestamps import local
 
@@ -127,7 +127,7 @@ class EventLog(LogReader):
             self._lock()
             if self.salvaged:
                 self._replace(self.salvaged)
-            journal, size = content_of(journal_of(self.path)), self.path.stat().st_size
+            journal, size = bytes_of(journal_of(self.path)), self.path.stat().st_size
             self._journal_is_sound = journal_is_sound(journal)
             # SQLite would throw the journal away: from its first bad frame, or all of it.
             if not self._journal_is_sound or (size < PAGE and self._had_events(journal or size)):

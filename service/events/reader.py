@@ -17,7 +17,7 @@ from detector.errors import IctalError
 from service.damage import Damage, DamagedError
 from service.events.carving import journal_is_sound
 from service.events.entries import Entry, Row, astray, concerns, last_stored_id, row_of
-from service.events.salvage import Salvage, content_of, identity, is_a_log, journal_of, salvage
+from service.events.salvage import Salvage, bytes_of, identity, is_a_log, journal_of, salvage
 from service.protocol.events import WardEvent
 
 VERSION = 1
@@ -235,7 +235,7 @@ class ReadOnlyLog(LogReader):
         if not path.is_file():
             raise IctalError(f"The event log {path} does not exist. Name it with --db.")
         uri, journal, in_use = f"{path.resolve().as_uri()}?mode=ro", b"", is_in_use(path)
-        if not in_use and (journal := content_of(journal_of(path))):
+        if not in_use and (journal := bytes_of(journal_of(path))):
             # SQLite cannot read a journal without writing beside it.
             copy = Path(closers.enter_context(tempfile.TemporaryDirectory(prefix="ictal-")), "log")
             journal_of(shutil.copyfile(path, copy)).write_bytes(journal)

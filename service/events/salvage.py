@@ -35,7 +35,7 @@ def journal_of(path: Path) -> Path:
     return Path(f"{path.resolve()}-wal")
 
 
-def content_of(path: Path) -> bytes:
+def bytes_of(path: Path) -> bytes:
     with contextlib.suppress(FileNotFoundError):
         return path.read_bytes()
     return b""
@@ -51,13 +51,13 @@ def is_a_log(path: Path) -> bool:
     if ours or any(other.exists() for other in others):
         return True
     is_text = head.isascii() and b"\0" not in head
-    return not head or (not is_text and bool(carve(content_of(path), content_of(journal_of(path)))))
+    return not head or (not is_text and bool(carve(bytes_of(path), bytes_of(journal_of(path)))))
 
 
 def identity(path: Path, found: str | None) -> str:
     """Return a log's identity, which names its clips. The files beside it can put that right."""
     folders = Folders(path, "")
-    tallied = re.findall('"log_id":"([0-9a-f]{32})"', content_of(folders.tally).decode("latin-1"))
+    tallied = re.findall('"log_id":"([0-9a-f]{32})"', bytes_of(folders.tally).decode("latin-1"))
     if found in tallied:
         return found or ""
     starts = folders.logs_named()
@@ -78,7 +78,7 @@ def salvage(
 
     `last_id` is the last that was stored, if that is known. Events `held` in memory count.
     """
-    journal, database = content_of(journal_of(path)), content_of(path)
+    journal, database = bytes_of(journal_of(path)), bytes_of(path)
     rows = carve(database, journal) | {event.id: Row(event, True) for event in held}
     ordered = [rows[event_id] for event_id in sorted(rows)]
     impossible = astray(ordered)

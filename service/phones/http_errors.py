@@ -24,9 +24,7 @@ from requests.adapters import HTTPAdapter
 
 from service.phones.alerts import Failure
 
-_current: contextvars.ContextVar["RequestObserver | None"] = contextvars.ContextVar(
-    "own", default=None
-)
+_current = contextvars.ContextVar["RequestObserver | None"]("observer", default=None)
 _LOSSY_REDIRECTS = (301, 302)
 HTTP_ERRORS = (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError)
 _REMEDIES = {

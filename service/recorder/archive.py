@@ -43,9 +43,7 @@ class Archive:
         self._hub = hub
         self._buffers: dict[SignalBuffer, None] = {}
         self._cuts: dict[int, ClipSource] = {}  # only the latest form of each
-        self._latest: WeakValueDictionary[Path, SignalBuffer] = (
-            WeakValueDictionary()
-        )  # of each stay
+        self._latest = WeakValueDictionary[Path, SignalBuffer]()  # of each stay
         self._say = OwnFaults(hub).set
         self._next_try: dict[int, float] = {}  # of each cut that has failed
         self._lock, self._closing = threading.Lock(), threading.Event()

@@ -21,7 +21,8 @@ def follow(scores, rule=RULE, places=(), doubtful=()):
     status = np.where(np.isnan(scores), Status.FLAT, 0)
     status[list(doubtful)] = Status.DOUBTFUL
     episodes, times = Episodes(rule, "abcdefgh"[: scores.shape[1]]), np.arange(1.0, len(scores) + 1)
-    parts = zip(*(np.split(array, places) for array in (times, scores, status)), strict=True)
+    arrays = times, scores, status, pooled(scores, status, rule.pooled_channels)
+    parts = zip(*(np.split(array, places) for array in arrays), strict=True)
     return [event for part in parts for event in episodes.push(*part)]
 
 

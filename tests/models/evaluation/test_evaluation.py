@@ -124,10 +124,10 @@ def test_evaluation_raises_the_alarms_that_the_detector_raises(data, tmp_path):
     done = evaluation.score_model(
         discover([folder]), model, Selection(["FT10-T8"], named=False), Cache(tmp_path), Workers(1)
     )
-    assert "pn00" in done.warnings[0] and any(o.verdict.alarms for o in done.outcomes)
+    assert "pn00" in done.warnings[0] and any(o.match.alarms for o in done.outcomes)
     for outcome in done.outcomes:
         events, _ = scan_file(outcome.record.path, model="adaptive")
-        assert [alarm.raised_s for alarm in outcome.verdict.alarms] == onsets(events)
+        assert [alarm.raised_s for alarm in outcome.match.alarms] == onsets(events)
 
 
 @pytest.mark.parametrize("threshold", [None, 0.6])
@@ -140,12 +140,12 @@ def test_a_seizure_that_outlasts_the_baseline_is_scored_as_it_is_detected(thresh
     recording = Recording(path)
     found = scan(recording, model, recording.montage(["FT10-T8"]))
     detected = alarms_of(item for item in found if isinstance(item, Event))
-    assert outcome.verdict.alarms == detected and detected[-1].lowered_s > 1300
+    assert outcome.match.alarms == detected and detected[-1].lowered_s > 1300
 
 
 def test_szcore_counts_are_those_of_timescoring(subjects, tmp_path):
     for outcome in validate(subjects, tmp_path).outcomes:
-        spans = [outcome.record.seizures, [alarm.estimate for alarm in outcome.verdict.alarms]]
+        spans = [outcome.record.seizures, [alarm.estimate for alarm in outcome.match.alarms]]
         length = round(outcome.track.duration_s)
         theirs = EventScoring(
             *(Annotation([(s.onset_s, s.offset_s) for s in x], 1, length) for x in spans)

@@ -10,10 +10,10 @@ from replay.marks.annotations import (
     Interval,
     find_seizures,
     marked_seizures,
-    read_summary,
-    read_table,
 )
+from replay.marks.public_sets import read_summary
 from replay.marks.szcore import write_szcore
+from replay.marks.tables import read_table
 from replay.playing.synthetic import synthesize
 from replay.recording import Recording
 from tests.support.signals import edf
@@ -143,7 +143,7 @@ def test_the_real_summaries_give_the_known_totals(data):
     summaries = map(read_summary, (data / "chbmit-metadata").glob("*/*-summary.txt"))
     records = {name: seizures for summary in summaries for name, seizures in summary.items()}
     seizures = [seizure for marked in records.values() for seizure in marked]
-    assert (len(seizures), sum(s.offset_s - s.onset_s for s in seizures)) == (198, 11_611)
+    assert (len(seizures), sum(b - a for a, b in seizures)) == (198, 11_611)
     assert sum(map(bool, records.values())) == 141
     assert records["chb07_19.edf"] and records["chb02_16+.edf"] and not records["chb07_18.edf"]
 
@@ -165,4 +165,4 @@ def test_any_text_gives_marks_or_a_message(tmp_path, words, junk, start):
     with contextlib.suppress(IctalError):
         assert all(0 <= mark.onset_s < 1e9 and mark.duration_s >= 0 for mark in read_table(path))
     with contextlib.suppress(IctalError):
-        assert all(s.onset_s < s.offset_s for v in read_summary(path).values() for s in v)
+        assert all(a < b for spans in read_summary(path).values() for a, b in spans)

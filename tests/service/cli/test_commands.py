@@ -11,7 +11,7 @@ import pytest
 from typer.testing import CliRunner
 
 from detector.features.wavelets import DB16_FEATURES
-from replay.marks.annotations import read_table
+from replay.marks.tables import read_table
 from replay.playing.synthetic import synthesize, write_synthetic
 from service.cli import app
 from tests.released import interface
