@@ -53,6 +53,7 @@ models: .venv/run
 figures: .venv/dev
 	$(BIN)/python -m benchmarks.real.quality $(DATA)
 	$(BIN)/python -m benchmarks.real.artefacts $(DATA)
+	$(BIN)/python -m benchmarks.real.burden $(DATA)
 	$(BIN)/python -m benchmarks.real.learning $(DATA)
 	$(BIN)/python -m benchmarks.real.onsets $(DATA)
 

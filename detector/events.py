@@ -1,8 +1,9 @@
 """What the detector reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from detector.burden import Burden
 from detector.channels.geometry import Side, side_of
 
 
@@ -24,11 +25,19 @@ class Event:
     estimated_onset_s, estimated_offset_s
         The detector's own estimate of the episode's bounds.
     reason
-        A fault's cause. For an offset, ``ended`` or what cut the episode off.
+        A fault's cause. For an offset, ``ended`` or what cut the episode off. For
+        ``seizure_prolonged``, ``continuous`` or ``burden``.
     detail
         A fault's cause and remedy in words.
     leading_channels
         For a seizure, up to three channels in which it is plainest, beginning with `channel`.
+    continues
+        For an onset, the `signal_time_s` of the alarm whose seizure this still is.
+    duration_s, burden
+        For an onset and ``seizure_prolonged``: how long the whole seizure has lasted, and what
+        all have added up to.
+    quiet_s
+        How much EEG was scored between the last episode, or the start, and this one's onset.
     """
 
     type: Literal["seizure_onset", "seizure_prolonged", "seizure_offset", "fault", "fault_cleared"]
@@ -40,6 +49,10 @@ class Event:
     reason: str | None = None
     detail: str | None = None
     leading_channels: tuple[str, ...] = ()
+    continues: float | None = None
+    duration_s: float | None = field(default=None, compare=False)
+    burden: Burden | None = field(default=None, compare=False)
+    quiet_s: float = field(default=0.0, compare=False)
 
     @property
     def side(self) -> Side | None:

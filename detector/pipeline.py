@@ -1,16 +1,19 @@
 """The detector: the signal path, a model and the episode rule, joined."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
 from detector.arrays import RATE_HZ, Floats
+from detector.burden import PAUSE_S
 from detector.channels.montage import ALL_PAIRS, Channel, Montage
 from detector.decision.episodes import Episodes
 from detector.decision.onset import band_powers
 from detector.decision.personal import Personal
 from detector.decision.pooling import pooled
+from detector.decision.seizure_clock import SeizureClock, Tick
 from detector.events import Event
 from detector.frames import Frames, SignalPath
 from detector.model import Model
@@ -23,12 +26,14 @@ class Step:
     """Some seconds of signal, with their scores by second and channel, and their events.
 
     `pooled_score` is each second's score for the stream, to which the threshold is applied.
+    `ticks` are the seconds that kept an episode open.
     """
 
     frames: Frames
     scores: Floats
     events: list[Event]
     pooled_score: Floats
+    ticks: Sequence[Tick] = ()
 
 
 class Detector:
@@ -58,6 +63,7 @@ class Detector:
         self._model = model
         self.path = SignalPath(model.features, montage, model.artefacts)
         self._episodes = Episodes(model.rule, montage.names)
+        self._clock = SeizureClock()
         if lack := model.lacks(montage.names):
             logger.warning("%s", lack)
 
@@ -77,11 +83,16 @@ class Detector:
             pooled_score = pooled(scores, frames.status, self._model.rule.pooled_channels)
             powers = band_powers(frames.signal_uv) if self._model.rule.onset_reach_s else None
             judged = frames.end_s, scores, frames.status, pooled_score, frames.excess, powers
-            events = self._episodes.push(*judged)
-            self.path.alarmed = self._episodes.onset is not None
+            events, ticks = self._episodes.push(*judged), []
+            if events or self._episodes.onset:
+                held = pooled_score >= self._model.rule.holding
+                ticks = [*map(Tick, frames.end_s[held].tolist(), pooled_score[held].tolist())]
+                events = self._clock.follow(events, ticks)
+            pause_s = PAUSE_S * self._model.features.frozen_baseline  # the seizure may go on
+            self.path.alarmed = self._episodes.lasts(float(frames.end_s[-1]), pause_s)
             if frames.faults:
                 events = sorted([*frames.faults, *events], key=lambda event: event.signal_time_s)
-            steps.append(Step(frames, scores, events, pooled_score))
+            steps.append(Step(frames, scores, events, pooled_score, ticks))
         return steps
 
     def skip(self, gap_s: float) -> list[Event]:
@@ -96,10 +107,10 @@ class Detector:
         detail = f"{gap_s:.1f} s of signal are missing. Check the link to the amplifier."
         return [
             Event("fault", began_s, reason="gap", detail=detail),
-            *self._episodes.interrupt(began_s, "gap"),
+            *self._clock.follow(self._episodes.interrupt(began_s, "gap")),
             Event("fault_cleared", self.path.time_s, reason="gap"),
         ]
 
     def finish(self, reason: str = "stream_ended") -> list[Event]:
         """Close an open episode as interrupted. Call it when the samples stop."""
-        return self._episodes.interrupt(self.path.time_s, reason)
+        return self._clock.follow(self._episodes.interrupt(self.path.time_s, reason))

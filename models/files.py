@@ -45,6 +45,7 @@ class _Signal(_Part):
     level: int
     features: list[str]
     guarded_baseline: bool = False
+    frozen_baseline: bool = False
 
 
 class _Rule(_Part):
@@ -267,6 +268,7 @@ def _build(data: Any) -> Model:
             signal.level,
             signal.window_s,
             signal.guarded_baseline,
+            signal.frozen_baseline,
         ),
         rule=EpisodeRule(**file.episodes.model_dump()),
         channel=signal.channel,
@@ -298,6 +300,7 @@ def save_model(model: Model, path: Path) -> None:
         level=settings.level,
         features=list(settings.names),
         guarded_baseline=settings.guarded_baseline,
+        frozen_baseline=settings.frozen_baseline,
     )
     parts = {
         "format": FORMAT,

@@ -17,8 +17,9 @@ from service.events.reader import reading
 from service.folders import Folders, folder_name
 from service.protocol.timestamps import local, stamp
 from service.record.clips import damage_to_clip, open_clip, spans_in, start_of_clip
-from service.state.episodes import Episode
+from service.state.episodes import CONFIRMED, Episode
 from service.state.reducer import fold
+from service.state.seizures import as_one, chains, outcome_of
 from service.values import person_key
 
 _DIARY = (
@@ -28,6 +29,7 @@ _DIARY = (
 _LATER_COLUMNS = ("channels", "clip", "person", "end_by", "local_time", "published")
 _FORMER_DIARY = "diary-before-damage.csv"
 _WHO = ("marked_by", "acknowledged_by", "reviewed_by")
+_OF_CHAIN = ("continued_by", "later_clips")
 
 
 def _subjects(episodes: Sequence[Episode], given: Mapping[str, str]) -> dict[int, str]:
@@ -61,7 +63,11 @@ def export(
     if damage and (folder / "diary.csv").exists() and not (folder / _FORMER_DIARY).exists():
         shutil.copyfile(folder / "diary.csv", folder / _FORMER_DIARY)
     folders, earlier = Folders(db, log_id), _copies(folder, log_id)
-    episodes, counts, rows = [state.episodes[i] for i in sorted(state.episodes)], Counter[str](), []
+    episodes, counts, clips = (
+        [state.episodes[i] for i in sorted(state.episodes)],
+        Counter[str](),
+        {},
+    )
     if unknown := subjects.keys() - {episode.stream for episode in episodes}:
         raise IctalError(f"The log has no episode of a stream {min(unknown)!r}. Check --subject.")
     confirmed = [episode for episode in episodes if episode.verdict == "seizure"]
@@ -79,7 +85,7 @@ def export(
         if not episode.person and episode.stream not in subjects:
             path = homes.get((episode.stream, episode.stay), path.parent) / path.name
         sound = _sound(source, episode, damage)
-        if episode.outcome in ("true", "false", "missed"):
+        if episode.outcome in (*CONFIRMED, "false"):
             origin = sound or next((c for c in copies if _sound(c, episode, damage)), None)
             if origin and _bring(path, origin) and _label(path, episode, confirmed):
                 name = path.relative_to(folder).as_posix()
@@ -94,19 +100,27 @@ def export(
             _table_of(stale).unlink(missing_ok=True)
             if sound or (name and stale != path):  # never the only copy
                 stale.unlink(missing_ok=True)
-        row = {column: getattr(episode, column) for column in _DIARY}
-        row |= {"channels": " ".join(episode.channels), "clip": name}
-        row |= {"person": episode.person or "", "end_by": episode.end_by}
-        row |= {"time": stamp(episode.clock_s), "local_time": local(episode.clock_s)}
-        row["published"] = episode.time
-        rows.append(row | {column: getattr(episode, column) for column in _WHO})
+        clips[episode.id] = name
         advance(1 / len(episodes))
+    rows = [_row(chain, clips) for chain in chains(episodes)]
     write_text(
         folder / "diary.csv",
-        to_csv(rows) if rows else ",".join([*_DIARY, *_LATER_COLUMNS, *_WHO]) + "\r\n",
+        to_csv(rows) if rows else ",".join([*_DIARY, *_LATER_COLUMNS, *_WHO, *_OF_CHAIN]) + "\r\n",
     )
-    counts["episodes"] = len(episodes)
+    counts["episodes"] = len(rows)
     return counts, damage
+
+
+def _row(chain: Sequence[Episode], clips: Mapping[int, str]) -> dict[str, object]:
+    """Describe one seizure, or one false alarm, with the alarms that continued it."""
+    episode, later = as_one(chain), [other.id for other in chain[1:]]
+    row = {column: getattr(episode, column) for column in _DIARY} | {"outcome": outcome_of(chain)}
+    row |= {"channels": " ".join(episode.channels), "clip": clips[episode.id]}
+    row |= {"person": episode.person or "", "end_by": episode.end_by}
+    row |= {"time": stamp(episode.clock_s), "local_time": local(episode.clock_s)}
+    row |= {"published": episode.time} | {column: getattr(episode, column) for column in _WHO}
+    listed = (" ".join(map(str, later)), " | ".join(filter(None, map(clips.get, later))))
+    return row | dict(zip(_OF_CHAIN, listed, strict=True))
 
 
 def _copies(folder: Path, log_id: str) -> dict[str, list[Path]]:

@@ -49,7 +49,7 @@ class Case:
 
     def events(self, samples: Floats) -> list[list[Event]]:
         """Return those without, and those with."""
-        settings = replace(self.model.features, guarded_baseline=False)
+        settings = replace(self.model.features, guarded_baseline=False, frozen_baseline=False)
         plain = replace(self.model, artefacts=None, features=settings)
         montage = choose_montage(self.pairs, self.rate_hz, self.pairs)
         return [Detector(model, montage=montage).push(samples) for model in (plain, self.model)]

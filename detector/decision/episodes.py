@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from detector.arrays import Floats, Integers
 from detector.decision.onset import OnsetFinder
 from detector.errors import IctalError
 from detector.events import Event
 from detector.quality.status import Status
 
-PROLONGED_S = 300.0
 _NAMED_CHANNELS, _NAMED_SHARE = 3, 0.3
 _LOWEST_HOLD = 0.4  # ordinary EEG scores below it, so an episode still ends under a low threshold
 # A channel that confirms within this time of the last is the same seizure, spreading. One that
@@ -75,6 +76,11 @@ class EpisodeRule:
         ):
             raise IctalError(f"{self} is out of range")
 
+    @property
+    def holding(self) -> float:
+        """The lowest score that keeps an episode open."""
+        return min(self.threshold, max(self.threshold - self.hold, _LOWEST_HOLD))
+
 
 class _Row(NamedTuple):
     """One second. `pooled_score` is the stream's, made of its channels' scores."""
@@ -116,12 +122,12 @@ class Episodes:
         self._rule = rule
         self._channels = list(channels)
         self._runs = _Runs(rule)
-        self._holding = min(rule.threshold, max(rule.threshold - rule.hold, _LOWEST_HOLD))
+        self._holding = rule.holding
         self._finder = OnsetFinder(rule.onset_reach_s, rule.onset_rise_s)
         self._leader = 0  # the channel that counted last
         self._counted_s = self._calm_from_s = 0.0
-        self._peak = 0.0
-        self._prolonged_at_s = self._spread_s = 0.0
+        self._peak = self._spread_s = 0.0
+        self._seen_s = 0  # the seconds since `_counted_s` in which the leader was scored
         self._involved: dict[int, float] = {}  # when each of the episode's channels last counted
 
     def push(
@@ -144,11 +150,14 @@ class Episodes:
         events: list[Event] = []
         row = 0
         while row < len(end_s):
+            first = row
             if not (self.onset or self._runs.going):  # nothing can happen before a window counts
                 following = starts.searchsorted(row) if row else 0
-                if following == len(starts):
-                    break
-                row = int(starts[following])
+                row = int(starts[following]) if following < len(starts) else len(end_s)
+            watched = scores[:, self._leader] if self._counted_s else pooled_score
+            self._seen_s += int(np.count_nonzero(np.isfinite(watched[first : row + 1])))
+            if row == len(end_s):
+                break
             now = _Row(
                 float(end_s[row]),
                 float(pooled_score[row]),
@@ -159,6 +168,10 @@ class Episodes:
             events += self._follow(now) if self.onset else self._await_onset(now)
             row += 1
         return events
+
+    def lasts(self, now_s: float, pause_s: float) -> bool:
+        """Tell whether an episode is open, or last counted within `pause_s`."""
+        return self.onset is not None or 0 < self._counted_s > now_s - pause_s
 
     def interrupt(self, time_s: float, reason: str) -> list[Event]:
         """Close any open episode for `reason`, and forget any that was about to be confirmed."""
@@ -206,13 +219,13 @@ class Episodes:
         estimate_s = self._finder.estimate(row.time_s, (self._calm_from_s, first_s - 1), leading)
         estimate_s = max(0.0, first_s - self._rule.lead_s if estimate_s is None else estimate_s)
         self._leader, self._counted_s, self._peak = ranked[0], row.time_s, score
-        self._prolonged_at_s, self._spread_s = estimate_s + PROLONGED_S, row.time_s
+        quiet_s = max(0.0, self._seen_s - (row.time_s - estimate_s))
+        self._spread_s, self._seen_s = row.time_s, 0
         self._involved = dict.fromkeys(self._ranked(row), row.time_s)
         self._runs.going = {}
         names = tuple(self._channels[channel] for channel in leading)
-        self.onset = Event(
-            "seizure_onset", row.time_s, names[0], score, estimate_s, leading_channels=names
-        )
+        onset = Event("seizure_onset", row.time_s, names[0], score, estimate_s, quiet_s=quiet_s)
+        self.onset = replace(onset, leading_channels=names)
         return self.onset
 
     def _alarm_again(self, row: _Row) -> list[Event]:
@@ -242,16 +255,7 @@ class Episodes:
         if row.pooled_score >= self._holding:
             self._leader = row.scores.index(max(filter(math.isfinite, row.scores)))
             self._counted_s, self._peak = row.time_s, max(self._peak, row.pooled_score)
-            if row.time_s >= self._prolonged_at_s:
-                self._prolonged_at_s += PROLONGED_S
-                return [
-                    replace(
-                        self.onset,
-                        type="seizure_prolonged",
-                        signal_time_s=row.time_s,
-                        score=row.pooled_score,
-                    )
-                ]
+            self._seen_s = 0
         elif math.isnan(row.scores[self._leader]):
             return self.interrupt(row.time_s, Status(row.status[self._leader]).name.lower())
         elif row.time_s - self._counted_s >= self._rule.quiet_s - 1e-6:

@@ -90,9 +90,9 @@ def _kurtosis(waves: Floats) -> Floats:
 class AdaptiveFeatures:
     """Computes NAMES for each new hop of each channel."""
 
-    def __init__(self, channels: int, guarded: bool = False) -> None:
+    def __init__(self, channels: int, guarded: bool = False, frozen: bool = False) -> None:
         self._history = Recent(_HISTORY_S)
-        self.baseline = Baseline(_WIDTH, _COUNT, channels, guarded)
+        self.baseline = Baseline(_WIDTH, _COUNT, channels, guarded, frozen)
 
     def push(self, spectra: Transforms, trusted: Flags) -> Spectra:
         """Take consecutive seconds. The baseline learns only from the `trusted` ones."""

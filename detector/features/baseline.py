@@ -15,6 +15,7 @@ _HELD_BLOCKS = 120  # 10 minutes: twice the time that makes a seizure "prolonged
 _SUNK, _SUNK_BANDS, _SUNK_BLOCKS = math.log(6), 2, 3
 _SETTLING_FROM = 8  # blocks; fewer are soon outnumbered anyway
 _UPPER = 0.85
+_FAR_BELOW, _ABOVE_LOWEST = math.log(3), 0.3  # ordinary blocks scatter by about the latter
 _PLACES = np.array([(count // 2, int(_UPPER * count)) for count in range(_MEMORY_BLOCKS + 1)])
 
 
@@ -28,10 +29,17 @@ class Baseline:
     A `guarded` one adopts nothing while `alarmed` is set, since a seizure can last for hours. It
     also starts again if, in its first minutes, power falls far and stays low: what it has learnt
     was then the putting on of the cap.
+
+    A `frozen` one learns nothing at all while `alarmed` is set, or the quieter stretches of a long
+    seizure would raise it step by step. If it is under 5 minutes old by then, and half of its
+    bands have been seen at a third of their level, it was probably made of the seizure itself. It
+    then sinks to just above the lowest that it has seen.
     """
 
-    def __init__(self, width: int, gated: int, channels: int = 1, guarded: bool = False) -> None:
-        self._width, self._gated, self._guarded = width, gated, guarded
+    def __init__(
+        self, width: int, gated: int, channels: int = 1, guarded: bool = False, frozen: bool = False
+    ) -> None:
+        self._width, self._gated, self._guarded, self._frozen = width, gated, guarded, frozen
         self._lanes = np.arange(channels)
         self.alarmed = False
         self.forget()
@@ -42,6 +50,8 @@ class Baseline:
         self._blocks = np.full((channels, width, _MEMORY_BLOCKS), np.inf)
         self._counts = np.zeros(channels, np.intp)
         self._held: dict[int, deque[Floats]] = {}
+        self._lowest = np.full((channels, width), np.inf)
+        self._suspect = np.zeros(channels, bool)  # of being made of a seizure
         self._sunk = np.zeros(channels, np.intp)  # the blocks in a row that were far too low
         self._pending = np.zeros((channels, _BLOCK_S, width))
         self._waiting = np.zeros(channels, np.intp)
@@ -69,6 +79,11 @@ class Baseline:
         return np.asarray(np.array(history)[places // _BLOCK_S, self._lanes[:, None]])
 
     def _learn(self, blocks: Floats, whole: Flags) -> None:
+        if self._frozen:
+            np.minimum(self._lowest, blocks, out=self._lowest, where=whole[:, None])
+            if self.alarmed:
+                self._sink(whole & (self._counts > 0) & (self._counts <= _MEMORY_BLOCKS))
+                whole, self._held = whole & (self._counts == 0), {}
         rises = (blocks - self._levels[:, 0])[:, : self._gated]
         ordinary = whole & ((self._counts < _FIRST_BLOCKS) | (rises.max(axis=1) < _RAISED))
         lanes = ordinary.nonzero()[0]
@@ -83,6 +98,12 @@ class Baseline:
         self._levels = ordered[self._lanes[:, None], :, _PLACES.take(self._counts, 0, mode="clip")]
         if len(lanes) < len(whole):
             self._levels[self._counts == 0] = 0
+
+    def _sink(self, young: Flags) -> None:
+        falls = np.where(young[:, None], self._levels[:, 0] - self._lowest, 0)
+        self._suspect |= 2 * (falls[:, : self._gated] > _FAR_BELOW).sum(axis=1) >= self._gated
+        drops = np.maximum(0, falls - _ABOVE_LOWEST) * self._suspect[:, None]
+        self._blocks -= drops[..., None]
 
     def _settle(self, rises: Floats, ordinary: Flags, whole: Flags) -> None:
         sunk = ordinary & (self._counts > _SETTLING_FROM) & (self._counts <= _MEMORY_BLOCKS)

@@ -40,13 +40,14 @@ _MOST_FEATURES = 512
 
 @dataclass(frozen=True)
 class FeatureSettings:
-    """Everything that decides a window's features. `Baseline` says what a guarded one is."""
+    """Everything that decides a window's features. `Baseline` explains its two kinds."""
 
     names: tuple[str, ...] = DB16_FEATURES
     wavelet: str = "db16"
     level: int = 6
     window_s: int = 30
     guarded_baseline: bool = False
+    frozen_baseline: bool = False
 
     def __post_init__(self) -> None:
         wavelets = pywt.wavelist(kind="discrete")
@@ -73,6 +74,11 @@ class FeatureSettings:
         """Whether some features depend on signal from before the window."""
         return not _OF_SPECTRA.isdisjoint(self.names)
 
+    @property
+    def heeds_episodes(self) -> bool:
+        """Whether the features depend on the episodes, and so on the threshold."""
+        return self.guarded_baseline or self.frozen_baseline
+
 
 class Extractor:
     """Computes every channel's features, the wavelet ones by the fast path where it applies."""
@@ -88,7 +94,8 @@ class Extractor:
         self._hops = Recent(settings.window_s if self._plain else SPAN_S)
         self._adaptive = None
         if settings.has_baseline:
-            self._adaptive = adaptive.AdaptiveFeatures(len(channels), settings.guarded_baseline)
+            kinds = settings.guarded_baseline, settings.frozen_baseline
+            self._adaptive = adaptive.AdaptiveFeatures(len(channels), *kinds)
         self.baseline = self._adaptive.baseline if self._adaptive else None
         shows_field = layout_of(tuple(channels)).shows_field
         self._cleaner = Cleaner(artefacts, channels) if artefacts and shows_field else None

@@ -93,7 +93,7 @@ class Track:
 
     def seen_by(self, model: Model) -> Seconds:
         """Return the features that a model would score live, at its own threshold."""
-        if model.features.guarded_baseline:  # it learns differently while an episode is open
+        if model.features.heeds_episodes:
             return detect_seconds(self.record.open(), model, self.montage)
         return self.without_episodes(model)
 

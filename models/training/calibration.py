@@ -98,7 +98,7 @@ def calibrate(
     lowest = max(_STEP, model.rule.threshold - (_MOST_LOWERED if hours >= hours_needed else 0))
     rule, count = _lowest_rule(model.rule, scored, lowest, allowed := per_24h * hours / 24)
     # Such a baseline depends on the episodes, so the threshold must hold on its own scores too.
-    while model.features.guarded_baseline and rule != scored_by:
+    while model.features.heeds_episodes and rule != scored_by:
         scored, scored_by = _score(replace(model, rule=rule), found), rule
         rule, count = _lowest_rule(rule, scored, rule.threshold, allowed)
     note = {"false_alarms_per_24h": per_24h, "hours": round(hours, 3), "from": model.rule.threshold}

@@ -166,7 +166,7 @@ RECIPES = {
         _BOOSTED,
         name="scalp",
         channel=ALL_PAIRS,
-        features=FeatureSettings(selection.SCALP, guarded_baseline=True),
+        features=FeatureSettings(selection.SCALP, guarded_baseline=True, frozen_baseline=True),
         artefacts=True,
         trees=500,
         depth=7,
@@ -205,12 +205,12 @@ def make_recipe(
     """Start from a method's recipe, and change whatever is not None."""
     recipe = RECIPES[_one_of("--method", method or "rusboost", RECIPES)]
     text = (features or "").lower().replace(" ", "")
-    settings = FeatureSettings(
-        _FEATURE_SETS.get(text, tuple(text.split(","))) if text else recipe.features.names,
-        wavelet or recipe.features.wavelet,
-        recipe.features.level if level is None else level,
-        recipe.features.window_s if window_s is None else window_s,
-        recipe.features.guarded_baseline,
+    settings = replace(
+        recipe.features,
+        names=_FEATURE_SETS.get(text, tuple(text.split(","))) if text else recipe.features.names,
+        wavelet=wavelet or recipe.features.wavelet,
+        level=recipe.features.level if level is None else level,
+        window_s=recipe.features.window_s if window_s is None else window_s,
     )
     recipe = replace(
         recipe,

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from detector.decision.episodes import PROLONGED_S
+from detector.burden import PROLONGED_S
 from detector.errors import IctalError
 from replay.formats.reader import true_span
 from replay.formats.sidecar import stem_of

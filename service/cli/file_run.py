@@ -31,17 +31,17 @@ from replay.marks.tables import is_by_detector
 from replay.recording import Recording
 from replay.scan import alarms_of, scan
 from service.cli.batch import Batch, Found, Watch
+from service.cli.findings import Findings, Place, findings_of
 from service.clock import REAL
 from service.protocol.events import Fault, FaultCleared, SeizureOnset, WardEvent, dumps
 from service.protocol.findings import file_event
 from service.protocol.timestamps import stamp
-from service.protocol.wording import cap_hint, describe
+from service.protocol.wording import cap_hint
 
 logger = logging.getLogger("ictal")
 _BIDS_END = re.compile(r"_eeg$")
 _TIMES = ("signal_time_s", "estimated_onset_s", "estimated_offset_s")
-Place = Callable[[float], tuple[str, float]]
-"""Gives the name of a moment's file, and where in the recording that begins."""
+Output = WardEvent | Findings
 ScoreWriter = Callable[[Step, Place, Sequence[str]], None]
 
 
@@ -82,15 +82,16 @@ def score_writer(path: Path, model: Model, labelled: bool) -> Iterator[ScoreWrit
 
 @dataclass
 class FileRun:
-    """Prints the events of one file after another, numbered as a log would number them."""
+    """Prints each recording's findings, or its events, numbered as a log would number them."""
 
     model: Model
     selection: Selection
     as_json: bool
     labels: Labels
     write_scores: ScoreWriter | None = None
-    hold: Callable[[WardEvent], None] | None = None  # takes the events in place of `show`
+    hold: Callable[[Output], None] | None = None  # takes them in place of `show`
     _hinted: bool = False
+    _first_id: int = 0  # of the latest seizure's first alarm
     _ids: Iterator[int] = field(default_factory=lambda: itertools.count(1))
     _open: dict[str | None, int] = field(default_factory=dict)
 
@@ -118,7 +119,7 @@ class FileRun:
             from models.evaluation.plots import PlotTrace
 
             trace = PlotTrace(recording.duration_s, names, self.model.rule.threshold, marked or ())
-        events, scored_s, highest = [], 0, 0.0
+        events, scored_s, highest, show = [], 0, 0.0, self.hold or self.show
         name_of = {file.part.path: file.name for file in files}
 
         def place(time_s: float) -> tuple[str, float]:
@@ -133,7 +134,7 @@ class FileRun:
                     events.append(item)
                     name, offset_s = place(item.signal_time_s)
                     event = file_event(item, name, self.model.name, marked)
-                    (self.hold or self.show)(_from(event, offset_s))
+                    show(_from(event, offset_s))
                     continue
                 scored_s += int((~np.isnan(item.scores)).any(axis=1).sum())
                 highest = float(np.fmax.reduce(item.pooled_score, initial=highest))
@@ -143,6 +144,7 @@ class FileRun:
         if not scored_s:
             cause = next((event.detail for event in events if event.detail), "")
             raise IctalError(f"No window of {first.name} could be scored. {cause}")
+        show(findings_of(events, place, recording.duration_s, recording.start, marked))
         totals = (len(alarms_of(events)), scored_s, recording.duration_s)
         logger.info("%s: %d episode(s); %d of %g s were scored", first.name, *totals)
         _write_tables(files, recording, events, highest)
@@ -152,15 +154,24 @@ class FileRun:
             with replacing(plot) as partial:
                 partial.write_bytes(to_png(trace.draw(first.name), dpi=130))
 
-    def show(self, event: WardEvent) -> None:
+    def show(self, output: Output) -> None:
+        if isinstance(output, Findings):
+            if not self.as_json:
+                output.print()
+        elif self.as_json:
+            print(dumps(self._numbered(output)), flush=True)
+
+    def _numbered(self, event: WardEvent) -> WardEvent:
         number, of_fault = next(self._ids), isinstance(event, Fault | FaultCleared)
         key = getattr(event, "reason", None) if of_fault else None
+        if isinstance(event, SeizureOnset):
+            event = event if event.continues is None else replace(event, continues=self._first_id)
+            self._first_id = event.continues or number
         if isinstance(event, SeizureOnset | Fault):
             self._open[key] = number
         else:
             event = replace(event, **{"fault_id" if of_fault else "alarm_id": self._open[key]})
-        numbered = replace(event, id=number, time=stamp(REAL.wall()))
-        print(dumps(numbered) if self.as_json else describe(event), flush=True)
+        return replace(event, id=number, time=stamp(REAL.wall()))
 
     def mirror(
         self, files: Sequence[Found], recordings: Sequence[Found], folder: Path, batch: Batch
@@ -177,7 +188,7 @@ class FileRun:
             for found in recordings
         ]
 
-        def take(_: Found, messages: Sequence[WardEvent]) -> None:
+        def take(_: Found, messages: Sequence[Output]) -> None:
             for message in messages:
                 self.show(message)
 
@@ -212,10 +223,10 @@ def _stem(file: Found) -> str:
 
 def _tabulate(
     model: Model, selection: Selection, labels: Labels, files: Sequence[NamedFile], watch: Watch
-) -> list[WardEvent]:
+) -> list[Output]:
     for table in (file.table for file in files):
         if table and table.exists() and not is_by_detector(table):
             raise IctalError(f"{table} is there, and no detector wrote it. Name another --output.")
-    messages: list[WardEvent] = []
+    messages: list[Output] = []
     FileRun(model, selection, False, labels, hold=messages.append).detect(files, None, watch)
     return messages

@@ -32,6 +32,8 @@ declare global {
     bounds_by: string;
     end_by: string;
     channels: string[];
+    manual?: boolean;
+    continues?: number | null;
     verdict: Verdict | null;
     note: string;
     review_id: number;
@@ -44,6 +46,8 @@ declare global {
     false: number;
     missed: number;
     unreviewed: number;
+    alarms_to_review: number;
+    burden: Stream["burden"];
     blind_s: number;
     monitored_s: number;
     false_alarms_per_day: number | null;

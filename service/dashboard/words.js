@@ -19,14 +19,33 @@ export const detailOf = ({ channel, detail }) =>
 export const leadingOf = (onset) => onset.leading_channels ?? [onset.channel];
 
 /** @param {Onset} onset */
-export const placeOf = (onset) => leadingOf(onset).join(", ") + (onset.side ? ` (${SIDES[onset.side]})` : "");
+export const originOf = (onset) =>
+  onset.manual
+    ? `raised by ${onset.by ?? "a person"}`
+    : `on ${leadingOf(onset).join(", ")}${onset.side ? ` (${SIDES[onset.side]})` : ""}`;
+
+/** @param {Stream["burden"]} burden */
+const lastHour = (burden) => `${burden.last_hour_count} in an hour, ${duration(burden.last_hour_s)} in all`;
+
+/**
+ * How long an alarm's seizure had lasted when it last rang, and how many there had been.
+ * @param {Pick<Onset, "duration_s" | "burden">} event
+ */
+export const soFar = ({ duration_s, burden }) =>
+  [
+    duration_s && duration_s >= 60 && `seizure for ${duration(duration_s)}`,
+    burden && burden.last_hour_count > 1 && lastHour(burden),
+  ]
+    .filter(Boolean)
+    .join("; ");
 
 /** @param {{ person?: string | null, stream: string | null }} event */
 export const whose = ({ person, stream }) => (person ? `${person}, ${stream}` : (stream ?? "service"));
 
 /** @param {string} reason of an offset */
 export function ending(reason) {
-  if (reason === "superseded") return "replaced by a new alarm on other channels";
+  if (reason === "superseded") return "replaced by a new alarm";
+  if (reason === "timeout") return "not ended by anyone in 10 minutes: it may still be going on";
   return reason === "ended" ? "no longer detected" : `cut off (${words(reason)}): it may still be going on`;
 }
 

@@ -10,7 +10,7 @@ import math
 import threading
 import uuid
 from collections import Counter, deque
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import TypeVar
 
 from msgspec.structs import replace
@@ -170,8 +170,11 @@ class Hub:
         channel = fault.channel or None
         self.publish(FaultCleared(**same, channel=channel, signal_time_s=time_s, fault_id=fault.id))
 
-    def settle_previous_run(self) -> None:
-        """Close what the last run left open. Its alarms stay raised until acknowledged."""
+    def settle_previous_run(self, beds: Mapping[str, Callable[[int], float | None]] = {}) -> None:
+        """Close what the last run left open. Its alarms stay raised until acknowledged.
+
+        `beds` tell how far an episode's record goes. In them, a person's own alarm stays open.
+        """
         left = self._at_start.standing()
         if self._watermark.floor > left["last_id"]:
             detail = (
@@ -181,10 +184,14 @@ class Hub:
             self.clear_fault(self.publish(Fault(stream=None, reason="events_lost", detail=detail)))
         self.report_damage()
         for onset in left["episodes"]:
-            kept = ("stream", "estimated_onset_s", "score", "channel", "model")
-            same = {name: getattr(onset, name) for name in kept}
-            same |= {"alarm_id": onset.id, "signal_time_s": None, "estimated_offset_s": None}
-            self.publish(SeizureOffset(**same, interrupted=True, reason="restart"))
+            if not (onset.manual and onset.stream in beds):
+                same: Json = {
+                    **onset.carried_over(),
+                    "signal_time_s": None,
+                    "estimated_offset_s": None,
+                }
+                same["recorded_until_s"] = beds.get(onset.stream, lambda _: None)(onset.id)
+                self.publish(SeizureOffset(**same, interrupted=True, reason="restart"))
         for fault in left["faults"]:
             self.clear_fault(fault)
 

@@ -7,8 +7,9 @@ from urllib.parse import quote, urlencode
 from replay.text import printable
 from service.phones.alerts import FINE, NO_WATCH, Concern, PhoneAlarm, ServiceLink
 from service.phones.recipient import LastMessage, MessageContent
-from service.protocol.events import Fault, Json, local_fault
+from service.protocol.events import Fault, Json, WardEvent, local_fault
 from service.protocol.timestamps import local, seconds_of, stamp
+from service.protocol.wording import so_far
 from service.tokens import alarm_key
 
 _TITLES = {
@@ -21,6 +22,7 @@ _TITLES = {
     "resumed": "Listening again",
     "over": "Fault over",
 }
+_REASON_FIELDS = ("reason", "prolonged_reason")  # of the event, and of an alarm in a hello
 # Servers refuse or hide a long message: ntfy's limit is 4 kB.
 _NAME_LENGTH, _TITLE_LENGTH, _CAUSE_LENGTH, _BODY_BYTES = 60, 150, 300, 2400
 
@@ -90,11 +92,20 @@ class Wording:
     ) -> Notice:
         event = alarm.event
         bed = self._name(event.stream, place, event.person)
-        title, what = "SEIZURE", f"a seizure was detected: {bed}."
+        title, what = "SEIZURE", f"a seizure was detected: {bed}"
         if event.raised_id != alarm.onset_id:
-            title, what = "PROLONGED SEIZURE", f"the seizure of {bed} has lasted 5 minutes or more."
+            heavy = "burden" in (getattr(event, name, None) for name in _REASON_FIELDS)
+            title = "PROLONGED SEIZURE"
+            what = f"the seizures of {bed} add up" if heavy else f"the seizure of {bed} goes on"
+        elif getattr(event, "manual", False):
+            what = f"{_by(event) or 'someone'} has raised the alarm for {bed}"
+        elif getattr(event, "continues", None):
+            what = f"the seizure of {bed} goes on"
+        what += f" ({facts})." if (facts := so_far(event)) else "."
         if alarm.answer:
-            what += f" It has been acknowledged{f' by {who}' if (who := _who(alarm)) else ''}."
+            what += (
+                f" It has been acknowledged{f' by {who}' if (who := _by(alarm.answer)) else ''}."
+            )
         elif second or times_before:
             what += " Nobody has acknowledged it."
         shown = event.when if event.raised_id == event.id else event.raised_time
@@ -112,7 +123,7 @@ class Wording:
             assert alarm.answer
             beds.append(self._name(alarm.event.stream, place, alarm.event.person))
             when = _when(seconds_of(alarm.answer.time), place.zone)
-            who = _who(alarm) or "someone"
+            who = _by(alarm.answer) or "someone"
             lines.append(f"{when}: {who} has acknowledged the alarm of {beds[-1]}.")
             events.append(alarm.answer.to_json())
         title = f"Answered: {', '.join(dict.fromkeys(beds))}"
@@ -182,8 +193,8 @@ def _event(concern: Concern, word: LastMessage, now: float) -> Json:
     return event | {"type": "fault_cleared"} | about | ({"fault_id": cause.id} if cause.id else {})
 
 
-def _who(alarm: PhoneAlarm) -> str:
-    return _short(str(getattr(alarm.answer, "by", None) or ""), _NAME_LENGTH)
+def _by(event: WardEvent) -> str:
+    return _short(str(getattr(event, "by", None) or ""), _NAME_LENGTH)
 
 
 def _reason(cause: Fault | None) -> str:

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, NotRequired, Self, TypedDict, cast, 
 import msgspec
 from msgspec import UNSET, Meta, Struct, UnsetType
 
+from detector.burden import Burden, Reason
 from detector.channels.geometry import Side
 
 Json = dict[str, Any]
@@ -83,6 +84,12 @@ class Detection(BedEvent, frozen=True, kw_only=True):
     side: Side | UnsetType | None = UNSET
     model: str
 
+    def carried_over(self) -> Json:
+        """Return the fields that a later event of its episode repeats."""
+        kept = ("stream", "estimated_onset_s", "score", "channel", "model")
+        sites = {"leading_channels": self.leading_channels, "side": self.side}
+        return {name: getattr(self, name) for name in kept} | sites | {"alarm_id": self.id}
+
 
 class Latency(TypedDict):
     processing_ms: float | None
@@ -92,13 +99,26 @@ class Latency(TypedDict):
 
 
 class SeizureOnset(Detection, tag="seizure_onset", frozen=True, kw_only=True):
-    """An alarm. It has the `prolonged` fields only in a list of raised alarms."""
+    """An alarm. It has the `prolonged` fields only in a list of raised alarms.
+
+    `continues` is the first alarm of a seizure that this is still part of, across `unseen_s` of
+    blindness. `duration_s` is that seizure's so far. A person raised a `manual` one.
+    """
 
     signal_time_s: float
     latency: Latency
     lsl_time: float | UnsetType | None = UNSET
     record_pace: float = 1.0
+    continues: Id | None = None
+    unseen_s: float = 0.0
+    duration_s: float | None = None
+    burden: Burden | None = None
+    manual: bool = False
+    run: int | None = None
+    note: str = ""
+    by: str | None = None
     prolonged: bool = False
+    prolonged_reason: Reason | None = None
     prolonged_id: int | None = None
     prolonged_time: Time | None = None
 
@@ -112,20 +132,31 @@ class SeizureOnset(Detection, tag="seizure_onset", frozen=True, kw_only=True):
 
 
 class SeizureProlonged(Detection, tag="seizure_prolonged", frozen=True, kw_only=True):
-    """The episode has lasted another 5 minutes, which raises its alarm again."""
+    """One seizure has run another 5 minutes, or all add up to 12 of the last 60.
+
+    It raises the alarm of the open episode again.
+    """
 
     alarm_id: Id
     signal_time_s: float
+    reason: Reason | None = None
+    duration_s: float | None = None
+    burden: Burden | None = None
 
 
 class SeizureOffset(Detection, tag="seizure_offset", frozen=True, kw_only=True):
-    """The episode has ended, or with `interrupted` was cut off for `reason`."""
+    """The episode has ended, or with `interrupted` was cut off for `reason`.
+
+    After a crash its end is not known, and `recorded_until_s` is how far its record goes.
+    """
 
     alarm_id: Id
     signal_time_s: float | None
     estimated_offset_s: float | None
     interrupted: bool
     reason: str
+    recorded_until_s: float | None = None
+    by: str | None = None
 
 
 class Acknowledged(BedEvent, tag="acknowledged", frozen=True, kw_only=True):
@@ -329,6 +360,8 @@ KnownEvent = (
     | Bound
     | Reloaded
 )
+MANUAL = "manual"
+"""The `model` and `channel` of an alarm that a person raised: any onset must have both."""
 ALARMS = ("seizure_onset", "seizure_prolonged")
 _CLASSES = {kind.__struct_config__.tag: kind for kind in get_args(KnownEvent)}
 _decode = msgspec.json.Decoder(KnownEvent).decode

@@ -21,7 +21,7 @@ def seizure_event(
 ) -> Detection:
     """Give it its fields. The marks meet it here, after it has been raised.
 
-    `alarm_id` is that of the stream's last onset.
+    `alarm_id` is that of the stream's last onset, or of the one that an onset continues.
     """
     assert found.estimated_onset_s is not None and found.score is not None
     time_s = found.signal_time_s
@@ -35,9 +35,11 @@ def seizure_event(
         "side": found.side,
         "model": model,
     }
+    so_far: Json = {"duration_s": found.duration_s, "burden": found.burden}
     if found.type == "seizure_onset":
         return SeizureOnset(
-            **same,
+            **same | so_far,
+            continues=None if found.continues is None else alarm_id,
             lsl_time=None,
             latency={
                 "processing_ms": None,
@@ -47,7 +49,8 @@ def seizure_event(
             },
         )
     if found.estimated_offset_s is None:
-        return SeizureProlonged(**same, alarm_id=alarm_id)
+        so_far["reason"] = found.reason
+        return SeizureProlonged(**same | so_far, alarm_id=alarm_id)
     return SeizureOffset(
         **same,
         alarm_id=alarm_id,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal, NotRequired, TypedDict
 
+from detector.burden import Burden
 from service.protocol.events import Fault, ScoredChannel, SeizureOnset, Time
 
 StateWord = Literal["waiting", "warming_up", "monitoring", "seizure", "fault", "ended", "empty"]
@@ -82,6 +83,7 @@ class StreamStatus(Connection):
     samples: int
     behind_s: float
     sample_age_ms: float | None
+    burden: Burden
     faults: list[Fault]
     view: View
 

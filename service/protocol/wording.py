@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from msgspec.structs import asdict
 
+from detector.burden import PROLONGED_S
 from detector.channels.montage import Montage, pairs_on_offer
 from detector.model import Model
 from replay.text import printable
@@ -35,6 +36,7 @@ _WORDS = {
     "resumed": "pause over ({reason})",
     "bound": "bound to host {host}, source_id {source_id!r}",
 }
+_ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
 _FULL_CAP = 8  # pairs
 
 
@@ -44,7 +46,36 @@ def _local(time: str, zone: str | None) -> str:
     return time and str(time)
 
 
+def minutes(seconds: float) -> str:
+    """Word a length of time, rounded down to whole minutes once it has one."""
+    return f"{(seconds + 0.5) // 60:.0f} min" if seconds >= 59.5 else f"{seconds:.0f} s"
+
+
+def _ordinal(count: int) -> str:
+    if count <= len(_ORDINALS):
+        return _ORDINALS[count - 1]
+    endings = {} if count % 100 in (11, 12, 13) else {1: "st", 2: "nd", 3: "rd"}
+    return f"{count}{endings.get(count % 10, 'th')}"
+
+
+def so_far(event: events.WardEvent) -> str:
+    """Say how long an alarm's seizure has lasted and how many there have been, if that is news."""
+    if not isinstance(event, events.SeizureOnset | events.SeizureProlonged):
+        return ""
+    burden, lasted_s, parts = event.burden, event.duration_s, []
+    prolonged = isinstance(event, events.SeizureProlonged) or event.prolonged
+    if prolonged and lasted_s is None:  # of an earlier release
+        lasted_s = max(PROLONGED_S, (event.signal_time_s or 0) - (event.estimated_onset_s or 0))
+    if lasted_s is not None and (prolonged or getattr(event, "continues", None) or lasted_s >= 60):
+        parts.append(f"seizure for {minutes(lasted_s)}")
+    if burden and (count := burden["last_hour_count"]) > 1:
+        parts.append(f"{_ordinal(count)} in an hour, {minutes(burden['last_hour_s'])} in all")
+    return "; ".join(parts)
+
+
 def _onset(event: events.SeizureOnset) -> str:
+    if event.manual:
+        return "SEIZURE ALARM raised by a person"
     leading = ", ".join(map(str, event.leading_channels or [event.channel]))
     text = f"SEIZURE ONSET on {leading}{_SIDES.get(event.side, '')}, score {event.score}"
     if event.latency and (delay_s := event.latency.get("onset_delay_s")) is not None:
@@ -77,12 +108,12 @@ def _reloaded(event: events.Reloaded) -> str:
 def _what(event: events.WardEvent, zone: str | None) -> str:
     match event:
         case events.SeizureOnset():
-            return _onset(event)
+            goes_on = f"continues alarm {event.continues}" if event.continues else ""
+            return "; ".join(filter(None, (_onset(event), goes_on, so_far(event))))
         case events.SeizureProlonged():
-            lasted_s = (event.signal_time_s or 0) - (event.estimated_onset_s or 0)
-            return f"SEIZURE PROLONGED: {max(5, lasted_s // 60):.0f} minutes and still going"
+            return f"SEIZURE PROLONGED, and still going: {so_far(event)}"
         case events.SeizureOffset(reason="superseded"):
-            return "episode replaced by a new alarm on other channels"
+            return "episode replaced by a new alarm"
         case events.SeizureOffset(interrupted=True):
             return f"seizure INTERRUPTED ({event.reason}): it may still be going on"
         case events.Fault():

@@ -31,6 +31,8 @@ def span_of(episode: Episode) -> tuple[float, float]:
     moment_s = episode.signal_time_s
     from_s = min(moment_s, episode.estimate_s[0], episode.onset_s) - _BEFORE_S
     to_s = max(moment_s, episode.ended_s or 0, episode.onset_s, episode.offset_s or 0) + _AFTER_S
+    if episode.manual:  # someone noticed it, perhaps long after it began
+        from_s = min(from_s, moment_s - _BEFORE_MARK_S)
     if episode.kind == "mark":
         is_open = episode.bounds_by != episode.end_by
         from_s = min(from_s, moment_s - _BEFORE_MARK_S)
@@ -111,7 +113,8 @@ def _marks(episode: Episode, seconds: Sequence[Second]) -> list[Mark]:
         began_s, until_s = episode.estimate_s
         began_s = max(start_s, began_s)
         length_s = max((until_s or seconds[-1].end_s) - began_s, 1)
-        marks.append(Mark(began_s - start_s, length_s, "seizure (detected by Ictal)"))
+        text = "alarm raised by a person" if episode.manual else "seizure (detected by Ictal)"
+        marks.append(Mark(began_s - start_s, length_s, text))
     marks.append(Mark(episode.signal_time_s - start_s, 0, _MOMENTS[episode.kind]))
     if episode.ended_s and episode.ending not in ("ended", "superseded"):
         marks.append(Mark(episode.ended_s - start_s, 0, f"interrupted: {episode.ending}"))

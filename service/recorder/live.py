@@ -57,6 +57,14 @@ class LiveRecord:
         """Return the present by the signal's time, which is None before any, and the record's."""
         return self._clock.present(self._hub.clock.steady(), self._hub.clock.offset())
 
+    def recorded_until_s(self, episode_id: int) -> float | None:
+        """Return the signal time up to which an episode's run was recorded. It reads the disk."""
+        episode = self._hub.state.episodes[episode_id]
+        with self._hub.threads.guard("recorder"):
+            if span := self.stay_reader(episode.stay).span(episode.run):
+                return round(episode.timebase.signal_at(span[1]), 3)
+        return None
+
     def _time_of(self, event: WardEvent) -> Json:
         """Date what the detector found by its samples, and anything else by the present."""
         if event.record_time or event.signal_time_s is None:

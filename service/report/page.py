@@ -2,6 +2,7 @@
 
 import base64
 import contextlib
+import functools
 import gc
 import math
 from collections import Counter
@@ -11,21 +12,24 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import numpy as np
 
+from detector.burden import HOUR_S, covered_s, length_s, seizures
 from replay.atomic import replacing
 from replay.formats.timeline import Mark
 from service.clock import REAL
 from service.damage import Damage, DamagedError
 from service.folders import Folders
-from service.protocol.events import Discharged, StreamEnded
+from service.protocol.events import MANUAL, Detection, Discharged, StreamEnded
 from service.protocol.timestamps import local, own_zone, seconds_of
 from service.record.clips import damage_to_clip
 from service.record.history import LoggedStay
 from service.record.overview import overview
 from service.record.stay_reader import StayReader
 from service.report.coverage import account
-from service.report.pictures import draw_episode, draw_trends
+from service.report.pictures import draw_burden, draw_episode, draw_trends
 from service.state.episodes import Episode
+from service.state.seizures import adds_up, as_one, chains, outcome_of, placed
 
 _COLUMNS, _LISTED_S, _MOST_LISTED = 900, 30, 100
 _DEEDS = {"model_changed": "Model changed", "bound": "Amplifier changed"}
@@ -38,6 +42,7 @@ _REASONS = {
     "discharged": "the bed was empty",
     "not_known": "not known: no trends are kept",
     "clock_set": "the computer slept, or its clock was set forward",
+    "timeout": "nobody ended it in 10 minutes",
     "non_finite": "invalid samples",
     "filler": "samples missing",
 }
@@ -57,9 +62,15 @@ class Section:
     def inside(self) -> list[Episode]:
         return [e for e in self.stay.episodes if self.from_s - 1 <= e.clock_s <= self.to_s + 1]
 
+    @functools.cached_property
+    def chains(self) -> list[list[Episode]]:
+        """The alarms of each seizure or false alarm, and each mark by itself."""
+        found = chains(episode for episode in self.inside if episode.outcome != "withdrawn")
+        return sorted(found, key=lambda chain: chain[0].clock_s)
+
     @property
     def episodes(self) -> list[Episode]:
-        return sorted((e for e in self.inside if e.outcome != "withdrawn"), key=lambda e: e.clock_s)
+        return [*map(as_one, self.chains)]
 
 
 def sections(folders: Folders, stays: Sequence[LoggedStay], hours: float | None) -> list[Section]:
@@ -104,6 +115,24 @@ def _duration(seconds: float) -> str:
     )
 
 
+def _burden(section: Section) -> dict[str, Any]:
+    """Sum up all that has not been judged false. The curve's first hour reaches before the span."""
+    from_s, to_s = section.from_s, section.to_s
+    spans = [placed(episode) for episode in section.stay.episodes if adds_up(episode)]
+    inside = seizures(span for span in spans if span.offset_s >= from_s and span.onset_s <= to_s)
+    corners_s = [min(max(t, from_s), to_s) for own in inside for span in own for t in span[:2]]
+    times_s = sorted([*np.linspace(from_s, to_s, _COLUMNS // 3).tolist(), *corners_s])
+    curve_s = [covered_s(spans, time_s - HOUR_S, time_s) for time_s in times_s]
+    return {
+        "count": len(inside),
+        "total_s": covered_s(spans, from_s, to_s),
+        "longest_s": max((length_s(own) for own in inside), default=0),
+        "worst_s": max(curve_s),
+        "worst_at_s": times_s[int(np.argmax(curve_s))],
+        "curve": draw_burden(times_s, curve_s),
+    }
+
+
 def _facts(section: Section) -> dict[str, Any]:
     stay, span = section.stay, (section.from_s, section.to_s)
     spent, events = account(stay, section.stay_reader, *span), [event for event, _ in stay.history]
@@ -113,11 +142,18 @@ def _facts(section: Section) -> dict[str, Any]:
         "account": spent,
         "long": long[:_MOST_LISTED],
         "unlisted": max(0, len(long) - _MOST_LISTED),
-        "models": sorted({name for event in events if (name := getattr(event, "model", None))}),
+        "models": sorted(
+            {name for event in events if (name := getattr(event, "model", None))} - {MANUAL}
+        ),
         "synthetic": any(getattr(event, "synthetic", False) for event in events),
-        "outcomes": Counter(episode.outcome for episode in episodes if episode.kind == "alarm"),
+        "outcomes": Counter(outcome_of(own) for own in section.chains if own[0].kind == "alarm"),
+        "burden": _burden(section),
         "marks": Counter(episode.outcome for episode in episodes if episode.kind == "mark"),
-        "deeds": [event for event in events if getattr(event, "by", None)][:_MOST_LISTED],
+        "deeds": [
+            event
+            for event in events
+            if getattr(event, "by", None) and not isinstance(event, Detection)
+        ][:_MOST_LISTED],
         "trends": section.stay_reader.span()
         and draw_trends(seen, *span, episodes, section.marks or ()),
     }

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from detector.arrays import RATE_HZ
+from detector.burden import BURDEN_S
 from models.evaluation.plots import to_png
 from replay.formats.timeline import Mark
 from service.record.clips import open_clip, start_of_clip
@@ -79,6 +80,19 @@ def draw_trends(
         score.axvspan(
             mark.onset_s - from_s, mark.onset_s + mark.duration_s - from_s, 0.85, color=_MARK
         )
+    return to_png(figure, 110)
+
+
+def draw_burden(times_s: Sequence[float], burden_s: Sequence[float]) -> bytes:
+    """Draw the minutes of seizure in the hour before each moment, as wide as the trends."""
+    figure, from_s, to_s = Figure((10, 1.5)), times_s[0], times_s[-1]
+    figure.subplots_adjust(0.09, 0.2, 0.99, 0.95)
+    axes, minutes, limit = figure.subplots(), np.array(burden_s) / 60, BURDEN_S / 60
+    axes.fill_between(np.array(times_s) - from_s, minutes, color=_ALARM, alpha=0.6, linewidth=1)
+    axes.axhline(limit, color=_LEFT, linestyle="--", linewidth=0.8)
+    axes.set(ylabel="min in 1 h", ylim=(0, 1.15 * max(limit, minutes.max())))
+    axes.set_xticks(*_ticks(from_s, to_s))
+    axes.set(xlim=(0, max(1, to_s - from_s)))
     return to_png(figure, 110)
 
 

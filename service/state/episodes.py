@@ -5,12 +5,17 @@ from typing import Literal
 from msgspec import Struct
 from msgspec.structs import asdict, replace
 
+from detector.burden import Reason
 from service.protocol import events
 from service.protocol.timestamps import seconds_of, stamp
 from service.timebase import Timebase
 
-Outcome = Literal["true", "false", "unsure", "unreviewed", "missed", "withdrawn"]
+Outcome = Literal[
+    "true", "false", "unsure", "unreviewed", "missed", "withdrawn", "manual", "witnessed"
+]
+CONFIRMED: tuple[Outcome, ...] = ("true", "missed", "witnessed")
 _OUTCOMES: dict[object, Outcome] = {"seizure": "true", "not_seizure": "false", "unsure": "unsure"}
+_OF_MANUAL: dict[object, Outcome] = {"seizure": "witnessed", "not_seizure": "withdrawn"}
 
 
 class Episode(Struct, frozen=True):
@@ -44,10 +49,20 @@ class Episode(Struct, frozen=True):
     marked_by: str | None = None
     acknowledged_by: str | None = None
     reviewed_by: str | None = None
+    manual: bool = False  # a person raised the alarm, who is `marked_by`
+    continues: int | None = None
+    unseen_s: float = 0.0
+    warned_s: tuple[tuple[Reason, float], ...] = ()
+    open_until_s: float = 0.0  # it is known to have lasted so far, where its end is not known
 
     @property
     def outcome(self) -> Outcome:
-        """What it counts as for its stay. A mark is a verdict, until a review undoes it."""
+        """What it counts as for its stay. A mark is a verdict, until a review undoes it.
+
+        An alarm that a person raised is neither true nor false, which are words for the model.
+        """
+        if self.manual:
+            return _OF_MANUAL.get(self.verdict, "manual")
         if self.kind == "mark" and self.verdict != "unsure":
             return "missed" if self.verdict == "seizure" else "withdrawn"
         return _OUTCOMES.get(self.verdict, "unreviewed")
@@ -74,17 +89,25 @@ class Episode(Struct, frozen=True):
 
 
 def opened(event: events.SeizureOnset | events.Marked, run: int, stay: int) -> Episode:
-    """Begin an episode in the bed's present run and stay, unless a mark names others."""
+    """Begin an episode in the bed's present run and stay, unless a person's event names others."""
     onset_s, clock_s = event.estimated_onset_s or 0.0, seconds_of(event.when)
     when = (event.signal_time_s or 0.0, clock_s, onset_s, (onset_s, None), event.record_pace)
+    run = run if event.run is None else event.run
     if isinstance(event, events.SeizureOnset):
-        return Episode(
+        alarm = Episode(
             *(event.id, "alarm", event.stream, event.time, run, stay, event.person, *when),
             channels=tuple(filter(None, event.leading_channels or [event.channel])),
             model=event.model,
             score=event.score,
+            continues=event.continues,
+            unseen_s=event.unseen_s,
         )
-    run = run if event.run is None else event.run
+        if event.manual:
+            alarm = replace(alarm, manual=True, marked_by=event.by, note=event.note, channels=())
+            return replace(
+                alarm, bounds_by="assumption", end_by="assumption", model=None, score=None
+            )
+        return alarm
     stay = stay if event.stay is None else event.stay
     return Episode(
         *(event.id, "mark", event.stream, event.time, run, stay, event.person, *when),
@@ -104,11 +127,15 @@ def updated(episode: Episode, event: events.WardEvent) -> Episode:
             return replace(
                 episode,
                 ending=event.reason,
-                score=event.score,
+                score=None if episode.manual else event.score,
+                open_until_s=max(episode.open_until_s, event.recorded_until_s or 0.0),
                 ended_s=event.signal_time_s,
                 estimate_s=(episode.estimate_s[0], offset_s),
-                offset_s=offset_s if episode.end_by == "detector" else episode.offset_s,
+                offset_s=episode.offset_s if episode.end_by == "reviewer" else offset_s,
             ).bounded()
+        case events.SeizureProlonged(signal_time_s=time_s) if time_s is not None:
+            warned_s = (*episode.warned_s, (event.reason or "continuous", time_s))
+            return replace(episode, warned_s=warned_s, open_until_s=time_s)
         case events.Acknowledged(in_file=True):
             return replace(episode, in_file=True)
         case events.Acknowledged() if not episode.acknowledged:

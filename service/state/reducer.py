@@ -163,6 +163,9 @@ def _bed_after(bed: BedState, event: WardEvent) -> BedState:
             again = onset.with_fields(
                 prolonged=True, prolonged_id=event.id, prolonged_time=event.time
             )
+            if event.reason:
+                so_far = {"duration_s": event.duration_s, "burden": event.burden}
+                again = again.with_fields(prolonged_reason=event.reason, **so_far)
             return replace(bed, alarms=bed.alarms.insert(onset.id, again))
         case events.Admitted():
             return _next_stay(bed, event, Stay(person=event.person, model=event.model))

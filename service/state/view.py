@@ -90,7 +90,7 @@ def banner_of(bed: BedState, blind: bool = False) -> Banner | None:
 
 def _state(bed: BedState, sight: Sight) -> StateWord:
     ended = sight.source in ("ended", "file")
-    if bed.seizures and not ended:
+    if any(onset.manual or not ended for onset in bed.seizures.values()):
         return "seizure"
     if bed.stay.empty:
         return "empty"

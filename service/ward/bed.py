@@ -19,6 +19,7 @@ from service.state.reducer import BedState, State, Stay, in_order
 from service.state.view import view
 from service.values import person_key
 from service.ward.learning import Learning
+from service.ward.manual_alarms import ManualAlarms
 from service.ward.model_cache import ModelCache
 from service.ward.monitor import Monitor, Stream
 
@@ -43,6 +44,7 @@ class Bed:
         self.record = LiveRecord(stream.name, archive, hub, live=stream.source.live)
         self.monitor = Monitor(stream, hub, self.record)
         self.fault_tracker, self.sight = self.monitor.fault_tracker, self.monitor.sight
+        self.manual = ManualAlarms(stream.name, hub, self.record, self.monitor.burden_tracker)
         self.learning = Learning(stream.name, hub, archive)
         self._hub, self._model_cache, self._claims = hub, model_cache, claims
         self._moment, self._acting = self.monitor.moment, threading.Lock()
@@ -149,6 +151,7 @@ class Bed:
 
     def _end_stay(self, model: Model, reason: events.ResumeReason) -> None:
         self._end_pause(reason)
+        self.manual.end(reason)
         self.monitor.begin_afresh(model, reason)
         self._untaught = model
         self.take_windows()
@@ -257,6 +260,7 @@ class Bed:
     def check(self) -> None:
         """Do what time and the signal bring. It never waits."""
         self.monitor.check()
+        self.manual.check()
         if self._hub.doubts_person(self.name):
             self._doubt()
         else:
@@ -341,6 +345,7 @@ class Bed:
             "samples": monitor.counts["samples"],
             "behind_s": round(monitor.behind_s, 3),
             "sample_age_ms": monitor.sample_age_ms(),
+            "burden": monitor.burden_tracker.burden(),
             "faults": in_order(own.faults),
             "view": shown,
         }

@@ -16,7 +16,7 @@ from service.damage import read_sealed
 from service.events.hub import Hub
 from service.protocol.events import Json
 from service.recorder.archive import Archive
-from service.state.episodes import Outcome
+from service.state.episodes import CONFIRMED, Outcome
 from service.state.reducer import Stay
 from service.ward.learning_job import LearningJob, work_apart
 
@@ -56,7 +56,7 @@ class Learning:
         changed = job and any(stay.outcomes.get(i) != was for i, was in job.judged.items())
         facts = _OUTDATED if changed else job.facts if job else {"state": "none"}
         return {
-            "seizures": outcomes["true"] + outcomes["missed"],
+            "seizures": sum(outcomes[kind] for kind in CONFIRMED),
             "false_alarms": outcomes["false"],
             "in_use": stay.lesson,
             "lesson": job and job.id,
@@ -68,7 +68,7 @@ class Learning:
         stay = self._stay
         own = self._hub.state.episodes_of(stay)
         self.cancel()
-        judged = {e.id: e.outcome for e in own if e.outcome in ("true", "missed", "false")}
+        judged = {e.id: e.outcome for e in own if e.outcome in (*CONFIRMED, "false")}
         self._job = job = _Job(uuid.uuid4().hex[:12], {"state": "running", "progress": 0.0}, judged)
         output = self._file(stay.id, job.id)
         lesson = LearningJob(model, channels, own, self._archive.folders, output.parent, output)

@@ -25,7 +25,7 @@ from service.protocol.events import Json
 from service.protocol.timestamps import stamp
 from service.record.clips import open_clip, spans_in, start_of_clip
 from service.record.stamps import PIECE, listed
-from service.state.episodes import Episode
+from service.state.episodes import CONFIRMED, Episode
 
 _MOST_OF_A_KIND, _QUIET_S = 40, 3600  # the latest episodes of each verdict; and of the record
 
@@ -54,7 +54,7 @@ class LearningJob:
             going = next((e for e in own if e.kind == "alarm" and e.ending is None), None)
             return tuple(spans_in(recording, start_s, own, going))
 
-        judged = spans("true", "missed"), spans("false"), spans("unsure", "unreviewed")
+        judged = spans(*CONFIRMED), spans("false"), spans("unsure", "unreviewed", "manual")
         return LabelledRecording(recording.path, montage, *judged)
 
     def _clips(self) -> Iterator[tuple[Episode, LabelledRecording, Interval]]:

@@ -4,7 +4,7 @@ import logging
 import math
 import threading
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,6 +35,7 @@ from service.sources.messages import (
 )
 from service.sources.sample_times import SampleTimes
 from service.timebase import SampleTime
+from service.ward.burden_tracker import BurdenTracker
 from service.ward.fault_tracker import FaultTracker
 from service.ward.publisher import Publisher
 from service.ward.scoring_lock import ScoringLock
@@ -79,7 +80,9 @@ class Monitor:
         self._hub, self._clock = hub, hub.clock.steady
         self.fault_tracker = FaultTracker(stream.name, hub, stream.model.features.window_s)
         self.sight = self.fault_tracker.sight
-        self.publisher = Publisher(stream.name, stream.synthetic, hub, self.fault_tracker)
+        self.burden_tracker = BurdenTracker(stream.name, hub, record)
+        trackers = self.fault_tracker, self.burden_tracker
+        self.publisher = Publisher(stream.name, stream.synthetic, hub, *trackers)
         self._detector: Detector | None = None
         self._times = SampleTimes()
         self._latest: tuple[SampleTime, float] | None = None  # window's end, and when it was scored
@@ -157,9 +160,10 @@ class Monitor:
             elif isinstance(message, Gap):
                 self._skip(message.duration_s)
 
-    def _announce(self, events: Iterable[Event], step: Step | None = None) -> None:
+    def _announce(self, events: Sequence[Event], step: Step | None = None) -> None:
         """Publish events, and only then give the record its turn, whose failure stops nothing."""
-        episodes = self.publisher.found(events, self.model.name, self._times if step else None)
+        timed = (self._times, step.ticks) if step else (None, ())
+        episodes = self.publisher.found(events, self.model.name, *timed)
         with self._hub.threads.guard("recorder"):
             for episode_id in episodes:  # so that the start of its clip stays in memory
                 self.record.follow(episode_id)
@@ -191,6 +195,7 @@ class Monitor:
         detector = Detector(self.model, montage=montage)
         detector.path.restart(self.time_s, montage)
         self._detector = detector
+        self.publisher.renew()
         self.record.begin(montage.names)
         self.fault_tracker.clear_faults((status.name.lower() for status in Status), self.time_s)
 
@@ -255,7 +260,7 @@ class Monitor:
             self.sight.lose()
             # The samples that end the gap will clear its fault, and one outage is one fault.
             unsaid = ("fault_cleared", "fault" if self.fault_tracker.in_outage else "")
-            self._announce(event for event in events if event.type not in unsaid)
+            self._announce([event for event in events if event.type not in unsaid])
 
     def _troubled(self, trouble: SourceFault) -> None:
         """Raise the fault that a source reports.

@@ -1,18 +1,23 @@
 """Publishes what one stream's detector finds, and what it is connected to."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import cast
 
+from msgspec.structs import replace
+
+from detector.decision.seizure_clock import Tick, in_turn
 from detector.events import Event
 from detector.model import Model
 from replay.marks.annotations import Interval
 from replay.marks.matching import match
 from service.events.hub import Hub
-from service.protocol.events import Json, Scorecard, ScoredChannel, StreamStarted
+from service.protocol.events import Json, Scorecard, ScoredChannel, SeizureOnset, StreamStarted
 from service.protocol.findings import seizure_event
 from service.protocol.messages import Connection
 from service.sources.messages import Connected
 from service.sources.sample_times import SampleTimes
+from service.timebase import SampleTime
+from service.ward.burden_tracker import BurdenTracker
 from service.ward.fault_tracker import FaultTracker
 
 
@@ -22,10 +27,17 @@ class Publisher:
     `source` describes the present connection.
     """
 
-    def __init__(self, name: str, synthetic: bool, hub: Hub, fault_tracker: FaultTracker) -> None:
+    def __init__(
+        self,
+        name: str,
+        synthetic: bool,
+        hub: Hub,
+        fault_tracker: FaultTracker,
+        tracker: BurdenTracker,
+    ) -> None:
         self.source: Connection = {"host": None, "source_id": None, "channel": None, "channels": []}
         self._name, self._synthetic = name, synthetic
-        self._hub, self._fault_tracker = hub, fault_tracker
+        self._hub, self._fault_tracker, self._tracker = hub, fault_tracker, tracker
         self._seizures: tuple[Interval, ...] | None = None
         self._raised_s: dict[tuple[Interval, ...], list[float]] = {}  # by each recording's marks
         self._subjects: frozenset[str] = frozenset()
@@ -65,24 +77,51 @@ class Publisher:
         )
 
     def found(
-        self, events: Iterable[Event], model: str, times: SampleTimes | None = None
+        self,
+        events: Sequence[Event],
+        model: str,
+        times: SampleTimes | None = None,
+        ticks: Sequence[Tick] = (),
     ) -> list[int]:
-        """Publish them, and return the ids of the episodes that they are of."""
+        """Publish them, and return the ids of the episodes that they are of.
+
+        What the detector says of a seizure's length is set aside for what the whole stay says.
+        """
         episodes = []
-        for found in events:
-            reason, time_s = found.reason or "", found.signal_time_s
-            if found.type == "fault":
-                self._fault_tracker.raise_fault(reason, found.detail or "", time_s, found.channel)
+        for found in in_turn(events, ticks):
+            time_s = found.signal_time_s
+            if isinstance(found, Tick) or found.type == "seizure_prolonged":
+                if onset := self._hub.state.bed(self._name).seizures.get(self._alarm_id):
+                    now = {"signal_time_s": round(time_s, 3), "score": round(found.score or 0, 4)}
+                    self._tracker.warn(onset, time_s, **now)
+            elif found.type == "fault":
+                facts = found.reason or "", found.detail or "", time_s, found.channel
+                self._fault_tracker.raise_fault(*facts)
             elif found.type == "fault_cleared":
-                self._fault_tracker.clear_faults([reason], time_s)
+                self._fault_tracker.clear_faults([found.reason or ""], time_s)
             else:
-                event = seizure_event(found, self._name, model, self._seizures, self._alarm_id)
-                event = self._hub.publish(event, times.before(time_s) if times else None)
-                self._alarm_id = event.refers_to or event.id
+                self._publish(found, model, times.before(time_s) if times else None)
                 episodes.append(self._alarm_id)
-                if found.type == "seizure_onset" and self._seizures is not None:
-                    self._raised_s[self._seizures].append(time_s)
         return [*dict.fromkeys(episodes)]
+
+    def _publish(self, found: Event, model: str, sample: SampleTime | None) -> None:
+        time_s = found.signal_time_s
+        event = seizure_event(found, self._name, model, self._seizures, self._alarm_id)
+        with self._hub.lock:
+            if isinstance(event, SeizureOnset):
+                with self._hub.threads.guard("burden"):  # whose failure must not cost the alarm
+                    lasted_s, fresh = time_s - event.estimated_onset_s, not self._alarm_id
+                    event = replace(
+                        event, **self._tracker.so_far(lasted_s, time_s, found.quiet_s, fresh)
+                    )
+            event = self._hub.publish(event, sample)
+        self._alarm_id = event.refers_to or event.id
+        if found.type == "seizure_onset" and self._seizures is not None:
+            self._raised_s[self._seizures].append(time_s)
+
+    def renew(self) -> None:
+        """Note that another detector takes over."""
+        self._alarm_id = 0
 
     def scorecard(self, stopped_s: float | None) -> Scorecard | None:
         """Count what was found. In a replay that was stopped, one that might yet be is left out."""

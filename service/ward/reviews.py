@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from detector.errors import IctalError
 from service.events.hub import Hub
-from service.protocol.events import Marked, Reviewed
+from service.protocol.events import Marked, Reviewed, SeizureOnset
 from service.protocol.timestamps import seconds_of, stamp
 from service.record.clips import span_of
 from service.record.pieces import LONGEST_S
@@ -46,8 +46,15 @@ def mark_now(
     return _publish(bed, hub, mark, if_stay)
 
 
+def raise_alarm(bed: Bed, note: str, by: str | None = None) -> SeizureOnset:
+    """Ring for a seizure that a person sees. Nothing about a bed refuses it, or makes it wait."""
+    if bed.record.in_place:
+        raise IctalError("A file has nobody to ring for. Mark the seizure with onset_s.")
+    return bed.manual.raise_alarm(note, by)
+
+
 @dataclass(frozen=True)
-class Span:
+class MarkBounds:
     """The bounds of a mark.
 
     In the present run's signal time, or `by_clock`. `stay` says whose, if that is known.
@@ -63,7 +70,12 @@ class Span:
 
 
 def mark_past(
-    bed: Bed, hub: Hub, note: str, span: Span, if_stay: int | None = None, by: str | None = None
+    bed: Bed,
+    hub: Hub,
+    note: str,
+    span: MarkBounds,
+    if_stay: int | None = None,
+    by: str | None = None,
 ) -> Marked:
     """Mark an earlier moment. It is of the stay that covers it, whether or not there was EEG."""
     bed.require_stay(if_stay)
@@ -90,7 +102,7 @@ def mark_past(
     return _publish(bed, hub, mark, if_stay)
 
 
-def _find(bed: Bed, now: float, span: Span) -> tuple[Stay, Stamp]:
+def _find(bed: Bed, now: float, span: MarkBounds) -> tuple[Stay, Stamp]:
     """Return the stay of the onset, and a moment near it that is known by both times."""
     record, setting, (now_s, record_now) = bed.record, bed.record.setting, bed.record.present()
     now, timebase = max(now, record_now), setting.timebase

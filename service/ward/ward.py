@@ -14,6 +14,7 @@ from service.record.retention import Limits
 from service.record.stay_reader import StayReader
 from service.recorder.archive import Archive
 from service.sources.claims import Claims
+from service.state.seizures import chains, outcome_of
 from service.state.view import ON_PURPOSE
 from service.ward import scheduler
 from service.ward.bed import Bed, ConflictError
@@ -63,8 +64,11 @@ class Ward:
         self._count_of(bed)
         return bed
 
+    def settle_previous_run(self) -> None:
+        self.hub.settle_previous_run({n: b.record.recorded_until_s for n, b in self.beds.items()})
+
     def start(self) -> None:
-        self.hub.settle_previous_run()
+        self.settle_previous_run()
         self._run([bed for bed in self.beds.values() if not bed.fault_tracker.ended])
         self._started.set()
         self.archive.start_tidying()
@@ -94,6 +98,8 @@ class Ward:
             n: b for n, b in old.items() if n in wanted and wanted[n].settings == b.stream.settings
         }
         for bed in (bed for name, bed in old.items() if name not in kept):
+            if bed.name not in wanted:
+                bed.manual.end("removed")
             bed.remove()
             self._count_of(bed)
         self.beds = {name: kept.get(name) or self._make_bed(s) for name, s in wanted.items()}
@@ -154,9 +160,10 @@ class Ward:
     def summary_of(self, bed: Bed) -> Json:
         """Describe the present stay's night, and what its alarms have turned out to be."""
         count, stay = self._count_of(bed), bed.stay
-        outcomes, days = Counter(stay.outcomes.values()), count.scored_s / 86_400
+        judged = {own[0].id: outcome_of(own) for own in chains(self.hub.state.episodes_of(stay))}
+        outcomes, days = Counter(judged.values()), count.scored_s / 86_400
         # Alarms from before the time monitored was counted would inflate the rate.
-        false = sum(i > count.since_id and kind == "false" for i, kind in stay.outcomes.items())
+        false = sum(i > count.since_id and kind == "false" for i, kind in judged.items())
         return {
             "name": bed.name,
             "stay": stay.id,
@@ -164,6 +171,8 @@ class Ward:
             **{
                 kind: outcomes[kind] for kind in ("true", "false", "missed", "unsure", "unreviewed")
             },
+            "alarms_to_review": sum(kind == "unreviewed" for kind in stay.outcomes.values()),
+            "burden": bed.monitor.burden_tracker.burden(),
             "monitored_s": count.scored_s,
             "false_alarms_per_day": round(false / days, 2) if days else None,
             "rate_supported": count.scored_s >= _RATE_NEEDS_S,

@@ -28,6 +28,8 @@ class _WardCollector(Collector):
         score = GaugeMetricFamily("ictal_score", "The latest score, while there is one", labels=by)
         behind = GaugeMetricFamily("ictal_behind_seconds", "Lag behind real time", labels=by)
         age = GaugeMetricFamily("ictal_sample_age_seconds", "Sample to score, lately", labels=by)
+        burden = GaugeMetricFamily("ictal_burden_seconds", "Of the last hour", labels=by)
+        seizures = GaugeMetricFamily("ictal_burden_seizures", "How many", labels=[*by, "within"])
         samples = CounterMetricFamily("ictal_samples", "Samples received", labels=by)
         windows = CounterMetricFamily("ictal_windows", "Windows scored", labels=by)
         for name, bed in self._ward.beds.items():
@@ -42,6 +44,9 @@ class _WardCollector(Collector):
                 score.add_metric([name], status["score"])
             if status["sample_age_ms"] is not None:
                 age.add_metric([name], status["sample_age_ms"] / 1e3)
+            burden.add_metric([name], status["burden"]["last_hour_s"])
+            seizures.add_metric([name, "hour"], status["burden"]["last_hour_count"])
+            seizures.add_metric([name, "day"], status["burden"]["last_day_count"])
             behind.add_metric([name], monitor.behind_s)
             samples.add_metric([name], monitor.counts["samples"])
             windows.add_metric([name], monitor.counts["windows"])
@@ -50,6 +55,7 @@ class _WardCollector(Collector):
             events.add_metric([kind], count)
         opened = self._ward.hub.sent.standing()
         yield from (state, sight, seen, excused, score, behind, age, samples, windows, events)
+        yield from (burden, seizures)
         yield GaugeMetricFamily("ictal_alarms", "Alarms not acknowledged", len(opened["alarms"]))
         yield GaugeMetricFamily("ictal_faults", "Faults not cleared", len(opened["faults"]))
         yield GaugeMetricFamily("ictal_clients", "Websocket clients", self._feed.clients)

@@ -10,7 +10,15 @@ from pydantic import Field, model_validator
 from service import values
 from service.protocol.events import Json, Reviewed, Verdict
 from service.state.episodes import Episode
-from service.ward.reviews import Span, check_bounds, mark_now, mark_past, publish_review
+from service.ward.bed import ConflictError
+from service.ward.reviews import (
+    MarkBounds,
+    check_bounds,
+    mark_now,
+    mark_past,
+    publish_review,
+    raise_alarm,
+)
 from service.ward.ward import Ward
 from service.web.feed import Feed
 from service.web.parameters import BedCommand, Body, answer, bed_of, read_body
@@ -37,11 +45,14 @@ class _Mark(_Remark, BedCommand):
     stream: str
     by_clock: bool = False
     stay: values.Id | None = None
+    alarm: bool = False
 
     @model_validator(mode="after")
     def _begun(self) -> Self:
         if self.onset_s is None and (self.offset_s is not None or self.stay is not None):
             raise ValueError("give onset_s too")
+        if self.alarm and self.onset_s is not None:
+            raise ValueError("an alarm is of now: leave out onset_s, and set it in a review")
         return self
 
 
@@ -62,17 +73,32 @@ def review_routes(ward: Ward, feed: Feed) -> APIRouter:
             stay_reader = ward.stay_reader(episode.stream, episode.stay)
             await run_in_threadpool(check_bounds, episode, review, stay_reader)
         review = publish_review(hub, review, given.if_review)
-        if bounded and episode.stream in ward.beds:
-            ward.beds[episode.stream].record.follow(alarm_id)  # the bounds may lie beyond its clip
+        if bed := ward.beds.get(episode.stream):
+            if given.verdict == "not_seizure" or given.offset_s is not None:
+                bed.manual.end("ended", given.by, alarm_id)
+            if bounded:
+                bed.record.follow(alarm_id)  # the bounds may lie beyond its clip
         return await feed.announced(review)
+
+    @api.post("/alarms/{alarm_id}/end")
+    async def end(alarm_id: values.Id, request: Request) -> Response:
+        given, episode = await read_body(request, Body), episode_of(alarm_id)
+        if not episode.manual:
+            raise ConflictError("Only an alarm that a person raised is ended by hand.")
+        bed = ward.beds.get(episode.stream)
+        if not (offset := bed and bed.manual.end("ended", given.by, alarm_id)):
+            raise ConflictError("That episode is over already. Set its end in a review.")
+        return await feed.announced(offset)
 
     @api.post("/marks")
     async def mark(request: Request) -> Response:
         given = await read_body(request, _Mark)
         bed, note = bed_of(ward, given.stream), given.note or ""
+        if given.alarm:  # whoever is in the bed by now needs help, so `if_stay` is not asked
+            return await feed.announced(raise_alarm(bed, note, given.by))
         if given.onset_s is None:
             return await feed.announced(mark_now(bed, hub, note, given.if_stay, given.by))
-        span = Span(given.onset_s, given.offset_s, given.by_clock, given.stay)
+        span = MarkBounds(given.onset_s, given.offset_s, given.by_clock, given.stay)
         mark = await run_in_threadpool(mark_past, bed, hub, note, span, given.if_stay, given.by)
         return await feed.announced(mark)
 

@@ -47,7 +47,9 @@ function checkWrite(ward, { path, body }, seen, done) {
   if (action === "review") assert.equal(Number(key), seen.episode?.id);
   else if (action === "acknowledge") {
     assert.ok(seen.banners.some((text) => text.includes(`SEIZURE: ${whose(ward.episodes.get(Number(key)))}`)));
-  } else if (subject === "marks") {
+  } else if (body.alarm)
+    assert.deepEqual(Object.keys(body), ["stream", "alarm"]); // nothing may refuse it
+  else if (subject === "marks") {
     const name = nameIn(body.stream, body.stay ?? body.if_stay);
     assert.ok([name, `An earlier stay, ${body.stream}`].includes(seen.title), `${name} is not ${seen.title}`);
   } else assert.equal(nameIn(key, body.if_stay), seen.panel);

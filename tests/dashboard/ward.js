@@ -68,7 +68,14 @@ export class Ward {
   }
 
   streams = () =>
-    this.beds.map((bed) => ({ name: bed.name, channels: [], shared_with: [], threshold: 0.7, view: this.viewOf(bed) }));
+    this.beds.map((bed) => ({
+      name: bed.name,
+      channels: [],
+      shared_with: [],
+      threshold: 0.7,
+      burden: { last_hour_s: 0, last_hour_count: 0, last_day_count: 0 },
+      view: this.viewOf(bed),
+    }));
 
   views() {
     const beds = Object.fromEntries(this.beds.map((bed) => [bed.name, this.viewOf(bed)]));

@@ -10,12 +10,18 @@ test("the shared words take each of their branches", () => {
   const hello = { fault_names: { flat: "no signal at all" } };
   for (const [said, expected] of [
     [words.ending("ended"), "no longer detected"],
-    [words.ending("superseded"), "replaced by a new alarm on other channels"],
+    [words.ending("superseded"), "replaced by a new alarm"],
     [words.ending("no_data"), "cut off (no data): it may still be going on"],
-    [words.placeOf({ channel: "F8-T8" }), "F8-T8"],
+    [words.originOf({ channel: "F8-T8" }), "on F8-T8"],
+    [words.originOf({ manual: true, by: "Ann" }), "raised by Ann"],
+    [words.soFar({ duration_s: 9, burden: { last_hour_count: 1, last_hour_s: 9 } }), ""],
+    [
+      words.soFar({ duration_s: 300, burden: { last_hour_count: 3, last_hour_s: 420 } }),
+      "seizure for 5 min; 3 in an hour, 7 min in all",
+    ],
     ...Object.entries({ left: "left", right: "right", both: "both sides", midline: "midline" }).map(([side, text]) => [
-      words.placeOf({ leading_channels: ["A", "B"], side }),
-      `A, B (${text})`,
+      words.originOf({ leading_channels: ["A", "B"], side }),
+      `on A, B (${text})`,
     ]),
     [words.whose({ person: "Anna", stream: "a" }), "Anna, a"],
     [words.whose({ stream: "a" }), "a"],

@@ -45,4 +45,4 @@ def test_a_channel_marked_bad_is_named_and_avoided(table, encoding, tmp_path):
 @pytest.mark.parametrize("case", ["zero_t2", "bids_bad_channel"])
 def test_the_reported_cases_find_their_seizure_on_f8(case, data):
     (path,) = (data.parent / "cases" / "signal" / case).rglob("*.edf")
-    assert "SEIZURE ONSET on F8-T8" in succeed("detect", path).stdout
+    assert " F8-T8 " in succeed("detect", path).stdout.partition("1 seizure found")[2]

@@ -105,7 +105,7 @@ class Carers:
         if moment < self._unsure_until:
             return
         owner = [occupant for occupant in occupants if occupant.since <= moment][-1]
-        span, note = reviews.Span(moment, None, by_clock=True), f"mark of {owner.person}"
+        span, note = reviews.MarkBounds(moment, None, by_clock=True), f"mark of {owner.person}"
         mark = reviews.mark_past(bed, ward.hub, note, span, occupants[-1].stay)
         self._owners[mark.id], self._said[mark.id] = (bed.name, owner), ("seizure", note)
         self.done["marks"] += 1

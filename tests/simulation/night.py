@@ -194,7 +194,7 @@ class Night:
         self.ward = Ward(streams, self._db, clock=self._clock)
         self.ward.hub.listeners += [self.records.event_sink, self.carers.check_event]
         self.carers.after_start(self.ward)
-        self.ward.hub.settle_previous_run()
+        self.ward.settle_previous_run()
         self._page = page_path(self.ward.hub._log)
 
     def _answer(self):

@@ -38,7 +38,7 @@ class Floor:
         self.ward = Ward(
             [stream], db, clock=Clock(lambda: self.steady, lambda: self.now), **options
         )
-        self.ward.hub.settle_previous_run()
+        self.ward.settle_previous_run()
         self.bed = self.ward.beds["bed"]
         self._life = self.bed.monitor.run(0)
         next(self._life)

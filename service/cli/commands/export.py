@@ -46,6 +46,8 @@ def export(
         f"diary.csv, with all {counts['episodes']} episode(s)",
         "Each folder counts as one person. Name those who were never admitted with --subject.",
     ]
+    if witnessed := counts["witnessed"]:
+        lines.insert(1, f"clips of {witnessed} seizure(s) for which a person raised the alarm")
     if guessed := counts["detector"] + counts["assumption"]:
         lines.append(
             f"{guessed} seizure(s) have no bounds from a reviewer, so their delays are no measure. "

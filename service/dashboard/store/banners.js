@@ -3,7 +3,7 @@
 // One that goes leaves its place for a moment, with the reason, so that no button slides under a pointer.
 
 import { dateTime, shownTime } from "../time.js";
-import { counted, ending, placeOf, whose } from "../words.js";
+import { counted, ending, originOf, soFar, whose } from "../words.js";
 import { allBeds, bedOf, isRunning, may, raisedId } from "./beds.js";
 import { acknowledge } from "./commands.js";
 import { addressOf, showAlarm, showBed } from "./place.js";
@@ -31,8 +31,9 @@ function alarmBanner(state, alarms, bed) {
   const own = alarms.filter((alarm) => alarm.person === first.person && isPresent(alarm) === isPresent(first));
   const [over, others] = [state.views.endings[first.id], alarms.length - own.length];
   const facts = [
-    `${dateTime(shownTime(first))} on ${placeOf(first)}`,
-    over && ending(over),
+    `${dateTime(shownTime(first))} ${originOf(first)}`,
+    soFar(first),
+    over && (first.manual && over === "ended" ? "ended" : ending(over)),
     others && `${counted(others, "alarm")} of an earlier stay`,
     bed?.banner?.faults.length && `▲ ${bed.banner.faults.join(", ")}`,
   ];

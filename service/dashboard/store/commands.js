@@ -10,8 +10,10 @@ const EVENTS = {
   resume: "resumed",
   bind: "bound",
   use: "model_changed",
+  alarm: "seizure_onset",
+  end: "seizure_offset",
 };
-const STAY_OPEN = ["learn", "use"];
+const STAY_OPEN = ["learn", "use", "alarm", "end"];
 
 /**
  * @param {string} bed
@@ -44,14 +46,25 @@ export function closePanel(state) {
  * @param {string} action
  */
 export function command(state, bed, action, body = {}) {
+  send(state, bed, action, routeOf(bed.name, action), { ...body, if_stay: bed.stay });
+}
+
+/**
+ * @param {State} state
+ * @param {Bed} bed
+ * @param {string} action
+ * @param {string} path
+ * @param {object} body
+ */
+function send(state, bed, action, path, body) {
   const before = state.commands.get(bed.name);
   if (before?.status === "working" && before.action === action && before.stay === bed.stay) return; // a double click
   /** @type {Command} */
   const own = { action, stay: bed.stay, status: "working" };
   state.commands.set(bed.name, own);
   state.outbox.push({
-    path: routeOf(bed.name, action),
-    body: { ...body, if_stay: bed.stay },
+    path,
+    body,
     done(later, { ok, status, body: answer }) {
       if (ok) finish(later, bed.name, own);
       // A proxy that has given up waiting knows no more than the page does.
@@ -110,6 +123,25 @@ export function submit(state, { bed, fields }, action) {
     pause: { ...given("note", "by"), minutes: Number(fields.minutes) },
   };
   command(state, bed, action, bodies[action]);
+}
+
+/**
+ * Rings every screen and phone. It names no stay, since none may refuse it.
+ * @param {State} state
+ * @param {Bed} bed
+ */
+export function raiseAlarm(state, bed) {
+  send(state, bed, "alarm", "v1/marks", { stream: bed.name, alarm: true });
+}
+
+/**
+ * Says that the seizure for which a person rang is over.
+ * @param {State} state
+ * @param {Bed} bed
+ * @param {Onset} onset
+ */
+export function endAlarm(state, bed, onset) {
+  send(state, bed, "end", `v1/alarms/${onset.id}/end`, {});
 }
 
 /**

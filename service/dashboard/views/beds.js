@@ -2,19 +2,31 @@
 
 import { drawScores } from "../canvas/scores.js";
 import { allBeds, may } from "../store/beds.js";
-import { command, commandStatus, openPanel } from "../store/commands.js";
+import { command, commandStatus, endAlarm, openPanel, raiseAlarm } from "../store/commands.js";
 import { showBed } from "../store/place.js";
-import { duration } from "../words.js";
+import { counted, duration } from "../words.js";
 import { h } from "./html.js";
 
-const LONG_BLIND_S = 300;
+const [LONG_BLIND_S, HEAVY_S] = [300, 720];
+
+/** @param {Stream["burden"]} burden */
+function burdenLine({ last_hour_s, last_hour_count, last_day_count }) {
+  const heavy = last_hour_s >= HEAVY_S;
+  return h(
+    "span",
+    { class: heavy ? "burden long" : "burden", title: `Seizures found or marked: ${last_day_count} in 24 h` },
+    heavy && "▲ ",
+    last_hour_count ? `${last_hour_count} in 1 h, ${duration(last_hour_s)}` : "0 in 1 h",
+    h("span.roomy", {}, `; ${counted(last_day_count, "seizure")} in 24 h`),
+  );
+}
 
 /**
  * @param {Bed} bed
  * @param {Summary | undefined} summary
  * @param {number | null | undefined} age
  */
-function figures({ threshold }, summary, age) {
+function figures({ threshold, burden }, summary, age) {
   const { blind_s = 0, false_alarms_per_day: rate, rate_supported, trend = [] } = summary ?? {};
   const [long, peak] = [blind_s >= LONG_BLIND_S, Math.max(0, ...trend.map(Number))];
   const perDay =
@@ -22,12 +34,17 @@ function figures({ threshold }, summary, age) {
     typeof rate === "number" &&
     `${summary?.unreviewed ? "≥ " : ""}${rate.toFixed(rate < 10 ? 1 : 0)} false/day`;
   return [
-    h("canvas", {
-      role: "img",
-      "aria-label": `Scores of the last 10 minutes: ${peak ? `at most ${peak}` : "none"}, threshold ${threshold}`,
-      draw: (canvas) => drawScores(canvas, trend, threshold),
-      drawn: summary,
-    }),
+    h(
+      "span.row.trend",
+      {},
+      h("canvas", {
+        role: "img",
+        "aria-label": `Scores of the last 10 minutes: ${peak ? `at most ${peak}` : "none"}, threshold ${threshold}`,
+        draw: (canvas) => drawScores(canvas, trend, threshold),
+        drawn: summary,
+      }),
+      burdenLine(summary?.burden ?? burden),
+    ),
     h(
       "span.row",
       {},
@@ -55,11 +72,18 @@ function actions(state, bed, summary) {
   /** @type {(key: string, label: string, form: Form, more?: Props) => VNode} */
   const opens = (key, label, form, more) =>
     h("button", { key, onclick: (later) => openPanel(later, bed, form), ...more }, label);
+  const raised = state.views.episodes.find(({ stream, manual }) => manual && stream === bed.name);
   const teachable = summary && (summary.true + summary.missed || summary.lesson) && bed.state !== "empty";
   return h(
     "div.row.actions",
     {},
     may(state, "carer") && [
+      raised &&
+        h(
+          "button",
+          { key: "end", guard: `end ${raised.id}`, onclick: (later) => endAlarm(later, bed, raised) },
+          "Seizure over",
+        ),
       bed.excused === "pause"
         ? h("button", { key: "pause", onclick: (later) => command(later, bed, "resume") }, "Resume")
         : opens("pause", "Pause", "pause", { disabled: bed.excused === "empty" }),
@@ -98,12 +122,28 @@ function card(state, bed) {
       {},
       h("h2", {}, h("button", { onclick: (later) => showBed(later, name) }, person ?? name)),
       h("span.tag", {}, tag),
+      !in_place &&
+        may(state, "carer") &&
+        h(
+          "button.ring",
+          {
+            "aria-label": "Raise alarm",
+            title: "Rings every screen and phone",
+            onclick: (later) => raiseAlarm(later, bed),
+          },
+          h("span.roomy", {}, "Raise "),
+          "alarm",
+        ),
     ),
     in_place
       ? h(
           "strong.state",
           {},
-          !summary ? bed.headline : summary.unreviewed ? `● ${summary.unreviewed} to review` : "✓ No alarm to review",
+          !summary
+            ? bed.headline
+            : summary.alarms_to_review
+              ? `● ${summary.alarms_to_review} to review`
+              : "✓ No alarm to review",
         )
       : [
           h("strong.state", {}, bed.headline),

@@ -5,7 +5,7 @@ import { showEpisode } from "../store/place.js";
 import { MOST_LISTED } from "../store/reads.js";
 import { awaiting } from "../store/reviews.js";
 import { dateTime, hourAndMinute, secondsOf, shownTime } from "../time.js";
-import { counted, detailOf, ending, faultName, placeOf, whose, words } from "../words.js";
+import { counted, detailOf, ending, faultName, originOf, soFar, whose, words } from "../words.js";
 import { h, remembered } from "./html.js";
 
 /** @param {number} time */
@@ -18,13 +18,14 @@ const timeOf = (time) => h("time", { datetime: new Date(1000 * time).toISOString
 function what(state, event) {
   switch (event.type) {
     case "seizure_onset": {
+      if (event.manual) return "● Seizure alarm raised";
       const age = event.latency.sample_age_ms;
-      return `● Seizure onset on ${placeOf(event)}, score ${event.score.toFixed(2)}${typeof age === "number" ? `, sample age ${age.toFixed(0)} ms` : ""}`;
+      return `● Seizure ${event.continues ? "goes on, now" : "onset"} ${originOf(event)}, score ${event.score.toFixed(2)}${typeof age === "number" ? `, sample age ${age.toFixed(0)} ms` : ""}`;
     }
     case "seizure_prolonged":
-      return "● Seizure prolonged";
+      return `● ${event.reason === "burden" ? "Seizures add up" : "Seizure prolonged"}${soFar(event) && ` (${soFar(event)})`}`;
     case "seizure_offset":
-      return `Seizure ${ending(event.reason)}`;
+      return `Seizure ${event.model === "manual" && event.reason === "ended" ? "ended" : ending(event.reason)}`;
     case "fault":
       return `▲ Fault: ${faultName(state, event)}${event.channel ? ` on ${event.channel}` : ""}`;
     case "fault_cleared":
@@ -111,7 +112,13 @@ const episodeRow = remembered(
       { key: episode.id, "aria-current": shown && "true" },
       timeOf(episode.clock_s),
       h("b", {}, whose(episode)),
-      h("span", {}, episode.channels.join(", ") || "Marked", unsaved && " · ▲ not saved"),
+      h(
+        "span",
+        {},
+        episode.channels.join(", ") || (episode.manual ? "Raised by a person" : "Marked"),
+        episode.continues ? " · goes on from an earlier alarm" : "",
+        unsaved && " · ▲ not saved",
+      ),
       h("button", { onclick: (state) => showEpisode(state, episode) }, "Review"),
     ),
 );
@@ -119,7 +126,7 @@ const episodeRow = remembered(
 /** @param {State} state */
 export function toReview(state) {
   const episodes = awaiting(state);
-  const alarms = state.summaries.reduce((sum, { unreviewed }) => sum + unreviewed, 0);
+  const alarms = state.summaries.reduce((sum, { alarms_to_review }) => sum + alarms_to_review, 0);
   const count = state.unreviewed.length >= MOST_LISTED - 1 ? Math.max(alarms, episodes.length) : episodes.length;
   return h(
     "section",

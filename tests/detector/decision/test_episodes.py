@@ -115,14 +115,6 @@ def test_blindness_interrupts_and_does_not_end():
     assert offset.interrupted and offset.reason == "flat"
 
 
-def test_prolonged_comes_every_five_minutes():
-    events = follow([0.1] * 9 + [0.9] * 700)
-    assert [(e.type, e.signal_time_s) for e in events[1:]] == [
-        ("seizure_prolonged", 308),
-        ("seizure_prolonged", 608),
-    ]
-
-
 def test_two_channels_do_not_confirm_each_other():
     assert follow([[0.9, 0.1], [0.1, 0.9]] * 5) == []
 

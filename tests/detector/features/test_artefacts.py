@@ -14,7 +14,11 @@ from tests.support.people import pairs_of
 from tests.support.signals import BANANA, field_of_seizure, head_signal, onsets, run_head
 
 SCALP = load_model("scalp")
-PLAIN = replace(SCALP, artefacts=None, features=replace(SCALP.features, guarded_baseline=False))
+PLAIN = replace(
+    SCALP,
+    artefacts=None,
+    features=replace(SCALP.features, guarded_baseline=False, frozen_baseline=False),
+)
 
 
 @pytest.fixture(scope="module")

@@ -11,12 +11,13 @@ import pytest
 from typer.testing import CliRunner
 
 from detector.features.wavelets import DB16_FEATURES
+from replay.marks.annotations import Interval
 from replay.marks.tables import read_table
 from replay.playing.synthetic import synthesize, write_synthetic
 from service.cli import app
 from tests.released import interface
 from tests.support import ROOT
-from tests.support.processes import ictal, refusal, succeed
+from tests.support.processes import detect, ictal, refusal, succeed
 from tests.support.signals import edf
 
 
@@ -86,13 +87,13 @@ def test_help_names_values_and_not_python_types(command):
 
 def test_one_bad_file_does_not_stop_the_others(synthetic):
     result = ictal("detect", "missing.edf", synthetic)
-    assert result.returncode == 1 and "SEIZURE ONSET" in result.stdout
+    assert result.returncode == 1 and "1 seizure found" in result.stdout
 
 
 def test_edf_work_runs_where_liblsl_is_missing(synthetic, tmp_path):
     (tmp_path / "pylsl.py").write_text("raise RuntimeError('LSL binary library was not found')")
     environment = os.environ | {"PYTHONPATH": str(tmp_path)}
-    assert "SEIZURE ONSET" in succeed("detect", synthetic, env=environment).stdout
+    assert "1 seizure found" in succeed("detect", synthetic, env=environment).stdout
     assert "liblsl" in refusal("streams", env=environment)
 
 
@@ -115,3 +116,22 @@ def test_the_wheel_runs_the_demo_outside_the_checkout(tmp_path):
     assert "SYNTHETIC" in result.stdout and "SEIZURE ONSET" in result.stdout
     assert "stream ended: the recording is over" in result.stdout
     assert "Dashboard: http://127.0.0.1:" in result.stderr
+
+
+def test_detect_leads_with_a_table_of_seizures_and_sums_the_faults_up(tmp_path):
+    signal = synthesize(900, [Interval(60, 420), Interval(700, 750)])
+    for from_s in (200, 520, 600):
+        signal[from_s * 256 : (from_s + 20) * 256] = 3
+    path = edf(tmp_path / "a.edf", {"FT10-T8": signal})
+    title, _, _, long, short, burden, _, _, fault = (
+        succeed("detect", path).stdout.strip().split("\n")
+    )
+    assert title.endswith("a.edf: 2 seizures found") and burden.startswith("Burden: 6 min")
+    assert re.match(
+        r"6\d s +6 min \d+ s +right +0\.\d\d +FT10-T8 .* 12:01:0\d ",
+        long,
+    )
+    assert long.endswith("PROLONGED (continuous); 2 alarms")
+    assert short.startswith("70") and "flat on FT10-T8: 3 time(s) from 20" in fault
+    first, second, third = (e for e in detect(path) if e["type"] == "seizure_onset")
+    assert [e.get("continues") for e in (first, second, third)] == [None, first["id"], None]

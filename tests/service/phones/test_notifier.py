@@ -327,3 +327,35 @@ def test_a_message_of_many_long_names_fits_a_server_and_stays_text():
         and "\x1b" not in notice.title + notice.body
     )
     assert len(notice.events) == 300 and "more: see the dashboard" in notice.body
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields", "words"),
+    [
+        ("seizure_onset", {"duration_s": 9, "count": 1}, "a seizure was detected: a."),
+        ("seizure_onset", {"duration_s": 9}, "detected: a (third in an hour, 7 min in all)."),
+        ("seizure_onset", {"duration_s": 190, "continues": 1}, "goes on (seizure for 3 min; third"),
+        (
+            "seizure_onset",
+            {"manual": True, "by": "Ann", "count": 22},
+            "Ann has raised the alarm for a (22nd",
+        ),
+        ("seizure_prolonged", {"duration_s": 300, "count": 1}, "goes on (seizure for 5 min)."),
+        (
+            "seizure_prolonged",
+            {"duration_s": 40, "reason": "burden"},
+            "a add up (seizure for 40 s; third",
+        ),
+        (
+            "seizure_prolonged",
+            {"signal_time_s": 650, "estimated_onset_s": 50},
+            "seizure for 10 min",
+        ),
+    ],
+)
+def test_the_phone_says_how_long_and_how_many(kind, fields, words):
+    desk, count = Desk(), fields.get("count", 3)
+    burden = {"last_hour_s": 425, "last_hour_count": count, "last_day_count": 30}
+    desk.event("stream_started")
+    desk.event(kind, **fields, burden=burden, **{"alarm_id": 1} if "prolonged" in kind else {})
+    assert words in desk.wait(1).last().body and desk.last().urgent

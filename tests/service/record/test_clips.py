@@ -13,7 +13,7 @@ from replay.playing.synthetic import synthesize
 from replay.recording import Recording
 from service.export import export
 from service.record.retention import Limits
-from service.ward.reviews import Span, mark_now, mark_past
+from service.ward.reviews import MarkBounds, mark_now, mark_past
 from tests.support.events import publish
 from tests.support.floor import START, Floor
 from tests.support.signals import seizure_signal
@@ -57,7 +57,7 @@ def test_a_mark_in_the_past_is_of_whoever_was_in_the_bed_and_cuts_their_eeg(floo
     floor.bed.admit("Ben")
     floor.feed(synthesize(400, seed=1))
     floor.ward.archive.flush()
-    spans = (Span(300, 320, False), Span(START + 870, None, True))
+    spans = (MarkBounds(300, 320, False), MarkBounds(START + 870, None, True))
     first, last = (mark_past(floor.bed, floor.ward.hub, "", span) for span in spans)
     assert exported(floor, tmp_path) == {
         ("Anna", first.id): [Interval(180, 200)],
@@ -67,8 +67,8 @@ def test_a_mark_in_the_past_is_of_whoever_was_in_the_bed_and_cuts_their_eeg(floo
     samples = np.concatenate([block.samples[:, 0] for block in clip.blocks([0])])
     np.testing.assert_allclose(samples, annas[690 * 256 :], atol=0.05)
     for span, cause in (
-        (Span(1400, None, False), "after the end"),
-        (Span(9, None, True), "so far"),
+        (MarkBounds(1400, None, False), "after the end"),
+        (MarkBounds(9, None, True), "so far"),
     ):
         with pytest.raises(IctalError, match=cause):
             mark_past(floor.bed, floor.ward.hub, "", span)

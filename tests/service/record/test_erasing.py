@@ -10,7 +10,7 @@ from replay.playing.synthetic import synthesize
 from service.record import erasing
 from service.record.history import choose, read_stays
 from service.record.retention import Limits
-from service.ward.reviews import Span, mark_now, mark_past
+from service.ward.reviews import MarkBounds, mark_now, mark_past
 from tests.support.floor import Floor
 from tests.support.processes import refusal, succeed
 from tests.support.signals import seizure_signal
@@ -38,7 +38,7 @@ def test_what_a_running_service_holds_does_not_come_back(discharged, record_hour
         erase(floor, "Anna")
         assert floor.bed.record.recent == []
         with contextlib.suppress(IctalError):  # it would cut a clip of whatever is left
-            mark_past(floor.bed, floor.ward.hub, "", Span(50, None, False))
+            mark_past(floor.bed, floor.ward.hub, "", MarkBounds(50, None, False))
     assert files(tmp_path) == [] and not floor.ward.archive.folders.erasing.exists()
 
 

@@ -51,7 +51,7 @@ def test_a_report_accounts_for_a_stay_and_keeps_text_as_text(night, tmp_path):
     assert "Watched 3 min 26 s Unwatched 15 min 54 s" in text
     assert "no signal from the amplifier 10 min 0 s paused 4 min 56 s warming up 58 s" in text
     assert "<script" not in source and "Ben" not in text
-    assert [src[:14] for src in re.findall('src="([^"]*)', source)] == ["data:image/png"] * 2
+    assert [src[:14] for src in re.findall('src="([^"]*)', source)] == ["data:image/png"] * 3
     assert "Ben" in refusal("report", "--db", night, "--output", page, "--person", "Benn")
 
 
@@ -63,7 +63,7 @@ def test_erasing_takes_all_of_one_persons_eeg_and_nobody_elses(night, tmp_path):
     succeed("erase", "--db", night, "--person", ANNA.upper())
     assert kept() == [".edf", ".edf", ".trends"]
     succeed("report", "--db", night, "--output", page := tmp_path / "r.html")
-    assert page.read_text().count("data:image") == 2 and "No EEG is kept" in page.read_text()
+    assert page.read_text().count("data:image") == 4 and "No EEG is kept" in page.read_text()
 
 
 @pytest.fixture
@@ -94,7 +94,7 @@ def test_detect_mirrors_folders_goes_past_a_bad_file_and_spares_peoples_tables(f
     for person in ("anna", "ben"):
         succeed("detect", folder / person / "night.edf", "--output", alone := tmp_path / "x.tsv")
         assert (out / person / "night_events.tsv").read_text() == alone.read_text()
-    assert result.stdout.count("SEIZURE ONSET") == 2
+    assert result.stdout.count("1 seizure found") == 2
 
 
 def test_recordings_are_reviewed_in_place_once_and_exported_by_person(folder, tmp_path):

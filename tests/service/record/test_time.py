@@ -65,7 +65,7 @@ def test_with_a_drifting_amplifier_each_sample_is_kept_once_and_a_mark_lands_on_
         found = past.by_clock(0, floor.now + 2)
         np.testing.assert_allclose(np.ravel([s.signal_uv for s in found]), samples, atol=0.05)
         assert max(abs(s.clock_s - START - s.end_s * pace) for s in found) < 2
-        span = reviews.Span(START + 1500 * pace, START + 1600 * pace, by_clock=True)
+        span = reviews.MarkBounds(START + 1500 * pace, START + 1600 * pace, by_clock=True)
         mark = reviews.mark_past(floor.bed, floor.ward.hub, "", span)
         assert (mark.onset_s, mark.offset_s) == pytest.approx((1500, 1600), abs=2)
         assert mark.offset_s - mark.onset_s == pytest.approx(100, abs=0.3)

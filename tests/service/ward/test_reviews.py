@@ -13,7 +13,7 @@ from service.record.retention import Limits
 from service.report.page import sections
 from service.sources.messages import Gap
 from service.ward.bed import ConflictError
-from service.ward.reviews import Span, check_bounds, mark_now, mark_past, publish_review
+from service.ward.reviews import MarkBounds, check_bounds, mark_now, mark_past, publish_review
 from tests.support.floor import START, Floor
 
 
@@ -35,7 +35,9 @@ def test_a_mark_without_eeg_is_of_whoever_was_in_the_bed(then, by_clock, record_
         elif then == "the next person":
             floor.bed.admit("Cleo")
         for at_s in (30, 50, 70, 100):
-            mark_past(floor.bed, floor.ward.hub, "", Span(at_s + START * by_clock, None, by_clock))
+            mark_past(
+                floor.bed, floor.ward.hub, "", MarkBounds(at_s + START * by_clock, None, by_clock)
+            )
     folders, stays, _ = read_stays(db)
     reported = [
         (part.stay.stay.person, episode.person, episode.clock_s - START)
@@ -53,7 +55,9 @@ def test_a_mark_without_eeg_is_of_whoever_was_in_the_bed(then, by_clock, record_
 def test_a_mark_before_any_signal_is_taken_and_one_just_before_it_gets_its_clip(tmp_path):
     with Floor(tmp_path / "log.db") as floor:
         floor.now += 30
-        assert mark_past(floor.bed, floor.ward.hub, "", Span(START + 10, None, True)).stay == 0
+        assert (
+            mark_past(floor.bed, floor.ward.hub, "", MarkBounds(START + 10, None, True)).stay == 0
+        )
         floor.feed(synthesize(40))
         floor.bed.admit("Ben")
         mark = mark_now(floor.bed, floor.ward.hub, "")
