@@ -103,7 +103,8 @@ class Judge:
             if phone.blocked:
                 self.breaches.append((math.inf, "blocked for wrong tokens", phone.name))
             for bed, times in detected.items():
-                alarms = [raised[e["id"]] for e in phone.alarms if e["stream"] == bed]
+                onsets = (e for e in phone.alarms if e["type"] == "seizure_onset")
+                alarms = [raised[e["id"]] for e in onsets if e["stream"] == bed]
                 for time in times:
                     span = (time - _SEIZURE_BEFORE_S, time + _SEIZURE_AFTER_S)
                     accounted = any(
