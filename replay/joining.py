@@ -10,7 +10,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date, datetime
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +18,12 @@ import numpy as np
 from detector.arrays import Floats
 from detector.channels.montage import Montage, Selection
 from detector.errors import IctalError
+from replay.formats.dates import is_placeholder
 from replay.formats.reader import Run, Trace
 from replay.formats.timeline import Mark
 from replay.marks.annotations import Interval, Labels, marked_seizures, read_marks
 from replay.recording import Recording
 
-_MADE_UP = {date(1985, 1, 1), date(2000, 1, 1)}  # what anonymisers write, besides 1970 and before
 _ROUNDING_S = 1.0  # of a start in a header
 _LONGEST_GAP_S = 86_400.0
 _SAME_SEIZURE_S = 60.0  # the longest gap across which two marks at the cut are one seizure
@@ -81,7 +81,7 @@ def arrange(
 
 def _start(recording: Recording) -> datetime | None:
     start = recording.start
-    return start if start and start.year > 1970 and start.date() not in _MADE_UP else None
+    return start if start and not is_placeholder(start) else None
 
 
 def natural_order(name: object) -> list[str | int]:
@@ -216,6 +216,10 @@ class _Joined(Recording):
     def __init__(self, parts: Parts, stream: str | None) -> None:
         self._files = _Files(parts, stream)
         super().__init__(parts[0].path, stream, self._files)
+
+    @functools.cached_property
+    def runs(self) -> Sequence[Run]:
+        return self._files.runs  # each file is within the limit on gaps, and a series need not be
 
     def select(self, selection: Selection) -> Montage:
         return self._files.open(self.path).select(selection)

@@ -20,17 +20,20 @@ from detector.channels.montage import (
     has_stand_ins,
 )
 from detector.errors import IctalError
-from replay.formats import vendors
 from replay.formats.edf import EdfFile
+from replay.formats.headsets import file as headsets
 from replay.formats.reader import Block, Reader, Run
 from replay.formats.sidecar import beside, unfit_channels
-from replay.formats.through_mne import MneFile
-from replay.formats.timeline import Mark
-from replay.formats.xdf import XdfFile
+from replay.formats.timeline import MAX_MARKS, Mark
+from replay.formats.vendors import openers
+from replay.formats.vendors.persyst import PersystFile
+from replay.formats.vendors.through_mne import MneFile
+from replay.formats.xdf.file import XdfFile
 
 __all__ = ["SUFFIXES", "Block", "Recording"]
 
-SUFFIXES = (".edf", ".bdf", ".xdf", *vendors.SUFFIXES)
+SUFFIXES = (".edf", ".bdf", ".xdf", ".lay", *openers.SUFFIXES)
+"""Those of recordings. A headset's text is told by its content."""
 PARTS = {
     **dict.fromkeys((".eeg", ".vmrk", ".amrk"), (".vhdr", ".ahdr")),
     **{".dat": (".vhdr", ".ahdr", ".lay"), ".fdt": (".set",)},
@@ -39,6 +42,7 @@ PARTS = {
 """A file with one of these suffixes belongs to its namesake with one of those, if there is one."""
 
 _FIRST_LOOK_S = 10
+_MOST_GAP_DAYS = 31
 
 
 def owner_of(path: Path) -> Path | None:
@@ -52,7 +56,11 @@ def _open(path: Path, stream: str | None) -> Reader:
         raise IctalError(f"{path} is a part of {header.name}. Name that file.")
     if name.endswith(".xdf"):
         return XdfFile(path, stream)
-    return MneFile(path) if name.endswith(vendors.SUFFIXES) else EdfFile(path)
+    if name.endswith(".lay"):
+        return PersystFile(path)
+    if name.endswith(headsets.SUFFIXES):
+        return headsets.HeadsetFile(path)
+    return MneFile(path) if name.endswith(openers.SUFFIXES) else EdfFile(path)
 
 
 class Recording:
@@ -73,14 +81,22 @@ class Recording:
     @property
     def marks(self) -> list[Mark]:
         """The annotations in the file itself."""
-        return self._reader.marks
+        if len(marks := self._reader.marks) > MAX_MARKS:
+            raise IctalError(f"{self.path} has over {MAX_MARKS:,} annotations. Export fewer.")
+        return marks
 
-    @property
+    @functools.cached_property
     def runs(self) -> Sequence[Run]:
         """The stretches between the file's gaps."""
-        return self._reader.runs
+        runs = self._reader.runs
+        if not runs[-1].start_s - sum(run.duration_s for run in runs) < _MOST_GAP_DAYS * 86_400:
+            raise IctalError(
+                f"The gaps of {self.path} add up to over {_MOST_GAP_DAYS} days, which is the "
+                "limit. Its times may be damaged. Export each part by itself."
+            )
+        return runs
 
-    @property
+    @functools.cached_property
     def recorded_s(self) -> float:
         """Seconds of signal, gaps left out."""
         return sum(run.duration_s for run in self.runs)

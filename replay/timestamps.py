@@ -159,9 +159,12 @@ class GapFinder:
     def _pass_on(self, rows: Floats, late_s: Floats, count: int) -> Floats:
         self._held = (rows[count:], late_s[count:]) if count < len(rows) else None
         self._level_s, number = float(late_s[count - 1]), self._received - len(rows) + count
-        while self._levels and self._levels[-1][1] <= self._level_s:
+        earlier_s = float(late_s[max(0, count - round(_LONGEST_CHUNK_S * self._rate_hz))])
+        # In a long stretch, the last stamps may be far too early, and the return from them no gap.
+        level_s = earlier_s if earlier_s - self._level_s > _COSTLY_HOLD_S else self._level_s
+        while self._levels and self._levels[-1][1] <= level_s:
             self._levels.pop()
-        self._levels.append((number, self._level_s))
+        self._levels.append((number, level_s))
         while number - self._levels[0][0] > _MEMORY_S * self._rate_hz:
             self._levels.popleft()
         return rows[:count]

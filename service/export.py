@@ -15,7 +15,7 @@ from replay.recording import Recording
 from service.damage import Damage, DamagedError
 from service.events.reader import reading
 from service.folders import Folders, folder_name
-from service.protocol.timestamps import local, stamp
+from service.protocol.timestamps import is_undated, local, stamp
 from service.record.clips import damage_to_clip, open_clip, spans_in, start_of_clip
 from service.state.episodes import CONFIRMED, Episode
 from service.state.reducer import fold
@@ -117,7 +117,8 @@ def _row(chain: Sequence[Episode], clips: Mapping[int, str]) -> dict[str, object
     row = {column: getattr(episode, column) for column in _DIARY} | {"outcome": outcome_of(chain)}
     row |= {"channels": " ".join(episode.channels), "clip": clips[episode.id]}
     row |= {"person": episode.person or "", "end_by": episode.end_by}
-    row |= {"time": stamp(episode.clock_s), "local_time": local(episode.clock_s)}
+    row |= {"local_time": local(episode.clock_s)}
+    row |= {"time": "" if is_undated(episode.clock_s) else stamp(episode.clock_s)}
     row |= {"published": episode.time} | {column: getattr(episode, column) for column in _WHO}
     listed = (" ".join(map(str, later)), " | ".join(filter(None, map(clips.get, later))))
     return row | dict(zip(_OF_CHAIN, listed, strict=True))

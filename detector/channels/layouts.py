@@ -118,7 +118,11 @@ def relabelled(labels: Sequence[str], given: str | None) -> list[str]:
         return list(labels)
     if caps := _caps_called(given):
         places, count = _positions(labels)
-        for cap in (cap for cap in caps if count in (cap.size, cap.also)):
+        for cap in (
+            cap
+            for cap in caps
+            if count in (cap.size, cap.also) or len(labels) == cap.also > count > cap.size
+        ):
             return [cap.names.get(places.get(i, 0), SKIPPED) for i in range(len(labels))]
         raise IctalError(
             f"--labels {given} is a cap of {' or '.join(str(cap.size) for cap in caps)} "

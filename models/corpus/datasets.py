@@ -1,6 +1,7 @@
 """Finds the recordings in folders, with their subjects and seizures, and lists the unusable."""
 
 import logging
+import math
 import os
 import re
 from collections.abc import Container, Iterator, Sequence
@@ -10,6 +11,7 @@ from pathlib import Path
 from detector.errors import IctalError, choices
 from models.corpus.chbmit import PAPER_CASES, expand_cases
 from models.corpus.subjects import case_name, subject_of
+from replay.formats.headsets.file import is_headset_file
 from replay.marks.annotations import Interval, Labels, read_marks
 from replay.marks.public_sets import Spans, read_summary
 from replay.recording import PARTS, SUFFIXES, Recording
@@ -147,8 +149,9 @@ def _candidates(root: Path) -> Iterator[tuple[Path, Spans]]:
             if name.endswith("summary.txt"):
                 listed |= read_summary(folder / names[name])
         for name in sorted({*names, *listed}):
-            if _is_recording(name, names) and Path(name).name == name:
-                yield folder / names.get(name, name), listed.get(name, ())
+            path = folder / names.get(name, name)
+            if Path(name).name == name and (_is_recording(name, names) or is_headset_file(path)):
+                yield path, listed.get(name, ())
 
 
 def _is_recording(name: str, names: Container[str]) -> bool:
@@ -169,6 +172,10 @@ def _add(dataset: Dataset, record: Record, labels: Labels) -> None:
     try:
         recording = record.open()
         reading = read_marks(recording, labels)
+        if reading.outside and reading.seizures:  # so that they count among those left out
+            record = replace(
+                record, seizures=tuple(s for s in reading.seizures if s.offset_s < math.inf)
+            )
         seizures = reading.checked()
         duration_s = recording.duration_s
     except IctalError as error:

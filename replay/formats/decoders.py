@@ -67,6 +67,7 @@ def _tidy(header: Header, records: int) -> bytes:
     kind = "BDF" if header.sample_bytes == 3 else "EDF"
     labels = [f"{kind} Annotations" if s in header.annotation_signals else "EEG" for s in signals]
     raw = bytearray(header.raw)
+    raw[:8] = b"\xffBIOSEMI" if header.sample_bytes == 3 else b"0       "
     raw[184:192] = f"{len(raw):<8}".encode()
     raw[236:256] = f"{records:<8}{1:<8}{len(signals):<4}".encode()
     raw[256 : 256 + 16 * len(signals)] = "".join(f"{label:<16}" for label in labels).encode()

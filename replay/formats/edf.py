@@ -29,6 +29,9 @@ class EdfFile:
             Trace(s.label, s.unit, round(s.samples / header.record_s, 9), bool(s.gain))
             for s in header.signals
         ]
+        if header.raw[195:196] == b"+" and not header.annotation_signals:
+            said = "%s says that it is EDF+, and has no annotations. Marks and gaps may be missing."
+            logger.warning(said, path)
         if header.records != header.declared_records:
             logger.warning(
                 "%s declares %d records and holds %d: it is cut short or still being written. "

@@ -1,17 +1,18 @@
 """The layout of an EDF or BDF file, checked against limits before any library reads it.
 
-The patient and recording fields are never parsed, so no name can reach an event or a log.
+Of the patient and recording fields only the year is read, so no name can reach an event or a log.
 """
 
 import contextlib
 import math
 import re
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, time
 from pathlib import Path
 
 from detector.channels.montage import MAX_COLUMNS
 from detector.errors import IctalError
+from replay.formats.dates import UNKNOWN_DAY
 from replay.text import require_file
 
 MAX_RECORD_BYTES = 256_000_000
@@ -52,7 +53,7 @@ def read_header(path: Path) -> Header:
     require_file(path, "recording")
     with path.open("rb") as file:
         raw = file.read(256)
-        if len(raw) < 256 or (raw[1:8] != b"BIOSEMI" and _text(raw[:8]) != "0"):
+        if len(raw) < 256 or not _looks_like_edf(raw):
             raise IctalError(
                 f"{path} is not an EDF or BDF file. Export it as EDF, XDF, BrainVision, "
                 "EEGLAB or FIF."
@@ -67,6 +68,13 @@ def read_header(path: Path) -> Header:
             return _parse(raw, count, path.stat().st_size)
         except IctalError as error:
             raise IctalError(f"{path} has a bad EDF header: {error}. Export it again.") from None
+
+
+def _looks_like_edf(raw: bytes) -> bool:
+    """Go by the version, or else by the header's size: Emotiv puts other things in that field."""
+    size, count = _text(raw[184:192]), _text(raw[252:256])
+    sized = size.isdecimal() and count.isdecimal() and int(size) == 256 * (int(count) + 1)
+    return sized or raw[1:8] == b"BIOSEMI" or _text(raw[:8]) == "0"
 
 
 def _parse(raw: bytes, count: int, size: int) -> Header:
@@ -93,7 +101,7 @@ def _parse(raw: bytes, count: int, size: int) -> Header:
         records=held,
         declared_records=declared,
         discontinuous=raw[192:197] in (b"EDF+D", b"BDF+D"),
-        start=_start(raw[168:184]),
+        start=_start(raw),
         signals=ordinary,
         annotation_signals=tuple(s for s in signals if s.label in _ANNOTATION_LABELS),
     )
@@ -129,9 +137,17 @@ def _integer(field: bytes, name: str) -> int:
     return int(_number(field, name))
 
 
-def _start(field: bytes) -> datetime | None:
+def _start(raw: bytes) -> datetime | None:
+    """Read the start. EDF+ spells the year out, where two digits would make 2079 of 1979."""
+    began = UNKNOWN_DAY
     with contextlib.suppress(ValueError):
-        text = f"{_text(field[:8])} {_text(field[8:])}"
-        day, month, year, hour, minute, second = map(int, re.findall("[0-9]+", text))
-        return datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second)
+        day, month, *rest = map(int, re.findall("[0-9]+", _text(raw[168:176])))
+        spelt = re.match(r"(?i)startdate \d+-\w+-(\d{4})", _text(raw[88:168]))
+        years = [year + (1900 if year >= 85 else 2000) for year in rest[:1]]
+        if spelt and (not years or int(spelt[1]) % 100 == years[0] % 100 or int(spelt[1]) < 1985):
+            years = [int(spelt[1])]
+        began = date(years[0], month, day) if years else began
+    with contextlib.suppress(ValueError):
+        hour, minute, second = map(int, re.findall("[0-9]+", _text(raw[176:184])))
+        return datetime.combine(began, time(hour, minute, second))
     return None

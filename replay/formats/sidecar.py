@@ -4,10 +4,11 @@ import csv
 import logging
 import re
 from collections.abc import Sequence
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 from detector.channels.labels import NOT_EEG, REFERENCE, electrodes
 from detector.errors import IctalError
+from replay.listing import listing
 from replay.text import read_text
 
 logger = logging.getLogger("ictal")
@@ -25,18 +26,48 @@ def beside(path: Path, *suffixes: str) -> Path | None:
     for suffix in suffixes:
         if (exact := path.with_suffix(suffix)).is_file():
             return exact
-        for other in path.parent.iterdir() if path.parent.is_dir() else ():
-            if other.name.lower() == exact.name.lower() and other.is_file():
-                return other
+        if (other := listing(path.parent).named(exact.name)) and other.is_file():
+            return other
     return None
+
+
+def value_of(header: str, key: str) -> str:
+    """Return a value from a header of ``key=value`` lines, or nothing."""
+    match = re.search(rf"(?im)^[ \t]*+{key}[ \t]*=(.*)$", header)
+    return match[1].strip() if match else ""
+
+
+def file_named(path: Path, header: str, key: str, *suffixes: str) -> Path | None:
+    """Find the file that a header names, unless one has been renamed along with the header."""
+    name = PureWindowsPath(value_of(header, key))
+    named = beside(path.with_name(name.name), name.suffix) if name.suffix else None
+    own = beside(path, name.suffix or suffixes[0], *suffixes)
+    if own and named and not own.samefile(named):
+        logger.warning("%s names %s, but %s is read.", path, named.name, own.name)
+    return own or named
+
+
+def samples_named(path: Path, header: str, key: str, *suffixes: str) -> Path:
+    """Do as `file_named` for the file of samples, without which there is no recording."""
+    if found := file_named(path, header, key, *suffixes):
+        return found
+    raise IctalError(
+        f"{path} has no samples beside it. Put {path.stem}{suffixes[0]} in its folder, or export "
+        "it again."
+    )
 
 
 def _table_of(path: Path) -> Path | None:
     """Find the nearest table whose name's parts are all among the recording's, as BIDS inherits."""
     parts = path.name.lower().partition(".")[0].split("_")
     for folder in path.absolute().parents[: _LEVELS if parts[0].startswith("sub-") else 1]:
-        tables = {t: t.stem.lower().split("_")[:-1] for t in sorted(folder.glob("*channels.tsv"))}
-        if fitting := [table for table, own in tables.items() if set(own) <= set(parts)]:
+        held = listing(folder)
+        if own := held.named(
+            "_".join([*parts[: -1 if parts[-1] == "eeg" else None], "channels.tsv"])
+        ):
+            return own
+        tables = {t: t.stem.lower().split("_")[:-1] for t in held.matching("*channels.tsv")}
+        if fitting := [table for table, named in tables.items() if set(named) <= set(parts)]:
             return max(fitting, key=lambda table: len(tables[table]))
     return None
 

@@ -1,5 +1,6 @@
 """A recording's seizures, from the first of its sources of marks that says anything."""
 
+import bisect
 import logging
 import math
 from collections.abc import Iterator, Sequence
@@ -11,10 +12,11 @@ from detector.errors import IctalError
 from replay.formats.reader import true_span
 from replay.formats.sidecar import stem_of
 from replay.formats.timeline import Mark
+from replay.listing import listing
 from replay.marks import public_sets
 from replay.marks.pairing import pair
-from replay.marks.tables import find_tables, load_table, siblings
-from replay.marks.vocabulary import NO_LABELS, Labels, Meaning
+from replay.marks.tables import find_tables, load_table
+from replay.marks.vocabulary import NO_LABELS, Labels, Meaning, require_few_wordings
 from replay.recording import Recording
 
 __all__ = ["GRACE_S", "Interval", "Labels", "find_seizures", "marked_seizures", "read_marks"]
@@ -24,7 +26,10 @@ GRACE_S = 30.0
 """An alarm up to this long after a seizure has ended still belongs to it."""
 
 _SETTLE = "Settle each with --seizure-label or --ignore-label; 'ictal inspect' shows them all."
-_NAMED = 8
+_NAMED, _MOST_SEIZURES = 8, 5000
+_AROUND_S = (
+    30.0  # a recorder's own notes can come so long before its first sample, or after its last
+)
 _OF_SEIZURES = (Meaning.SEIZURE, Meaning.END)
 _NOT_TAKEN = {
     Meaning.UNKNOWN: "are not understood, and are not taken as seizures",
@@ -47,7 +52,7 @@ class Interval:
         return self.onset_s < other.offset_s and other.onset_s < self.offset_s
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class MarkSource:
     """One file's marks, each with its meaning."""
 
@@ -79,6 +84,8 @@ class Reading:
     used: MarkSource | None = None
     seizures: list[Interval] | None = None
     strays_s: list[float] = field(default_factory=list)  # ends without an onset
+    outside: list[str] = field(default_factory=list)  # says which marks lie off the signal
+    inside: bool = False  # some seizure lies on it
 
     @property
     def doubts(self) -> list[str]:
@@ -99,8 +106,9 @@ class Reading:
         return found
 
     def _has(self, mark: Mark) -> bool:
-        near = (mark.onset_s - GRACE_S, mark.onset_s + mark.duration_s + GRACE_S)
-        return any(s.onset_s <= near[1] and s.offset_s >= near[0] for s in self.seizures or ())
+        seizures, until_s = self.seizures or [], mark.onset_s + mark.duration_s + GRACE_S
+        begun = bisect.bisect_right(seizures, until_s, key=lambda seizure: seizure.onset_s)
+        return bool(begun) and seizures[begun - 1].offset_s >= mark.onset_s - GRACE_S
 
     @property
     def notes(self) -> list[str]:
@@ -111,13 +119,15 @@ class Reading:
             for source in self.sources
             if source.by_detector and source.texts(Meaning.DETECTOR)
         ]
-        return [*(f"{doubt} {_SETTLE}" for doubt in self.doubts), *outputs]
+        return [*(f"{doubt} {_SETTLE}" for doubt in self.doubts), *self.outside, *outputs]
 
     def checked(self, open_ends: bool = False) -> list[Interval] | None:
         """Return the seizures, or refuse marks that cannot be counted on.
 
         With `open_ends`, an onset that has no end is taken to last five minutes.
         """
+        if self.outside and not self.inside:
+            raise IctalError(f"{' '.join(self.outside)} The file is not taken for seizure-free.")
         if self.used is None or self.seizures is None:
             for table in (s for s in self.sources if s.is_table and s.texts(Meaning.UNKNOWN)):
                 raise IctalError(
@@ -149,15 +159,19 @@ def _named(texts: Sequence[str]) -> str:
 
 def _of_public_sets(recording: Recording) -> Iterator[tuple[Path, list[Mark]]]:
     path, stem = recording.path, stem_of(recording.path)
-    for file in siblings(path):
+    held = listing(path.parent)
+    own = (held.named(stem + end) for end in (".csv_bi", ".tse_bi", ".tse", "_a1.tsv"))
+    for file in sorted(
+        [*filter(None, own), *held.matching("seizures-list*.txt"), *held.matching("*summary.txt")]
+    ):
         name = file.name.lower()
         if name in (f"{stem}.csv_bi", f"{stem}.tse_bi", f"{stem}.tse"):
             yield file, public_sets.read_tuh(file)
         elif name == f"{stem}_a1.tsv":
             yield file, public_sets.read_seizeit(file)
-        elif name.startswith("seizures-list") and name.endswith(".txt"):
+        elif name.startswith("seizures-list"):
             yield file, public_sets.read_siena(file, path, recording.start, recording.duration_s)
-        elif name.endswith("summary.txt"):
+        else:
             spans = public_sets.read_summary(file).get(path.name.lower())
             if spans is not None:
                 yield file, [Mark(a, b - a, "seizure") for a, b in spans] or [Mark(0, 0, "bckg")]
@@ -169,6 +183,7 @@ def read_marks(recording: Recording, labels: Labels = NO_LABELS) -> Reading:
     def source(
         path: Path, marks: Sequence[Mark], is_table: bool = True, by_detector: bool = False
     ) -> MarkSource:
+        require_few_wordings((mark.text for mark in marks), path)
         untrusted = by_detector and not labels.trusts("sz")
         return MarkSource(
             path, [(m, labels.meaning(m.text, untrusted)) for m in marks], is_table, untrusted
@@ -182,11 +197,37 @@ def read_marks(recording: Recording, labels: Labels = NO_LABELS) -> Reading:
         sources.append(source(path, marks, by_detector=table.by_detector))
     sources += [source(path, marks) for path, marks in _of_public_sets(recording)]
     sources.append(source(recording.path, recording.marks, is_table=False))
-    if (used := next((s for s in sources if s.decides), None)) is None:
-        return Reading(sources)
+    used = next((s for s in sources if s.decides), None)
+    consulted = sources[: sources.index(used) + 1] if used else sources
+    outside = [*filter(None, (_outside(s, recording.duration_s) for s in consulted))]
+    if used is None:
+        return Reading(sources, outside=outside)
     paired = pair(used.marks)
     seizures = [Interval(max(0.0, onset_s), end_s) for onset_s, end_s in paired.spans if end_s > 0]
-    return Reading(sources, used, seizures, paired.strays)
+    if len(seizures) > _MOST_SEIZURES:
+        raise IctalError(
+            f"{used.path} marks {len(seizures):,} seizures in one recording, and the limit is "
+            f"{_MOST_SEIZURES:,}. If those marks are something else, give --ignore-label."
+        )
+    inside = any(seizure.onset_s < recording.duration_s for seizure in seizures)
+    return Reading(sources, used, seizures, paired.strays, outside, inside)
+
+
+def _outside(source: MarkSource, duration_s: float) -> str | None:
+    """Word the marks that lie off the signal, as all do when they are on another clock."""
+    found = []
+    for mark, meaning in () if source.by_detector else source.marks:
+        slack_s = 0.0 if meaning == Meaning.SEIZURE else _AROUND_S
+        early = mark.onset_s + mark.duration_s < (-slack_s if mark.duration_s else -_AROUND_S)
+        if meaning != Meaning.IGNORED and (early or mark.onset_s >= duration_s + slack_s):
+            found.append(mark)
+    if not found:
+        return None
+    return (
+        f"{source.path}: {len(found)} mark(s) lie outside the signal's {duration_s:g} s, such as "
+        f"{found[0].text[:60]!r} at {found[0].onset_s:g} s. They may be on another clock, or of a "
+        "longer recording. Correct their times, or dismiss them with --ignore-label."
+    )
 
 
 def find_seizures(

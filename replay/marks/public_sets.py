@@ -9,7 +9,7 @@ from pathlib import Path
 from detector.errors import IctalError
 from replay.formats.timeline import Mark
 from replay.marks.tables import COMMENT, seconds
-from replay.text import MARKS_LIMIT_MB, read_text
+from replay.text import read_lines
 
 logger = logging.getLogger("ictal")
 _DAY_S = 86_400
@@ -30,7 +30,7 @@ def _fields(text: str, source: str) -> list[tuple[str, str, str]]:
 
 def read_summary(path: Path) -> dict[str, Spans]:
     """Read a CHB-MIT summary: the seizures of each record, by its name in lower case."""
-    return _parse_summary(read_text(path, "summary", MARKS_LIMIT_MB), str(path))
+    return _parse_summary("\n".join(read_lines(path, "summary")), str(path))
 
 
 @functools.lru_cache(maxsize=4)
@@ -87,7 +87,7 @@ def read_siena(
     """
     wanted, name, origin_s = _siena_name(recording.stem), "", None
     spans: list[tuple[int | None, list[int]]] = []
-    text = read_text(path, "list of seizures", MARKS_LIMIT_MB)
+    text = "\n".join(read_lines(path, "list of seizures"))
     for key, value, place in _fields(text, str(path)):
         if key == "file name":
             before, name = name, _siena_name(value.removesuffix(".edf"))
@@ -129,8 +129,8 @@ def read_siena(
 
 def _rows(path: Path, separators: str) -> list[tuple[list[str], str]]:
     """Split each line that is no comment. A time may have a decimal comma if tabs separate."""
-    rows, text = [], read_text(path, "annotation file", MARKS_LIMIT_MB)
-    for number, line in enumerate(text.split("\n"), 1):
+    rows = []
+    for number, line in enumerate(read_lines(path, "annotation file"), 1):
         separator = next((s for s in separators if s in line.strip()), None)
         cells = [
             cell.strip().strip('"')
@@ -167,6 +167,6 @@ def read_seizeit(path: Path) -> list[Mark]:
         marks.append(
             _span(start, known, f"seizure ({kind})" if kind.lower() != "bckg" else kind, place)
         )
-    if not marks and "#" not in read_text(path, "annotation file", MARKS_LIMIT_MB):
+    if not marks and "#" not in "".join(read_lines(path, "annotation file")):
         return []  # an empty file may be a failed copy
     return marks or [Mark(0, 0, "bckg")]

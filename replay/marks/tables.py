@@ -11,8 +11,9 @@ from pathlib import Path
 from detector.errors import IctalError
 from replay.formats.sidecar import stem_of
 from replay.formats.timeline import Mark
-from replay.marks.vocabulary import NO_LABELS, Labels, Meaning
-from replay.text import MARKS_LIMIT_MB, read_text
+from replay.listing import listing
+from replay.marks.vocabulary import NO_LABELS, Labels, Meaning, require_few_wordings
+from replay.text import read_lines
 
 COMMENT = re.compile(r"#(?![A-Z/0]+[!?A]$)")  # but not a spreadsheet's #N/A or #REF!
 _TYPE_COLUMNS = ("eventtype", "trialtype", "type", "label", "description", "value")
@@ -39,17 +40,13 @@ class EventTable:
     by_detector: bool
 
 
-def siblings(path: Path) -> list[Path]:
-    return sorted(file for file in path.parent.iterdir() if not file.name.startswith("."))
-
-
 def find_tables(path: Path) -> list[Path]:
     """Return the tables of events that belong to a recording, named as BIDS does or plainly."""
     stem = stem_of(path)
     stems = dict.fromkeys((stem, re.sub(r"(_split-\d+)?_(i?eeg|meg)$", "", stem)))
     names = [f"{s}_events.{kind}" for s in stems for kind in ("tsv", "csv")]
-    present = {sibling.name.lower(): sibling for sibling in siblings(path)}
-    return [present[name] for name in (*names, f"{stem}.tsv") if name in present]
+    found = map(listing(path.parent).named, (*names, f"{stem}.tsv"))
+    return [table for table in found if table and table.name != path.name]
 
 
 def is_by_detector(table: Path) -> bool:
@@ -60,7 +57,7 @@ def is_by_detector(table: Path) -> bool:
 
 def peoples_tables(path: Path) -> list[Path]:
     """Return those of a recording's tables that running a detector again could not replace."""
-    seizeit = [file for file in siblings(path) if file.name.lower().endswith("_a1.tsv")]
+    seizeit = filter(None, [listing(path.parent).named(f"{stem_of(path)}_a1.tsv")])
     return [*(table for table in find_tables(path) if not is_by_detector(table)), *seizeit]
 
 
@@ -70,7 +67,7 @@ def read_table(path: Path) -> list[Mark]:
 
 def load_table(path: Path, labels: Labels = NO_LABELS) -> EventTable:
     """Read a table with the columns onset, duration and one or more that name the event."""
-    lines = read_text(path, "annotation file", MARKS_LIMIT_MB).split("\n")
+    lines = read_lines(path, "annotation file")
     for number, line in enumerate(lines[:50]):
         for delimiter in "\t;,| ":
             titles = [c for c in line.lower().split(delimiter) if c or delimiter != " "]
@@ -108,6 +105,10 @@ def _table(
             " ".join((title, *cells[i : i + 1])) for title, i in zip(stated, times, strict=True)
         ]
     onset_unit_s, duration_unit_s = (_unit_s(text, place) for text in stated)
+    kinds = [i for i, name in enumerate(names) if name in _TYPE_COLUMNS]
+    require_few_wordings(
+        (cell for cells, _ in rows for i in kinds for cell in cells[i : i + 1]), place
+    )
     marks = [_mark(cells, names, where, labels) for cells, where in rows]
     confidences = (dict(zip(names, cells, strict=False)).get("confidence", "") for cells, _ in rows)
     return EventTable(

@@ -7,9 +7,11 @@ something else. What fits no rule is UNKNOWN, and is named to the user instead o
 import functools
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
+
+from detector.errors import IctalError
 
 
 class Meaning(StrEnum):
@@ -122,7 +124,25 @@ _MACHINES_OWN = re.compile(
 )
 
 
-@functools.lru_cache(maxsize=4096)
+_MOST_WORDINGS = 20_000
+_LONG_NUMBER = re.compile(r"(?!0+\b)\d{2,}")
+
+
+def _wording(text: str) -> str:
+    """Make texts alike that differ only in a serial number, so that they are judged once."""
+    return _LONG_NUMBER.sub("11", text[:500])
+
+
+def require_few_wordings(texts: Iterable[str], path: object) -> None:
+    """Refuse marks that would take long to judge."""
+    if len({*map(_wording, {*texts})}) > _MOST_WORDINGS:
+        raise IctalError(
+            f"{path} has marks in over {_MOST_WORDINGS:,} different wordings, which is the limit. "
+            "Keep only the marks that matter."
+        )
+
+
+@functools.lru_cache(maxsize=2 * _MOST_WORDINGS)
 def _clauses(text: str) -> tuple[tuple[str, ...], ...]:
     """Return the words of each clause, in lower case and without accents or numbers."""
     text = re.sub(
@@ -141,7 +161,7 @@ def _clauses(text: str) -> tuple[tuple[str, ...], ...]:
 
 
 def has_start_word(text: str) -> bool:
-    return any(word in _STARTS for clause in _clauses(text) for word in clause)
+    return any(word in _STARTS for clause in _clauses(_wording(text)) for word in clause)
 
 
 def _of_term(before: Sequence[str], after: Sequence[str], next_clause: Sequence[str]) -> Meaning:
@@ -170,7 +190,7 @@ def _essence(clause: Sequence[str]) -> list[str]:
     return ["possible"] if len(kept) == 1 < len(clause) and kept[0] in _DENIALS else kept
 
 
-@functools.lru_cache(maxsize=4096)
+@functools.lru_cache(maxsize=2 * _MOST_WORDINGS)
 def _meaning(text: str, also: tuple[tuple[str, ...], ...] = ()) -> Meaning:
     joined = " , ".join(" ".join(clause) for clause in _clauses(text))
     trusted = [phrase for phrase in map(" ".join, also) if f" {phrase} " in f" {joined} "]
@@ -232,7 +252,7 @@ class Labels:
         A pattern to ignore only settles what is in doubt. It takes the whole text to do more.
         """
         own = tuple(c[0] for label in self.seizure if len(c := _clauses(label)) == 1)
-        meaning = _meaning(text, own)
+        meaning = _meaning(_wording(text), own)
         if self.trusts(text):
             return Meaning.END if meaning == Meaning.END else Meaning.SEIZURE
         meaning = Meaning.DETECTOR if by_detector else meaning

@@ -7,7 +7,7 @@ import os
 import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, time
 from functools import partial
 
 from detector.channels.montage import Selection
@@ -16,6 +16,7 @@ from detector.model import Model
 from models.corpus.subjects import case_name, subject_of, warn_if_seen
 from models.corpus.tracks import identity_of
 from models.jobs.cache import key_of
+from replay.formats.dates import UNKNOWN_DAY, is_known
 from replay.formats.timeline import Mark
 from replay.marks.annotations import Labels
 from replay.recording import Recording
@@ -32,7 +33,6 @@ from service.ward.ward import Ward
 
 logger = logging.getLogger("ictal")
 _MOST_MARKS, _LONGEST_TEXT = 1000, 60
-_UNDATED = datetime(2000, 1, 1)
 _SAMPLED_BYTES = 65_536
 
 
@@ -97,7 +97,9 @@ class FileReview:
         more = f" +{len(file.parts) - 1}" if len(file.parts) > 1 else ""
         plain = bed_name_from(file.name.as_posix()[-180:] + more)
         name = self._name_of(plain, key, _released_key(recording, scoring))
-        start = recording.start if recording.start and recording.start.year > 1970 else _UNDATED
+        if not ((start := recording.start) and is_known(start)):
+            logger.info("%s: its date is unknown, so only times of day are shown.", name)
+            start = datetime.combine(UNKNOWN_DAY, start.time() if start else time())
         marks = [(s.onset_s, s.offset_s - s.onset_s, "seizure") for s in seizures or ()]
         marks += [(m.onset_s, 0, m.text[:_LONGEST_TEXT]) for m in recording.marks[:_MOST_MARKS]]
         facts: FileFacts = {

@@ -57,6 +57,7 @@ def report_error(error: Exception) -> None:
 def check_output(path: Path | None, inputs: Iterable[Path] = ()) -> None:
     """Refuse, before any long work, a file to write that would fail or destroy an input."""
     from detector.errors import IctalError
+    from replay.formats.headsets.file import is_headset_file
     from replay.recording import owner_of
 
     if path is None:
@@ -66,7 +67,7 @@ def check_output(path: Path | None, inputs: Iterable[Path] = ()) -> None:
     if (
         path.name.lower().endswith(_NEVER_WRITTEN)
         or path.resolve() in [p.resolve() for p in inputs]
-        or (path.exists() and owner_of(path))  # .dat and .log are anybody's suffixes
+        or (path.exists() and (owner_of(path) or is_headset_file(path)))  # anybody's suffixes
     ):
         raise IctalError(
             f"Writing {path} could destroy a recording or its marks. Name another file."

@@ -37,19 +37,26 @@ export const shownTime = (event) => secondsOf(event.record_time ?? event.time);
  * "2026-01-05 03:12:09"
  * @param {number} time
  */
-export function dateTime(time) {
+function onTheClock(time) {
   const part = Object.fromEntries(format.formatToParts(1000 * time).map(({ type, value }) => [type, value]));
   return `${part.year.padStart(4, "0")}-${part.month}-${part.day} ${part.hour}:${part.minute}:${part.second}`;
 }
 
+/**
+ * The same for people. The service lays a recording whose date is unknown in January 1985.
+ * @param {number} time
+ */
+export const dateTime = (time) =>
+  onTheClock(time).replace(/^1985-01-(\d\d)/, (_, day) => `date unknown,${day === "01" ? "" : ` day ${Number(day)}`}`);
+
 /** @param {number} time */
-export const timeOfDay = (time) => dateTime(time).slice(-8);
+export const timeOfDay = (time) => onTheClock(time).slice(-8);
 
 /** @param {number} time */
 export const hourAndMinute = (time) => timeOfDay(time).slice(0, 5);
 
 /** @param {number} time */
-export const offsetAt = (time) => secondsOf(`${dateTime(time).replace(" ", "T")}Z`) - Math.floor(time);
+export const offsetAt = (time) => secondsOf(`${onTheClock(time).replace(" ", "T")}Z`) - Math.floor(time);
 
 /**
  * Reads "3:12", "8:11:11 PM" or "2026-01-05 03:12". Without a date, it is the last such time by `last`.
@@ -66,7 +73,7 @@ export function typedTime(text, last) {
     found[7],
   ];
   if (half && !(hours >= 1 && hours <= 12)) return null;
-  const date = new Date(year ? Date.UTC(year, month - 1, day) : `${dateTime(last).slice(0, 10)}T00:00Z`);
+  const date = new Date(year ? Date.UTC(year, month - 1, day) : `${onTheClock(last).slice(0, 10)}T00:00Z`);
   if (year && (date.getUTCMonth() !== month - 1 || date.getUTCDate() !== day)) return null;
   const hour = half ? (hours % 12) + (half.toLowerCase() === "p" ? 12 : 0) : hours;
   const onTheWall = date.getTime() / 1000 + 3600 * hour + 60 * minutes + seconds;

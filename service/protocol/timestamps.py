@@ -6,6 +6,8 @@ import warnings
 from datetime import UTC, datetime, tzinfo
 from zoneinfo import ZoneInfo
 
+from replay.formats.dates import UNKNOWN_DAY
+
 
 def stamp(time_s: float) -> str:
     """Word a time in seconds since 1970."""
@@ -20,7 +22,18 @@ def seconds_of(text: str) -> float:
 
 def local(time_s: float, zone: str | None = None, form: str = "%Y-%m-%d %H:%M:%S") -> str:
     """Word a time with the name of its zone: this machine's, unless a known one is given."""
-    return f"{datetime.fromtimestamp(time_s, UTC).astimezone(_zone_of(zone)):{form} %Z}"
+    moment = datetime.fromtimestamp(time_s, UTC).astimezone(_zone_of(zone))
+    if is_undated(time_s):
+        day = f"day {moment.day} " * (moment.day > 1)
+        return (
+            f"{moment:%H:%M:%S}" if "%d" not in form else f"{day}{moment:%H:%M:%S} (date unknown)"
+        )
+    return f"{moment:{form} %Z}"
+
+
+def is_undated(time_s: float) -> bool:
+    """Tell a moment of a recording whose date is unknown. Those are laid in January 1985."""
+    return -1 <= (datetime.fromtimestamp(time_s, UTC).date() - UNKNOWN_DAY).days < 31
 
 
 def _zone_of(name: str | None) -> tzinfo | None:

@@ -11,6 +11,7 @@ from detector.arrays import RATE_HZ
 from detector.burden import BURDEN_S
 from models.evaluation.plots import to_png
 from replay.formats.timeline import Mark
+from service.protocol.timestamps import is_undated
 from service.record.clips import open_clip, start_of_clip
 from service.record.overview import Overview
 from service.record.trends import TOP_HZ
@@ -27,7 +28,8 @@ def _ticks(from_s: float, to_s: float) -> tuple[list[float], list[str]]:
     step_s = next((s for s in _TICKS_S if length_s / s <= 9), 86_400 * (length_s // 691_200 + 1))
     zone = datetime.fromtimestamp(from_s).astimezone().utcoffset()
     first_s = from_s + -(from_s + (zone.total_seconds() if zone else 0)) % step_s
-    form = "%H:%M:%S" if step_s < 60 else "%H:%M" if length_s < 90_000 else "%d %b %H:%M"
+    dated = "day %d %H:%M" if is_undated(from_s) else "%d %b %H:%M"
+    form = "%H:%M:%S" if step_s < 60 else "%H:%M" if length_s < 90_000 else dated
     times_s = np.arange(first_s, to_s, step_s).tolist()
     return [t - from_s for t in times_s], [f"{datetime.fromtimestamp(t):{form}}" for t in times_s]
 

@@ -28,6 +28,8 @@ from service.ward.monitor import Stream
 
 MAX_STREAMS = 5000
 # Not 1,000, where the comma may group thousands.
+_TEXTS = re.compile(r'"(?:[^"\\\n]|\\.)*+"?|\'[^\'\n]*+\'?|#.*')
+_DEEP_KEY = re.compile(r"(?:\.[\w \t-]*+){16}")
 _DECIMAL_COMMA = re.compile(r"(?m)^([ \t\w-]+=[ \t]*(?:0|\d+(?!,\d{3}\b))),(\d+)")
 
 
@@ -160,9 +162,11 @@ def validate(table: dict[str, Any], origin: str) -> Settings:
 def read_config(path: Path) -> Settings:
     """Read a configuration file. Its paths count from its own folder."""
     text = _DECIMAL_COMMA.sub(r"\1.\2", read_text(path, "configuration file", 5))
+    if _DEEP_KEY.search(_TEXTS.sub("x", text)):  # tomllib's time and memory grow with its square
+        raise IctalError(f"{path} has a key of over 16 dotted parts, which is the limit. Check it.")
     try:
         table = tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise IctalError(
             f"{path} is not valid TOML: {error}. Put text in straight quotes, Windows paths in "
             "single quotes, and a point in decimal numbers."

@@ -26,6 +26,8 @@ test("the shared words take each of their branches", () => {
     [words.whose({ person: "Anna", stream: "a" }), "Anna, a"],
     [words.whose({ stream: "a" }), "a"],
     [words.whose({ stream: null }), "service"],
+    [dateTime(Date.UTC(1985, 0, 1, 12) / 1000).slice(0, -8), "date unknown, "],
+    [dateTime(Date.UTC(1985, 0, 3, 12) / 1000).slice(0, -8), "date unknown, day 3 "],
     [words.detailOf({ channel: "T8", detail: "Flat." }), "T8: Flat."],
     [words.detailOf({ channel: "T8", detail: "T8 is flat." }), "T8 is flat."],
     [words.faultName({ hello }, { reason: "flat" }), "no signal at all"],

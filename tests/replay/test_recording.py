@@ -139,7 +139,7 @@ def test_each_sample_file_reads_as_edfio_reads_it_or_gets_the_right_message(data
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
-        ({"version": "%PDF"}, "not an EDF or BDF"),
+        ({"version": "%PDF", "size": "obj"}, "not an EDF or BDF"),
         ({"count": 9999}, "limit is 4096"),
         ({"count": 4000}, "ends inside the header"),
         ({"duration": "nan"}, "not a number"),

@@ -55,7 +55,7 @@ def marker_stream(marks, offsets=(), **fields):
     return usual | fields, marks, offsets
 
 
-def xdf(path, *streams, encoding="utf-8"):
+def xdf(path, *streams, encoding="utf-8", header=""):
     def chunk(tag, body, stream=None):
         body = struct.pack("<H", tag) + (struct.pack("<I", stream) if stream else b"") + body
         return struct.pack("<BI", 4, len(body)) + body
@@ -63,11 +63,17 @@ def xdf(path, *streams, encoding="utf-8"):
     def sample(form, stamp, value):
         if form == "string":
             return struct.pack("<BdBB", 8, stamp, 1, len(text := value.encode(encoding))) + text
-        return struct.pack(f"<Bd{_CODES[form]}", 8, stamp, value)
+        return struct.pack(
+            f"<Bd{np.size(value)}{_CODES[form]}", 8, stamp, *np.ravel(value).tolist()
+        )
 
-    heads, bodies, feet = [chunk(1, b"<info><version>1.0</version></info>")], [], []
+    heads, bodies, feet = (
+        [chunk(1, f"<info><version>1.0</version>{header}</info>".encode())],
+        [],
+        [],
+    )
     for number, (fields, samples, offsets) in enumerate(streams, 1):
-        text = "".join(f"<{k}>{v}</{k}>" for k, v in (fields | {"channel_count": 1}).items())
+        text = "".join(f"<{k}>{v}</{k}>" for k, v in ({"channel_count": 1} | fields).items())
         heads.append(chunk(2, f"<info>{text}</info>".encode(encoding), number))
         for start in range(0, len(samples), 256):
             rows = [sample(fields["channel_format"], *row) for row in samples[start : start + 256]]
@@ -79,9 +85,13 @@ def xdf(path, *streams, encoding="utf-8"):
     return path
 
 
-def nihon(path, blocks, notes):
-    """Write Fp2, F8 and T4 at 256 Hz, with SIGNAL on F8, in blocks of so many seconds."""
-    version, places = b"EEG-1100C V01.00", (1, 11, 13)
+def nihon(path, blocks, notes, signals=None, began=(), version=b"EEG-1100C V01.00"):
+    """Write blocks of so many seconds at 256 Hz, each of which `began` at a time.
+
+    `signals` are by their codes. Without them it has Fp2, F8 and T4, with SIGNAL on F8.
+    """
+    signals = signals or {1: 0 * SIGNAL, 11: SIGNAL, 13: 0 * SIGNAL}
+    places, values = [*signals], np.column_stack([*signals.values()])
 
     def with_head(size, first):
         data = bytearray(version.ljust(size, b"\0"))
@@ -96,7 +106,8 @@ def nihon(path, blocks, notes):
         struct.pack_into("<HI", head, 0x1A, 256, 10 * length_s)
         head[0x26] = len(places)
         counts = np.full((256 * length_s, len(places) + 1), 0x8000)
-        counts[:, 1] += np.round(SIGNAL[256 * at_s :][: len(counts)] * 10.24).astype(int)
+        head[0x14:0x1A] = bytes.fromhex(f"{began[number]:%y%m%d%H%M%S}") if began else bytes(6)
+        counts[:, :-1] += np.round(values[256 * at_s :][: len(counts)] * 10.24).astype(int)
         data += head + b"".join(bytes([place]).ljust(10, b"\0") for place in places)
         data, at_s = data + counts.astype("<u2").tobytes(), at_s + length_s
     path.write_bytes(data)
@@ -105,7 +116,8 @@ def nihon(path, blocks, notes):
         when = f"00{time_s // 60:02}{time_s % 60:02}".encode()
         log += (text.encode("latin-1").ljust(20, b"\0") + when).ljust(45)
     path.with_suffix(".LOG").write_bytes(log)
-    path.with_suffix(".PNT").write_bytes(version.ljust(0x40, b"\0") + b"20200101120000")
+    start = f"{began[0]:%Y%m%d%H%M%S}" if began else "20200101120000"
+    path.with_suffix(".PNT").write_bytes(version.ljust(0x40, b"\0") + start.encode())
     return path
 
 

@@ -52,7 +52,9 @@ def _marks(recording: "Recording", labels: "Labels") -> dict[str, Any]:
             for source in reading.sources
             for mark, meaning in source.marks
         ]
-        if reading.seizures is not None and (reading.seizures or not reading.strays_s):
+        if reading.seizures or (
+            reading.seizures == [] and not (reading.strays_s or reading.outside)
+        ):
             facts["seizures"] = [
                 [s.onset_s, None if math.isinf(s.offset_s) else s.offset_s]
                 for s in reading.seizures
@@ -67,6 +69,7 @@ def _facts(file: str, selection: "Selection", labels: "Labels") -> dict[str, Any
     import itertools
 
     from detector.channels.montage import ALL_PAIRS
+    from replay.formats.dates import describe_start, is_known
     from replay.recording import Recording
 
     recording = Recording(Path(file), selection.stream)
@@ -75,6 +78,8 @@ def _facts(file: str, selection: "Selection", labels: "Labels") -> dict[str, Any
     )
     return {
         "file": file,
+        "start": describe_start(recording.start),
+        "date_known": is_known(recording.start),
         "duration_s": recording.duration_s,
         "rate_hz": scored["rate_hz"]
         or head["rate_hz"]
@@ -108,6 +113,7 @@ def _print(facts: dict[str, Any]) -> None:
     )
     seizures = facts["seizures"]
     lines = [
+        f"start: {facts['start']}",
         f"duration: {facts['duration_s']:g} s",
         f"signals: {', '.join(channels) or 'none'}",
         f"one channel: {facts['scored']['detail']}",

@@ -167,6 +167,8 @@ def test_a_damaged_file_and_a_missing_extra_are_explained(name, tmp_path, monkey
     (path := tmp_path / name).write_bytes(bytes(range(256)))
     with pytest.raises(IctalError, match=r"(?i)export it again"):
         Recording(path)
+    if name == "x.lay":  # which needs no extra
+        return
     monkeypatch.setitem(sys.modules, "pyxdf" if name == "x.xdf" else "mne", None)
     with pytest.raises(IctalError, match=r"pip install .*\[formats\]"):
         Recording(path)

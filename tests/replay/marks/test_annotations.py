@@ -10,6 +10,7 @@ from replay.marks.annotations import (
     Interval,
     find_seizures,
     marked_seizures,
+    read_marks,
 )
 from replay.marks.public_sets import read_summary
 from replay.marks.szcore import write_szcore
@@ -46,7 +47,7 @@ SAVED = {
 
 @pytest.fixture
 def recording(tmp_path):
-    return Recording(edf(tmp_path / "x.edf", {"FT10-T8": synthesize(4)}))
+    return Recording(edf(tmp_path / "x.edf", {"FT10-T8": np.zeros(256 * 1000)}))
 
 
 @pytest.mark.parametrize("saved", SAVED)
@@ -153,7 +154,7 @@ def test_written_tables_read_back(recording, spans):
     ends = np.cumsum(spans, dtype=int).reshape(-1, 2) / 4
     seizures = [Interval(*pair) for pair in ends.tolist()]
     write_szcore(recording.path.with_name("x_events.tsv"), seizures, 300_000)
-    assert find_seizures(recording) == seizures
+    assert read_marks(recording).seizures == seizures
 
 
 pieces = st.sampled_from([*TABLE.split("\t"), *SUMMARY.split(" "), *'\t\n,;":-\0', "1e999"])

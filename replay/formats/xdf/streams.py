@@ -3,17 +3,19 @@
 import functools
 import io
 import logging
+import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from detector.arrays import Floats
 from detector.channels.montage import RATE_RANGE_HZ
 from detector.errors import IctalError
 from replay.formats.reader import extra
-
-_RAGGED_BYTES = 1_000_000  # pyxdf gets past a longer broken end by itself
+from replay.formats.xdf.chunks import ChunkDamage, SoundChunks
 
 
 def first(node: Any, *keys: str) -> Any:
@@ -54,7 +56,8 @@ class XdfStream:
     def channels(self) -> list[Any]:
         """A description for each column, or None."""
         description, count = first(self.info, "desc"), self.rows.shape[1]
-        described = (first(description, "channels") or description or {}).get("channel", [])
+        parent = first(description, "channels") or description
+        described = parent.get("channel", []) if isinstance(parent, dict) else []
         return [*described, *[None] * count][:count]
 
     def goes_on_from(self, other: "XdfStream") -> bool:
@@ -66,47 +69,26 @@ class XdfStream:
         )
 
 
-class _Head(io.RawIOBase):
-    """A file up to the end of its last whole chunk."""
-
-    def __init__(self, file: io.BufferedReader) -> None:
-        self._file, size, self._end = file, file.seek(0, io.SEEK_END), 4
-        while file.seek(self._end) < size and (width := file.read(1)[0]) in (1, 4, 8):
-            if (end := int.from_bytes(file.read(width), "little") + self._end + 1 + width) > size:
-                break
-            self._end = end
-        self._end = size if size - self._end > _RAGGED_BYTES else min(size, self._end)
-        file.seek(0)
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        return self._file.seek(offset, whence)
-
-    def readinto(self, buffer: Any) -> int:
-        return self._file.readinto(memoryview(buffer)[: max(0, self._end - self._file.tell())])
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-
 @functools.lru_cache(maxsize=1)
-def load(path: Path, _: tuple[int, int]) -> tuple[list[XdfStream], Any]:
-    """Return the streams and the header. pyxdf reads it all, so the last file is kept."""
+def load(path: Path, _: tuple[int, int]) -> tuple[list[XdfStream], Any, ChunkDamage]:
+    """Return the streams, the header and any damage. pyxdf reads it all, so the last is kept."""
     pyxdf = extra("pyxdf", path)
     logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
     try:
-        with path.open("rb") as file:
-            found, header = pyxdf.load_xdf(
-                io.BufferedReader(_Head(file)), dejitter_timestamps=False
-            )
+        with io.BytesIO() as sound, np.errstate(all="ignore"):
+            with (
+                path.open("rb") as file,
+                mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data,
+            ):
+                sound.writelines(chunks := SoundChunks(data))
+            sound.seek(0)
+            found, header = pyxdf.load_xdf(sound, dejitter_timestamps=False)
     except Exception as error:  # a damaged file fails anywhere in its parser
         raise IctalError(f"{path} is not a readable XDF file ({error}). Export it again.") from None
     streams = [
         XdfStream(s["info"], s["time_series"], s["time_stamps"], "footer" in s) for s in found
     ]
-    return streams, header
+    return streams, header, chunks.damage
 
 
 def _amplifiers(signals: Sequence[XdfStream]) -> list[list[XdfStream]]:

@@ -16,16 +16,13 @@ import numpy as np
 from detector.arrays import Floats
 from detector.channels.units import is_voltage, microvolts_per
 from detector.errors import IctalError
-from replay.formats.reader import BLOCK_BYTES, Run, Trace, true_span
-from replay.formats.timeline import Mark
-from replay.formats.vendors import open_raw
+from replay.formats.reader import BLOCK_BYTES, Trace, lay_out, require_rate, true_span
+from replay.formats.vendors.openers import open_raw
 from replay.text import require_file
 
 _EEG_KINDS = ("eeg", "ecog", "seeg", "dbs", "misc", "bio")
 _VOLTS = 107  # FIFF_UNIT_V
-_SMALLEST_GAP_S = 0.01
 _USUAL_STEP_UV = 3.0  # from one sample of EEG to the next
-_Break = tuple[int, int, float]  # the sample that it is at, the samples to drop, and its seconds
 
 
 @contextlib.contextmanager
@@ -49,25 +46,17 @@ class MneFile:
             self._opened = opened = open_raw(path)
             self._raw = raw = opened.raw
             self.files, self.start = opened.files, opened.start
-            self._rate_hz = round(float(raw.info["sfreq"]), 6)
+            self._rate_hz = require_rate(path, round(float(raw.info["sfreq"]), 6))
             self.traces = [*map(self._trace, raw.info["chs"], raw.get_channel_types())]
-            stored = [
-                Mark(
-                    float(a["onset"] - raw.first_time),
-                    float(np.nan_to_num(a["duration"])),
-                    opened.text_of(str(a["description"])),
-                )
-                for a in raw.annotations
-            ]
+            stored = opened.marks
             breaks = [(self._sample(at_s), 0, gap_s) for at_s, gap_s in opened.breaks]
             breaks += [
                 (self._sample(m.onset_s), round(m.duration_s * self._rate_hz), m.duration_s)
                 for m in stored
                 if m.text == "BAD_ACQ_SKIP"
             ]
-            self._place(sorted(breaks))
-        # MNE misreads a range that crosses from one of Nihon Kohden's blocks into the next.
-        self._joins = [self._sample(m.onset_s) for m in stored if m.text == "EDGE boundary"]
+            self.runs, self._bounds = lay_out(breaks, int(raw.n_times), self._rate_hz)
+        self._joins = [*map(self._sample, opened.joins_s)]
         self.marks = [true_span(self.runs, mark) for mark in stored]
 
     def _sample(self, time_s: float) -> int:
@@ -94,20 +83,6 @@ class MneFile:
         )
         best = min(gains, key=lambda gain: abs(math.log(gain * usual / _USUAL_STEP_UV)))
         return f"{best:.12f}uV"
-
-    def _place(self, breaks: Sequence[_Break]) -> None:
-        self.runs: list[Run] = []
-        self._bounds: list[tuple[int, int]] = []
-        first, start_s, count = 0, 0.0, int(self._raw.n_times)
-        real = [b for b in breaks if b[2] > _SMALLEST_GAP_S and (b[1] or b[0]) and b[0] < count]
-        for at, dropped, gap_s in (*real, (count, 0, 0.0)):
-            length_s = max(0, at - first) / self._rate_hz
-            if length_s or not (self.runs or at < count):
-                self.runs.append(Run(start_s, length_s, first / self._rate_hz))
-                self._bounds.append((first, at))
-            if dropped:  # MNE marks a skip again each time that the file is saved
-                gap_s = max(0, at + dropped - max(first, at)) / self._rate_hz
-            first, start_s = max(first, at + dropped), start_s + length_s + gap_s
 
     def read(
         self, run: int, columns: Sequence[int], block_s: float, skip: int = 0

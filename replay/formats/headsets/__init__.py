@@ -1,0 +1,1 @@
+"""The CSV and text that headsets' programs save."""

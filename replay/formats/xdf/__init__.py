@@ -1,0 +1,1 @@
+"""XDF, as LSL's recorder writes it."""
