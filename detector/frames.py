@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from detector.arrays import Classifier, Floats, Integers
+from detector.channels.leads import LeadPath
 from detector.channels.montage import Montage
 from detector.channels.resample import Resampler, delay_s
 from detector.channels.wiring import Wiring
@@ -43,6 +44,12 @@ class Frames:
     faults: Sequence[Event]
     seen: Integers
     excess: Floats | None  # the power above the usual, where the field is followed
+    leads_uv: Floats | None = None  # of a montage that keeps some
+
+    @property
+    def stored_uv(self) -> Floats:
+        """What a record keeps."""
+        return self.signal_uv if self.leads_uv is None else self.leads_uv
 
 
 def after_gaps(end_s: Floats) -> Integers:
@@ -85,6 +92,7 @@ class SignalPath:
         self._due = self._bound(1)  # the samples that complete the next second
         self._waiting: list[Floats] = []
         self._gap_filler = GapFiller(self.montage)
+        self._leads = LeadPath(self.montage) if self.montage.kept else None
 
     @property
     def time_s(self) -> float:
@@ -114,6 +122,8 @@ class SignalPath:
         rows = self._checked(samples)
         if len(rows) == 0:
             return
+        if self._leads:
+            self._leads.push(rows)
         rows = self._gap_filler.push(rows)
         self._received += len(rows)
         if self._received < self._due:
@@ -139,7 +149,10 @@ class SignalPath:
         """Account for missing samples. Return whether the gap was short enough to fill."""
         if not 0 <= gap_s < math.inf:
             raise IctalError(f"A gap of {gap_s} s is impossible. Give a duration of 0 or more.")
+        held = self._gap_filler.held
         if self._gap_filler.skip(gap_s):
+            if self._leads:
+                self._leads.skip(self._gap_filler.held - held)
             return True
         self.restart(gap_s, self.montage)
         return False
@@ -192,4 +205,5 @@ class SignalPath:
             judged = np.where(seen == Status.ARTEFACT, seen, judged)
         faults = self._faults.push(judged, self._quality.details, end_s, self.montage.names)
         excess = cleaned.excess.T if cleaned else None
-        return Frames(end_s, hops.swapaxes(0, 1), status.T, features, faults, seen.T, excess)
+        leads = self._leads.take(len(samples), len(end_s)) if self._leads else None
+        return Frames(end_s, hops.swapaxes(0, 1), status.T, features, faults, seen.T, excess, leads)

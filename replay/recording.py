@@ -10,6 +10,7 @@ import numpy as np
 
 from detector.arrays import Floats
 from detector.channels.layouts import relabelled
+from detector.channels.leads import with_leads
 from detector.channels.montage import (
     MAX_COLUMNS,
     MissingChannelError,
@@ -21,6 +22,7 @@ from detector.channels.montage import (
 )
 from detector.errors import IctalError
 from replay.formats.edf import EdfFile
+from replay.formats.header import Header
 from replay.formats.headsets import file as headsets
 from replay.formats.reader import Block, Reader, Run
 from replay.formats.sidecar import beside, unfit_channels
@@ -77,6 +79,10 @@ class Recording:
         self.traces, self.start, self.files = reader.traces, reader.start, reader.files
         if len(self.traces) > MAX_COLUMNS:
             raise IctalError(f"{path} has over {MAX_COLUMNS} channels. Export fewer.")
+
+    @property
+    def edf_header(self) -> Header | None:
+        return self._reader.header if isinstance(self._reader, EdfFile) else None
 
     @property
     def marks(self) -> list[Mark]:
@@ -154,8 +160,17 @@ class Recording:
             montage = choose_montage(labels, rates, channels, units, unfit=unfit, named=named)
             dead = self._dead(montage.columns, channels)
             if dead.keys() <= unfit.keys():
-                return montage
+                return with_leads(
+                    montage, selection.kept, labels, self._own_units(selection, montage), unfit
+                )
             unfit = dead | unfit
+
+    def _own_units(self, selection: Selection, montage: Montage) -> list[str]:
+        """Return each signal's unit. The user's holds for those that state what the EEG does."""
+        stated = {self.traces[column].unit for column in montage.columns}
+        return [
+            selection.unit if selection.unit and t.unit in stated else t.unit for t in self.traces
+        ]
 
     def _unscaled(self, channels: Sequence[str]) -> str:
         """Word the signals without a scale that the channels would be made of, if there are any."""
@@ -196,7 +211,7 @@ class Recording:
         return self._reader.read(run, columns, block_s, skip)
 
     def blocks(self, columns: Sequence[int], block_s: float = 1024) -> Iterator[Block]:
-        """Read `columns`, which share a rate, in blocks of at most about `block_s`."""
+        """Read `columns`, at the rate of the first, in blocks of at most about `block_s`."""
         ended_s = 0.0
         for index, run in enumerate(self.runs):
             gap_s = max(0.0, round(run.start_s - ended_s, 9))

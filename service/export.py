@@ -9,6 +9,7 @@ from pathlib import Path
 from detector.errors import IctalError
 from models.evaluation.tables import to_csv
 from replay.atomic import replacing, write_text
+from replay.formats.record_edf import sealed
 from replay.marks.annotations import Interval
 from replay.marks.szcore import write_szcore
 from replay.recording import Recording
@@ -17,6 +18,7 @@ from service.events.reader import reading
 from service.folders import Folders, folder_name
 from service.protocol.timestamps import is_undated, local, stamp
 from service.record.clips import damage_to_clip, open_clip, spans_in, start_of_clip
+from service.record.handout import clip_as_edf
 from service.state.episodes import CONFIRMED, Episode
 from service.state.reducer import fold
 from service.state.seizures import as_one, chains, outcome_of
@@ -86,7 +88,9 @@ def export(
             path = homes.get((episode.stream, episode.stay), path.parent) / path.name
         sound = _sound(source, episode, damage)
         if episode.outcome in (*CONFIRMED, "false"):
-            origin = sound or next((c for c in copies if _sound(c, episode, damage)), None)
+            origin = sound or next(
+                (c for c in copies if _is_whole(c) or _sound(c, episode, damage)), None
+            )
             if origin and _bring(path, origin) and _label(path, episode, confirmed):
                 name = path.relative_to(folder).as_posix()
                 counts.update(
@@ -117,8 +121,8 @@ def _row(chain: Sequence[Episode], clips: Mapping[int, str]) -> dict[str, object
     row = {column: getattr(episode, column) for column in _DIARY} | {"outcome": outcome_of(chain)}
     row |= {"channels": " ".join(episode.channels), "clip": clips[episode.id]}
     row |= {"person": episode.person or "", "end_by": episode.end_by}
-    row |= {"local_time": local(episode.clock_s)}
-    row |= {"time": "" if is_undated(episode.clock_s) else stamp(episode.clock_s)}
+    row |= {"local_time": local(episode.shown_s)}
+    row |= {"time": "" if is_undated(episode.clock_s) else stamp(episode.shown_s)}
     row |= {"published": episode.time} | {column: getattr(episode, column) for column in _WHO}
     listed = (" ".join(map(str, later)), " | ".join(filter(None, map(clips.get, later))))
     return row | dict(zip(_OF_CHAIN, listed, strict=True))
@@ -142,10 +146,18 @@ def _sound(clip: Path, episode: Episode, damage: list[Damage]) -> Path | None:
     return None
 
 
+def _is_whole(copy: Path) -> bool:
+    """Tell a clip that has been exported, and is as it was written."""
+    with contextlib.suppress(OSError, ValueError):
+        content = copy.read_bytes()
+        return b" Ictal annotated " in content[88:168] and sealed(content) == content
+    return False
+
+
 def _bring(path: Path, origin: Path) -> bool:
     """Put a clip at `path`: the log's, or in its place an earlier export's."""
     with contextlib.suppress(FileNotFoundError):
-        content = origin.read_bytes()
+        content = origin.read_bytes() if _is_whole(origin) else clip_as_edf(open_clip(origin))
         with replacing(path, durable=True) as partial:
             partial.write_bytes(content)
         return True

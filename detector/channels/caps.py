@@ -12,14 +12,14 @@ from collections.abc import Callable, Collection, Sequence
 Pair = tuple[str, str]
 
 # The double banana, in the order in which it is read.
-_CHAINS = (
+LONGITUDINAL = (
     ("FP1", "F7", "T7", "P7", "O1"),
     ("FP2", "F8", "T8", "P8", "O2"),
     ("FP1", "F3", "C3", "P3", "O1"),
     ("FP2", "F4", "C4", "P4", "O2"),
     ("FZ", "CZ", "PZ"),
 )
-_STANDARD = tuple(dict.fromkeys(name for chain in _CHAINS for name in chain))
+_STANDARD = tuple(dict.fromkeys(name for chain in LONGITUDINAL for name in chain))
 _ROWS = {"FP": 4, "AF": 3, "F": 2, "FC": 1, "FT": 1, "C": 0, "T": 0}
 _ROWS |= {"CP": -1, "TP": -1, "P": -2, "PO": -3, "O": -4}
 _NAME = re.compile(rf"({'|'.join(_ROWS)})(Z|[1-9]|10)")
@@ -61,7 +61,7 @@ def pairs_of(recorded: Sequence[Pair], joined: Callable[[str, str], bool]) -> li
     """
     present = list(dict.fromkeys(name for pair in recorded for name in pair if place(name)))
     standing, pairs = _stand_ins(present), []
-    for chain in _CHAINS:
+    for chain in LONGITUDINAL:
         links = [(index, standing[name]) for index, name in enumerate(chain) if name in standing]
         for (here, first), (there, second) in itertools.pairwise(links):
             if there - here <= 2 and joined(first, second):

@@ -5,7 +5,7 @@ import re
 from collections import Counter, deque
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -63,11 +63,15 @@ class Channel:
 
 @dataclass(frozen=True)
 class Montage:
-    """The channels to score in a source that has `width` columns at `rate_hz`."""
+    """The channels to score in a source that has `width` columns at `rate_hz`.
+
+    `kept` are not scored, but recorded: see `leads.py`.
+    """
 
     channels: tuple[Channel, ...]
     rate_hz: float
     width: int
+    kept: tuple[Channel, ...] = ()
 
     def __post_init__(self) -> None:
         if not RATE_RANGE_HZ[0] <= self.rate_hz <= RATE_RANGE_HZ[1]:
@@ -92,11 +96,19 @@ class Montage:
         """The source's columns that any channel needs."""
         return sorted({column for channel in self.channels for column in channel.columns})
 
+    @property
+    def all_columns(self) -> list[int]:
+        """Those, and then the others that are kept."""
+        return [*dict.fromkeys((*self.columns, *(i for lead in self.kept for i in lead.columns)))]
+
     def narrowed(self) -> "Montage":
-        """Return the same montage for samples that hold only `columns`."""
-        used = self.columns
-        channels = (replace(c, columns=tuple(map(used.index, c.columns))) for c in self.channels)
-        return Montage(tuple(channels), self.rate_hz, len(used))
+        """Return the same montage for samples that hold only `all_columns`."""
+        used = self.all_columns
+        channels, kept = (
+            tuple(replace(c, columns=tuple(map(used.index, c.columns))) for c in group)
+            for group in (self.channels, self.kept)
+        )
+        return Montage(channels, self.rate_hz, len(used), kept)
 
 
 class Selection(NamedTuple):
@@ -104,6 +116,7 @@ class Selection(NamedTuple):
 
     `labels` is as for `layouts.relabelled`, and `stream` chooses among those of an XDF file.
     In a data set, a recording without any of the channels takes its first of `fallback`.
+    `kept` says which leads a record wants beside them.
     """
 
     channels: Sequence[str] = ()
@@ -112,6 +125,7 @@ class Selection(NamedTuple):
     labels: str | None = None
     stream: str | None = None
     fallback: Sequence[str] = ()
+    kept: Literal["auto", "all"] | None = None
 
     def for_model(self, usual: str) -> "Selection":
         """Fill in a model's own channel, if the user has asked for none."""
@@ -179,7 +193,7 @@ def choose_montage(
 
 def _whole_head(source: _Source, rates: Sequence[float]) -> list[Channel]:
     labels = source.labels
-    named = [] if are_pin_names(labels) else _eeg_columns(labels)
+    named = [] if are_pin_names(labels) else eeg_columns(labels)
     left_out = [column for column in named if column in source.unfit]
     usable = [column for column in named if column not in source.unfit]
     # A pulse oximeter's O2 is in percent. If no unit is a voltage, the error should say that.
@@ -241,7 +255,7 @@ def pairs_on_offer(labels: Sequence[str]) -> int:
         return 0
 
 
-def _eeg_columns(labels: Sequence[str]) -> list[int]:
+def eeg_columns(labels: Sequence[str]) -> list[int]:
     """Find scalp electrodes, against another or a reference, and labels that say only EEG.
 
     A suffix that several share is their reference, whatever its spelling. It is not where they all

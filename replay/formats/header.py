@@ -1,4 +1,4 @@
-"""The layout of an EDF or BDF file, checked against limits before any library reads it.
+"""The layout of an EDF or BDF file, checked before any library reads it; and its writing.
 
 Of the patient and recording fields only the year is read, so no name can reach an event or a log.
 """
@@ -6,6 +6,7 @@ Of the patient and recording fields only the year is read, so no name can reach 
 import contextlib
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time
 from pathlib import Path
@@ -17,6 +18,7 @@ from replay.text import require_file
 
 MAX_RECORD_BYTES = 256_000_000
 _WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _ANNOTATION_LABELS = ("EDF Annotations", "BDF Annotations")
 
 
@@ -30,6 +32,8 @@ class Signal:
     start_byte: int
     gain: float  # 0 for a dummy, whose ranges are empty
     offset: float
+    scale: tuple[str, ...] = ()  # the header's own four numbers
+    transducer: str = ""
 
 
 @dataclass(frozen=True)
@@ -119,7 +123,16 @@ def _signal(fields: list[bytes], start_byte: int) -> Signal:
         offset = low - gain * digital_low
     if not (samples and abs(gain) < 1e30 and abs(offset) < 1e30):
         gain = offset = 0.0
-    return Signal(_text(fields[0]), _text(fields[2]), samples, start_byte, gain, offset)
+    return Signal(
+        _text(fields[0]),
+        _text(fields[2]),
+        samples,
+        start_byte,
+        gain,
+        offset,
+        tuple(map(_text, fields[3:7])),
+        fields[1].decode("latin-1"),
+    )
 
 
 def _text(field: bytes) -> str:
@@ -151,3 +164,34 @@ def _start(raw: bytes) -> datetime | None:
         hour, minute, second = map(int, re.findall("[0-9]+", _text(raw[176:184])))
         return datetime.combine(began, time(hour, minute, second))
     return None
+
+
+def header_bytes(
+    start: datetime,
+    notes: Sequence[str],
+    form: str,
+    records: int,
+    record_s: object,
+    signals: Sequence[Sequence[object]],
+) -> bytes:
+    """Write an EDF+ header that names nobody.
+
+    A signal is its label, transducer, unit, physical and digital range, and samples in a record.
+    """
+    day = (
+        "X"
+        if start.date() == UNKNOWN_DAY
+        else f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}"
+    )
+    fields = [("0", 8), ("X X X X", 80), (" ".join((f"Startdate {day} X X Ictal", *notes)), 80)]
+    fields += [
+        (f"{start:%d.%m.%y}", 8),
+        (f"{start:%H.%M.%S}", 8),
+        (str(256 * (len(signals) + 1)), 8),
+    ]
+    fields += [(form, 44), (str(records), 8), (str(record_s), 8), (str(len(signals)), 4)]
+    rows = [(*signal[:-1], "", signal[-1], "") for signal in signals]
+    for column, width in enumerate(_WIDTHS):
+        fields += [(str(row[column]), width) for row in rows]
+    header = "".join(f"{text:{width}.{width}}" for text, width in fields)
+    return re.sub("[^ -~]", "?", header).encode()  # EDF allows no other characters

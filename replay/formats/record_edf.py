@@ -14,8 +14,10 @@ from pathlib import Path
 import numpy as np
 
 from detector.arrays import RATE_HZ, Floats
+from detector.channels.leads import Derivation
+from detector.channels.montage import Channel, Montage
 from detector.errors import IctalError
-from replay.formats.header import read_header
+from replay.formats.header import Signal, header_bytes, read_header
 from replay.formats.timeline import Mark, read_timeline
 
 _COUNT = slice(236, 244)  # the header's bytes that give the number of records
@@ -23,7 +25,8 @@ _SEAL_BYTES = 32  # the header's last field, which EDF leaves free
 _SEAL = re.compile(rb"crc32=([0-9a-f]{8}) records=(\d+) *")
 WIDEST_UV = 9_999_999  # the most that a header's eight characters hold
 _TIME_BYTES, _BATCH = 20, 64
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+DIGITAL = (-32768, 32767)
+_SCORED = "Ictal scores "  # then each channel as a sum of leads, through their transducer fields
 
 
 def bounds_of(signal_uv: Floats, least_uv: float = 0) -> Floats:
@@ -44,7 +47,8 @@ def _checksum_of(header: bytes) -> int:
 class RecordLayout:
     """Signals are by second, channel and sample. `start` is local, and the first sample's.
 
-    `notes` are words for the header's recording field.
+    `notes` are words for the header's recording field. With a `derivation`, the signals are its
+    leads, from which the channels of `labels` are made.
     """
 
     labels: Sequence[str]
@@ -53,6 +57,7 @@ class RecordLayout:
     marks: Sequence[Mark] = ()
     gapped: bool = False
     notes: Sequence[str] = ()
+    derivation: Derivation | None = None
 
     def holds(self, signal_uv: Floats) -> bool:
         low, high = np.clip([signal_uv.min((0, 2)), signal_uv.max((0, 2))], -WIDEST_UV, WIDEST_UV)
@@ -93,35 +98,25 @@ class RecordLayout:
 
     def counting(self, records: int, checksum: int) -> list[tuple[int, bytes]]:
         """Return the header's fields that say how many records there are, with their places."""
-        seal = f"crc32={checksum:08x} records={records}".ljust(_SEAL_BYTES)
-        seal_at = 256 * (len(self.labels) + 3) - _SEAL_BYTES
-        return [(_COUNT.start, f"{records:<8}".encode()), (seal_at, seal.encode())]
+        seal_at = 256 * (len(self.bounds_uv) + 3) - _SEAL_BYTES
+        return [(_COUNT.start, f"{records:<8}".encode()), (seal_at, _seal(records, checksum))]
 
     def _header(self, records: int) -> bytes:
-        start, count = self.start, len(self.labels) + 2
-        date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}"
-        fields = [
-            *(
-                ("0", 8),
-                ("X X X X", 80),
-                (" ".join((f"Startdate {date} X X Ictal", *self.notes)), 80),
-            ),
-            *((f"{start:%d.%m.%y}", 8), (f"{start:%H.%M.%S}", 8), (256 * (count + 1), 8)),
-            *(("EDF+D" if self.gapped else "EDF+C", 44), (records, 8), (1, 8), (count, 4)),
-        ]
+        labels, transducers = self.labels, ["scored channel"] * len(self.labels)
+        if derivation := self.derivation:
+            sums = ("".join(f"{number:+}" for number in terms) for terms in derivation.terms)
+            names = (name[:16].replace(";", ",") for name in self.labels)
+            spelt = _SCORED + ";".join(map("{}={}".format, names, sums))
+            labels = derivation.labels
+            transducers = [spelt[80 * at :][:80] for at in range(len(labels))]
         signals = [
-            *(
-                (n, "scored channel", "uV", *map(int, b), RATE_HZ)
-                for n, b in zip(self.labels, self.bounds_uv, strict=True)
-            ),
-            ("score", "score", "", 0, 1, 1),
-            ("EDF Annotations", "", "", -1, 1, self._note_samples(records)),
+            (label, text, "uV", *map(int, bounds), *DIGITAL, RATE_HZ)
+            for label, text, bounds in zip(labels, transducers, self.bounds_uv, strict=True)
         ]
-        rows = [(*signal[:-1], -32768, 32767, "", signal[-1], "") for signal in signals]
-        for column, width in enumerate((16, 80, 8, 8, 8, 8, 8, 80, 8, 32)):
-            fields += [(row[column], width) for row in rows]
-        header = "".join(f"{text!s:{width}.{width}}" for text, width in fields)
-        return re.sub("[^ -~]", "?", header).encode()  # EDF allows no other characters
+        signals.append(("score", "score", "", 0, 1, *DIGITAL, 1))
+        signals.append(("EDF Annotations", "", "", -1, 1, *DIGITAL, self._note_samples(records)))
+        form = "EDF+D" if self.gapped else "EDF+C"
+        return header_bytes(self.start, self.notes, form, records, 1, signals)
 
     def records(self, starts_s: Sequence[float], signal_uv: Floats, scores: Floats) -> bytes:
         """Encode seconds of signal as EDF+ records.
@@ -144,6 +139,32 @@ class RecordLayout:
         return rows.tobytes()
 
 
+def _scored(signals: Sequence[Signal]) -> tuple[tuple[str, ...], Derivation | None]:
+    """Return the scored channels' names, and their derivation if the file holds leads."""
+    labels, spelt = tuple(s.label for s in signals), "".join(s.transducer for s in signals).rstrip()
+    sums = [
+        re.fullmatch(r"(.*)=((?:[-+][1-9]\d*)+)", part)
+        for part in spelt.removeprefix(_SCORED).split(";")
+    ]
+    terms = tuple(tuple(map(int, re.findall(r"[-+]\d+", found[2]))) for found in sums if found)
+    if not (spelt.startswith(_SCORED) and all(sums)) or max(
+        abs(n) for own in terms for n in own
+    ) > len(labels):
+        return labels, None
+    return tuple(found[1] for found in sums if found), Derivation(labels, terms)
+
+
+def sealed(content: bytes) -> bytes:
+    """Give a whole EDF file the checksum that the record's files have."""
+    size = int(content[184:192])
+    seal = _seal(int(content[_COUNT]), zlib.crc32(content[size:], _checksum_of(content[:size])))
+    return content[: size - _SEAL_BYTES] + seal + content[size:]
+
+
+def _seal(records: int, checksum: int) -> bytes:
+    return f"crc32={checksum:08x} records={records}".ljust(_SEAL_BYTES).encode()
+
+
 class RecordEdf:
     """Reads any seconds of such a file at once, also while it grows. Released clips fit too.
 
@@ -153,7 +174,7 @@ class RecordEdf:
 
     def __init__(self, path: Path) -> None:
         self.path, self._header = path, (header := read_header(path))
-        self.labels = tuple(signal.label for signal in header.signals[:-1])
+        self.labels, self.derivation = _scored(header.signals[:-1])
         self.count, seal = header.records, _SEAL.fullmatch(header.raw[-_SEAL_BYTES:])
         self.cut_short = header.declared_records > self.count
         unsealed = not header.raw[-_SEAL_BYTES:].strip(b" ")
@@ -166,7 +187,7 @@ class RecordEdf:
         header, signals = self._header, self._header.signals
         form = [s.samples for s in signals], header.record_s, len(header.annotation_signals)
         return (
-            form == ([RATE_HZ] * len(self.labels) + [1], 1, 1)
+            form == ([RATE_HZ] * (len(signals) - 1) + [1], 1, 1)
             and all(signal.gain > 0 for signal in signals)
             and min(len(self.labels), self.count, header.declared_records) > 0
             and header.start is not None
@@ -192,6 +213,11 @@ class RecordEdf:
         in_order = (steps_s > 0.99).all() and (self._header.discontinuous or (steps_s < 2).all())
         return bool(in_order) and self._header.raw[:256].decode("latin-1").isprintable()
 
+    @property
+    def start(self) -> datetime:
+        assert self._header.start
+        return self._header.start
+
     def timeline(self) -> tuple[Floats, list[Mark]]:
         """Return when each record begins, and the marks."""
         segments, marks = read_timeline(self.path, self._header)
@@ -204,7 +230,26 @@ class RecordEdf:
             content = file.read((last - first) * header.record_bytes)
         return np.frombuffer(content, "<i2").reshape(-1, header.record_bytes // 2)
 
+    @property
+    def montage(self) -> Montage:
+        """Where the scored channels are, for reading the file as a `Recording`."""
+        terms = (
+            self.derivation.terms
+            if self.derivation
+            else [(i + 1,) for i in range(len(self.labels))]
+        )
+        channels = (
+            Channel(name, tuple(abs(n) - 1 for n in own), tuple(math.copysign(1, n) for n in own))
+            for name, own in zip(self.labels, terms, strict=True)
+        )
+        return Montage(tuple(channels), RATE_HZ, len(self._header.signals))
+
     def signal_uv(self, first: int, last: int) -> Floats:
+        """Return the scored channels."""
+        stored = self.stored_uv(first, last)
+        return np.asarray(self.derivation.matrix @ stored) if self.derivation else stored
+
+    def stored_uv(self, first: int, last: int) -> Floats:
         signals = self._header.signals[:-1]
         gains, offsets = np.array([[[s.gain], [s.offset]] for s in signals]).swapaxes(0, 1)
         digital = self._digital(first, last)[:, : len(signals) * RATE_HZ]

@@ -13,6 +13,8 @@ from replay.formats.header import Header
 from replay.text import encoding_of
 
 MAX_MARKS = 1_000_000
+GAP = "BAD_ACQ_SKIP"
+"""The text of a mark over padding, as MNE words it."""
 _TIME = rb"\d{1,12}(?:\.\d*)?"
 _STAMP = re.compile(rb"([+-]" + _TIME + rb")(?:\x15(" + _TIME + rb"))?")
 _LIST = re.compile(_STAMP.pattern + rb"\x14([^\0]*)")

@@ -1,6 +1,7 @@
 """A recording's seizures, from the first of its sources of marks that says anything."""
 
 import bisect
+import contextlib
 import logging
 import math
 from collections.abc import Iterator, Sequence
@@ -11,7 +12,7 @@ from detector.burden import PROLONGED_S
 from detector.errors import IctalError
 from replay.formats.reader import true_span
 from replay.formats.sidecar import stem_of
-from replay.formats.timeline import Mark
+from replay.formats.timeline import GAP, Mark
 from replay.listing import listing
 from replay.marks import public_sets
 from replay.marks.pairing import pair
@@ -19,13 +20,22 @@ from replay.marks.tables import find_tables, load_table
 from replay.marks.vocabulary import NO_LABELS, Labels, Meaning, require_few_wordings
 from replay.recording import Recording
 
-__all__ = ["GRACE_S", "Interval", "Labels", "find_seizures", "marked_seizures", "read_marks"]
+__all__ = [
+    "GRACE_S",
+    "Interval",
+    "Labels",
+    "find_seizures",
+    "marked_seizures",
+    "read_marks",
+    "shown_marks",
+]
 
 logger = logging.getLogger("ictal")
 GRACE_S = 30.0
 """An alarm up to this long after a seizure has ended still belongs to it."""
 
 _SETTLE = "Settle each with --seizure-label or --ignore-label; 'ictal inspect' shows them all."
+_MOST_SHOWN, _LONGEST_TEXT = 5000, 60
 _NAMED, _MOST_SEIZURES = 8, 5000
 _AROUND_S = (
     30.0  # a recorder's own notes can come so long before its first sample, or after its last
@@ -259,3 +269,12 @@ def onset_delay_s(seizures: Sequence[Interval] | None, time_s: float) -> float |
     """Return the time since the onset of the seizure that an alarm at `time_s` belongs to."""
     begun = [s for s in seizures or () if s.covers(time_s)]
     return round(time_s - begun[-1].onset_s, 3) if begun else None
+
+
+def shown_marks(recording: Recording, seizures: Sequence[Interval] | None) -> list[Mark]:
+    """Return what a reader is shown of a file's marks: its seizures, and its own annotations."""
+    marks = [Mark(s.onset_s, s.offset_s - s.onset_s, "seizure") for s in seizures or ()]
+    with contextlib.suppress(IctalError):  # which `marked_seizures` has said
+        own = (m for m in recording.marks[:_MOST_SHOWN] if m.text != GAP)
+        marks += [Mark(m.onset_s, 0, m.text[:_LONGEST_TEXT]) for m in own]
+    return marks

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
+import joblib
+
 from detector.channels.montage import Selection
 from detector.errors import IctalError
 from models.corpus.datasets import recordings_in
@@ -122,6 +124,7 @@ class Batch:
     def __init__(self, jobs: int) -> None:
         self.failures: dict[Path, IctalError] = {}
         self._workers = Workers(jobs)
+        self.processes = jobs if jobs > 0 else max(1, joblib.cpu_count() + 1 + jobs)
 
     def attempt(self, file: Found, work: Callable[[], Result]) -> Result | None:
         if isinstance(result := _attempt(work), IctalError):

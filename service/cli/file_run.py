@@ -22,6 +22,7 @@ from detector.pipeline import Step
 from models.corpus.subjects import warn_if_seen
 from models.evaluation.tables import csv_text
 from models.jobs.progress import progress
+from replay.annotated import write_annotated
 from replay.atomic import replacing
 from replay.formats.sidecar import stem_of
 from replay.joining import Part, open_parts, part_at, seizures_in
@@ -90,6 +91,7 @@ class FileRun:
     labels: Labels
     write_scores: ScoreWriter | None = None
     hold: Callable[[Output], None] | None = None  # takes them in place of `show`
+    copy: Path | None = None  # of the recording, with the findings as annotations
     _hinted: bool = False
     _first_id: int = 0  # of the latest seizure's first alarm
     _ids: Iterator[int] = field(default_factory=lambda: itertools.count(1))
@@ -148,6 +150,10 @@ class FileRun:
         totals = (len(alarms_of(events)), scored_s, recording.duration_s)
         logger.info("%s: %d episode(s); %d of %g s were scored", first.name, *totals)
         _write_tables(files, recording, events, highest)
+        if self.copy:
+            with watch(self.copy.name, 1) as advance:
+                write_annotated(recording, events, self.copy, advance)
+            logger.info("Wrote %s", self.copy)
         if plot and trace:
             from models.evaluation.plots import to_png
 

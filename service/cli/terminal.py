@@ -75,6 +75,20 @@ def check_output(path: Path | None, inputs: Iterable[Path] = ()) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
 
 
+def check_copy(path: Path | None, inputs: Iterable[Path]) -> None:
+    """Do the same for an annotated copy, which may replace only an earlier one."""
+    from detector.errors import IctalError
+    from replay.annotated import is_annotated_copy
+
+    if path is None:
+        return
+    if path.exists() and (
+        any(own.exists() and path.samefile(own) for own in inputs) or not is_annotated_copy(path)
+    ):
+        raise IctalError(f"Writing {path} could destroy a recording. Name a new file for the copy.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+
+
 def print_table(table: "Table") -> None:
     """Print a table at its full width, so that no figure is ever cut short."""
     from rich import box

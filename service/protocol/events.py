@@ -193,6 +193,15 @@ class Marked(BedEvent, tag="marked", frozen=True, kw_only=True):
     by: str | None = None
 
 
+class Noted(BedEvent, tag="noted", frozen=True, kw_only=True):
+    """A person's note, or a dose that was given, at `record_time` in `stay`."""
+
+    kind: Literal["note", "dose"]
+    text: str
+    stay: int
+    by: str | None = None
+
+
 class ClipDropped(BedEvent, tag="clip_dropped", frozen=True, kw_only=True):
     """The EEG of a confirmed seizure was deleted for room."""
 
@@ -248,13 +257,22 @@ class StreamStarted(BedEvent, tag="stream_started", frozen=True, kw_only=True):
 
 
 class FileFacts(TypedDict):
-    """A recording under review. Its `key` tells it again, and `marks` are its own."""
+    """A recording under review. `identity` is of its content, and `key` of its scoring too."""
 
+    identity: NotRequired[str]
     key: str
     marks: list[tuple[float, float, str]]
     length_s: float
     subject: str
     origin_s: float
+
+
+class FileOpened(BedEvent, tag="file_opened", frozen=True, kw_only=True):
+    """A recording is to be scored. An earlier scoring's unreviewed alarms are `dropped`."""
+
+    file: FileFacts
+    model: str
+    dropped: list[int]
 
 
 class Scorecard(TypedDict):
@@ -346,6 +364,8 @@ KnownEvent = (
     | Acknowledged
     | Reviewed
     | Marked
+    | Noted
+    | FileOpened
     | ClipDropped
     | Fault
     | FaultCleared

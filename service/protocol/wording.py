@@ -28,6 +28,8 @@ _WORDS = {
     "fault_cleared": "fault cleared: {reason}",
     "acknowledged": "alarm {alarm_id} acknowledged",
     "marked": "a person marked a seizure",
+    "noted": "{kind}: {text}",
+    "file_opened": "opened, to be scored by {model}",
     "reviewed": "episode {alarm_id} reviewed: {verdict}",
     "clip_dropped": "confirmed seizure {alarm_id} lost its EEG, for room",
     "discharged": "discharged: the bed is empty",

@@ -1,14 +1,19 @@
 """A page of a stay's record, and its trends. Times are seconds since 1970."""
 
 import base64
+import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from detector.arrays import Floats
 from detector.errors import IctalError
+from replay.formats.timeline import Mark
 from service.folders import Folders
 from service.protocol.events import Json
+from service.protocol.timestamps import seconds_of
+from service.reading.montages import MontageName
 from service.reading.traces import LONGEST_PAGE_S, record_page
 from service.reading.worker import NotFoundError
 from service.record.overview import blind_spans, overview
@@ -28,26 +33,30 @@ class StaySnapshot:
     stay_reader: StayReader
     now: float
     blind: bool
+    marks: Sequence[Mark] = ()  # a file's own, by the clock
+    scored: bool = True  # False for a file that still awaits some of its scores
 
     def span(self) -> tuple[float, float]:
         first_s, last_s = self.stay_reader.span() or (self.now, self.now)
         return first_s, max(last_s, self.now // 1) if self.blind else last_s
 
     def notes(self, state: State, from_s: float, to_s: float) -> Json:
-        """Return the episodes of a span, and a file's own marks."""
-        episodes = []
-        for e in state.episodes_of(state.bed(self.bed).stay_of(self.stay)):
+        """Return the episodes and the notes of a span, and a file's own marks."""
+        episodes, stay = [], state.bed(self.bed).stay_of(self.stay)
+        for e in state.episodes_of(stay):
             onset_s, offset_s = e.clock_at(e.onset_s), e.offset_s and e.clock_at(e.offset_s)
             inside = min(onset_s, e.clock_s) <= to_s and from_s <= max(offset_s or 0, e.clock_s)
             if inside and e.outcome != "withdrawn":
-                times = {"at_s": e.clock_s, "from_s": onset_s, "to_s": offset_s}
+                times = {"at_s": e.shown_s, "from_s": onset_s, "to_s": offset_s}
                 episodes.append({"id": e.id, "kind": e.kind, "verdict": e.verdict, **times})
-        marks = [
-            m
-            for m in self.stay_reader.marks
-            if m.onset_s <= to_s and from_s <= m.onset_s + m.duration_s
+        marks = [m for m in self.marks if m.onset_s <= to_s and from_s <= m.onset_s + m.duration_s]
+        notes = [
+            {"id": note.id, "at_s": at_s, "kind": note.kind, "text": note.text, "by": note.by}
+            for note in stay.notes.values()
+            if from_s <= (at_s := seconds_of(note.when)) <= to_s
         ]
         return {
+            "notes": sorted(notes, key=operator.itemgetter("at_s"))[-_MOST_NOTES:],
             "episodes": episodes[-_MOST_NOTES:],
             "marks": [vars(mark) for mark in marks],
             "damaged": [
@@ -57,7 +66,9 @@ class StaySnapshot:
         }
 
 
-def page(state: State, look: StaySnapshot, from_s: float, to_s: float) -> Json:
+def page(
+    state: State, look: StaySnapshot, from_s: float, to_s: float, montage: MontageName | None = None
+) -> Json:
     """Return some seconds of EEG, with the scores, episodes and blind spans around them."""
     (first_s, last_s), from_s = look.span(), min(to_s, max(from_s, to_s - LONGEST_PAGE_S))
     around = max(first_s, from_s - _AROUND_S), min(last_s, to_s + _AROUND_S)
@@ -70,9 +81,11 @@ def page(state: State, look: StaySnapshot, from_s: float, to_s: float) -> Json:
         for rows in chunks
         for end_s, score in rows[["clock_s", "score"]].tolist()
     ]
-    blind = [vars(span) for span in blind_spans(chunks, *around)]
+    scored_s = float(chunks[-1]["clock_s"][-1]) if chunks else around[0]
+    until_s = around[1] if look.scored else scored_s
+    blind = [vars(span) for span in blind_spans(chunks, around[0], until_s)]
     facts = {"first_s": first_s, "last_s": last_s, "scores": scores, "blind": blind}
-    return record_page(seconds) | look.notes(state, *around) | facts
+    return record_page(seconds, montage) | look.notes(state, *around) | facts
 
 
 def _rounded(values: Floats) -> object:

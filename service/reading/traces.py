@@ -12,14 +12,16 @@ import numpy as np
 from detector.arrays import RATE_HZ, Floats
 from replay.formats.record_edf import RecordEdf
 from service.protocol.events import Json
+from service.reading.montages import Display, MontageName, display
 from service.reading.worker import NotFoundError
-from service.record.clips import open_clip
+from service.record.clips import open_clip, scored_only
+from service.record.handout import clip_as_edf
 from service.record.seconds import Second, StreamContext
 from service.state.reducer import State
 
 _LIVE_POINTS_HZ = 128
 _CLIP_POINTS = 12_000
-LONGEST_PAGE_S = 30
+LONGEST_PAGE_S, _RELEASED_PAGE_S = 70, 30  # the latter for a page without a montage
 
 
 def _score(score: float) -> float | None:
@@ -72,48 +74,76 @@ def clip_trace(_: State, path: Path) -> Json:
     }
 
 
-def _page_second(end_s: float, signal_uv: Floats) -> Json:
-    return {"end_s": end_s, "uv": np.round(signal_uv, 1).tolist()}
+def _page_second(end_s: float, stored_uv: Floats, shown: Display) -> Json:
+    return {"end_s": end_s, "uv": np.round(shown.matrix @ stored_uv, 1).tolist()}
 
 
-def _timed_second(end_s: float, second: Second) -> Json:
+def _timed_second(end_s: float, second: Second, shown: Display) -> Json:
     times = {"clock_s": round(second.clock_s, 3), "length_s": round(second.length_s, 6)}
-    return _page_second(end_s, second.signal_uv) | times
+    return _page_second(end_s, second.stored_uv, shown) | times
 
 
-def live_page(recent: Sequence[Second], setting: StreamContext, from_s: float, to_s: float) -> Json:
+def live_page(
+    recent: Sequence[Second],
+    setting: StreamContext,
+    from_s: float,
+    to_s: float,
+    montage: MontageName | None = None,
+    last_s: int = LONGEST_PAGE_S,
+) -> Json:
     """Return the last of the seconds that end after `from_s` and by `to_s`, and every score."""
-    shown = [second for second in recent if from_s < second.end_s <= to_s][-LONGEST_PAGE_S:]
-    newest_s = recent[-1].end_s if recent else 0.0
-    return {
-        "channels": setting.channels,
+    own = [s for s in recent if from_s < s.end_s <= to_s and s.setting.has_channels_of(setting)]
+    newest_s, shown = (
+        recent[-1].end_s if recent else 0.0,
+        display(setting.channels, setting.derivation, montage),
+    )
+    return shown.facts | {
+        "channels": shown.rows,
         "origin_s": setting.timebase.clock_at(newest_s) - newest_s,
         "pace": setting.timebase.pace,
-        "seconds": [_timed_second(second.end_s, second) for second in shown],
+        "seconds": [
+            _timed_second(s.end_s, s, shown) for s in own[-min(last_s, _longest_s(montage)) :]
+        ],
         "scores": [[second.end_s, _score(second.score)] for second in recent],
     }
 
 
-def record_page(seconds: Sequence[Second]) -> Json:
+def _longest_s(montage: MontageName | None) -> int:
+    return LONGEST_PAGE_S if montage else _RELEASED_PAGE_S
+
+
+def record_page(seconds: Sequence[Second], montage: MontageName | None) -> Json:
     """Give seconds by the clock. If the channels change among them, those of the middle."""
-    channels = seconds[len(seconds) // 2].setting.channels if seconds else ()
-    shown = (second for second in seconds if second.setting.channels == channels)
-    return {
-        "channels": channels,
-        "seconds": [_timed_second(round(s.clock_s, 3), s) for s in shown],
-    }
+    if not (seconds := seconds[-_longest_s(montage) :]):
+        return {"channels": (), "seconds": []}
+    setting = seconds[len(seconds) // 2].setting
+    own = (second for second in seconds if second.setting.has_channels_of(setting))
+    shown = display(setting.channels, setting.derivation, montage)
+    timed = [_timed_second(round(second.clock_s, 3), second, shown) for second in own]
+    return shown.facts | {"channels": shown.rows, "seconds": timed}
 
 
-def clip_page(_: State, path: Path, from_s: float, to_s: float) -> Json:
+def clip_page(
+    _: State, path: Path, from_s: float, to_s: float, montage: MontageName | None = None
+) -> Json:
     """Do as `live_page` in a clip's own time, and add its marks."""
     clip = kept(path)
-    starts_s, marks = clip.timeline()
+    (starts_s, marks), shown = clip.timeline(), display(clip.labels, clip.derivation, montage)
     ends_s, scores = (starts_s + 1).tolist(), clip.scores(0, clip.count).tolist()
     first, last = (starts_s + 1).searchsorted([from_s, to_s], "right").tolist()
-    first = min(last, max(first, last - LONGEST_PAGE_S))
-    return {
-        "channels": clip.labels,
-        "seconds": list(map(_page_second, ends_s[first:last], clip.signal_uv(first, last))),
+    first = min(last, max(first, last - _longest_s(montage)))
+    content = zip(ends_s[first:last], clip.stored_uv(first, last), strict=True)
+    return shown.facts | {
+        "channels": shown.rows,
+        "seconds": [_page_second(end_s, stored_uv, shown) for end_s, stored_uv in content],
         "scores": [[end_s, _score(score)] for end_s, score in zip(ends_s, scores, strict=True)],
         "marks": [vars(mark) for mark in marks],
     }
+
+
+def released_clip(_: State, path: Path) -> bytes:
+    return scored_only(kept(path))
+
+
+def padded_clip(_: State, path: Path) -> bytes:
+    return clip_as_edf(kept(path))

@@ -2,12 +2,14 @@
 
 import contextlib
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from detector.errors import IctalError
+from replay.annotated import DETECTED
 from replay.atomic import replacing
 from replay.formats.record_edf import RecordEdf, RecordLayout, bounds_of
 from replay.formats.timeline import Mark
@@ -20,6 +22,7 @@ from service.record.seconds import Second, stacked
 from service.record.stay_reader import StayReader
 from service.state.episodes import Episode
 
+NO_DATA = "no data"
 _MOMENTS = {"alarm": "alarm raised", "mark": "marked by a person"}
 _BEFORE_S, _AFTER_S = 60, 30
 _BEFORE_MARK_S, _AFTER_MARK_S, _AFTER_OPEN_MARK_S = 180, 90, 300
@@ -56,13 +59,15 @@ class ClipSource:
         if not (found := self.stay_reader.by_signal(episode.run, *span_of(episode))):
             return 0
         nearest = min(found, key=lambda second: abs(second.end_s - episode.signal_time_s))
-        channels = nearest.setting.channels
-        seconds = [second for second in found if second.setting.channels == channels]
+        setting = nearest.setting
+        seconds = [second for second in found if second.setting.has_channels_of(setting)]
         start_s = seconds[0].end_s - 1
         start = datetime.fromtimestamp(round(episode.clock_at(start_s)))  # local, as EDF+ asks
         marks, (signal_uv, scores) = _marks(episode, seconds), stacked(seconds)
-        gapped = any(mark.text == "no data" for mark in marks)
-        layout = RecordLayout(channels, bounds_of(signal_uv), start, marks, gapped)
+        gapped = any(mark.text == NO_DATA for mark in marks)
+        layout = RecordLayout(
+            setting.channels, bounds_of(signal_uv), start, marks, gapped, (), setting.derivation
+        )
         starts_s = [round(second.end_s - 1 - start_s, 3) for second in seconds]
         content = layout.file(starts_s, signal_uv, scores)[0]
         try:
@@ -96,6 +101,23 @@ def open_clip(path: Path) -> RecordEdf:
     raise DamagedError(f"The clip {path.name} is damaged. The record may still have its EEG.")
 
 
+def scored_only(clip: RecordEdf) -> bytes:
+    """Return a clip in its released form: the scored channels and the score, with gaps as EDF+D."""
+    (starts_s, marks), start = clip.timeline(), clip.start
+    end_s = float(starts_s[-1]) + 1
+    if not clip.derivation and all(0 <= m.onset_s <= end_s - m.duration_s for m in marks):
+        return (
+            clip.path.read_bytes()
+        )  # in one go: that of a running episode is replaced as it grows
+    onsets_s = [min(max(0.0, mark.onset_s), end_s) for mark in marks]
+    inside = [
+        Mark(s, min(m.duration_s, end_s - s), m.text) for s, m in zip(onsets_s, marks, strict=True)
+    ]
+    signal_uv, gapped = clip.signal_uv(0, clip.count), end_s > clip.count + 0.001
+    layout = RecordLayout(clip.labels, bounds_of(signal_uv), start, inside, gapped)
+    return layout.file(starts_s.tolist(), signal_uv, clip.scores(0, clip.count))[0]
+
+
 def damage_to_clip(path: Path, episode: Episode) -> Damage:
     verdict = (episode.verdict or "not reviewed").replace("_", " ")
     whose = f"episode {episode.id} of {episode.stream} at {local(episode.clock_s)} ({verdict})"
@@ -105,19 +127,20 @@ def damage_to_clip(path: Path, episode: Episode) -> Damage:
 def _marks(episode: Episode, seconds: Sequence[Second]) -> list[Mark]:
     start_s = seconds[0].end_s - 1
     marks = [
-        Mark(before.end_s - start_s, second.end_s - 1 - before.end_s, "no data")
+        Mark(before.end_s - start_s, second.end_s - 1 - before.end_s, NO_DATA)
         for before, second in itertools.pairwise(seconds)
         if second.end_s - before.end_s > 1.002
     ]
     if episode.kind == "alarm":
         began_s, until_s = episode.estimate_s
         began_s = max(start_s, began_s)
-        length_s = max((until_s or seconds[-1].end_s) - began_s, 1)
-        text = "alarm raised by a person" if episode.manual else "seizure (detected by Ictal)"
+        length_s = max(min(until_s or math.inf, seconds[-1].end_s) - began_s, 0)
+        text = "alarm raised by a person" if episode.manual else DETECTED
         marks.append(Mark(began_s - start_s, length_s, text))
     marks.append(Mark(episode.signal_time_s - start_s, 0, _MOMENTS[episode.kind]))
     if episode.ended_s and episode.ending not in ("ended", "superseded"):
-        marks.append(Mark(episode.ended_s - start_s, 0, f"interrupted: {episode.ending}"))
+        ended_s = min(episode.ended_s, seconds[-1].end_s)
+        marks.append(Mark(ended_s - start_s, 0, f"interrupted: {episode.ending}"))
     return marks
 
 

@@ -1,26 +1,30 @@
 """Serves a recording as a record: its trends are stored, and its EEG is read from the file."""
 
 import functools
+import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
+import os
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from detector.channels.montage import Montage
+from detector.errors import IctalError
 from detector.events import Event
 from detector.frames import SignalPath
 from detector.model import Model
-from replay.formats.timeline import Mark
 from replay.joining import Parts, open_parts
 from replay.scan import scan
+from service.child import Receive, Send
 from service.record import trends
 from service.record.seconds import Second, StreamContext
 from service.record.stamps import Stamp
 from service.record.stay_reader import StayReader
 
 _SETTLING_S = 2  # for the resampler, on either side
+_NICENESS = 10  # lower than the reading of pages
 _opened = functools.lru_cache(maxsize=2)(open_parts)
 
 
@@ -35,32 +39,50 @@ class FileScan:
     folder: Path
     stream: str | None = None  # of an XDF file
 
-    def detect(self, advance: Callable[[float], None]) -> list[Event]:
-        """Write the trends, and return the events of seizures."""
+    def detect(self) -> Iterator[float | list[Event]]:
+        """Write the trends. Yield the time that is reached, and each episode once it has ended."""
         writer, events = trends.TrendWriter(self.folder), []
-        for item in scan(_opened(self.parts, self.stream), self.model, self.montage):
+        montage = replace(self.montage, kept=())
+        for item in scan(_opened(self.parts, self.stream), self.model, montage):
             if not isinstance(item, Event):
                 frames = item.frames
                 facts = (frames.end_s, frames.signal_uv, item.pooled_score, frames.seen)
                 start_s = float(frames.end_s[0]) - 1
                 start = Stamp(self.setting.run, start_s, self.setting.timebase.clock_at(start_s))
                 writer.append(start, trends.rows_of(self.setting, *facts))
-                advance(len(frames.end_s))
+                yield float(frames.end_s[-1])
             elif item.type.startswith("seizure"):
                 events.append(item)
-        return events
+                if item.type == "seizure_offset":
+                    yield events
+                    events = []
+
+
+def score_files(receive: Receive, send: Send) -> None:
+    """Work as a `Child`: send all that each `FileScan` yields, and then None or an error."""
+    if hasattr(os, "nice"):
+        os.nice(_NICENESS)
+    logging.disable()  # the parent has given each file's warnings
+    while True:
+        try:
+            for news in receive().detect():
+                send(news)
+        except (IctalError, OSError) as error:
+            send(IctalError(str(error)))
+        else:
+            send(None)
 
 
 class FileRecord(StayReader):
-    is_file = True
-
-    def __init__(self, filed: FileScan, marks: Sequence[Mark]) -> None:
+    def __init__(self, filed: FileScan, duration_s: float) -> None:
         super().__init__(filed.folder)
         # Not the model itself: all of this goes to the reading process with each request.
         self._file = filed.parts, filed.stream
         self._montage, self._setting = filed.montage, filed.setting
-        self._origin_s = filed.setting.timebase.origin_s
-        self.marks = [replace(mark, onset_s=mark.onset_s + self._origin_s) for mark in marks]
+        self._origin_s, self._duration_s = filed.setting.timebase.origin_s, duration_s
+
+    def span(self, run: int | None = None) -> tuple[float, float]:
+        return self._origin_s, self._origin_s + math.floor(self._duration_s + 1e-6)
 
     def origins(self) -> list[Stamp]:
         return [Stamp(self._setting.run, 0.0, self._origin_s)]
@@ -78,10 +100,10 @@ class FileRecord(StayReader):
             length_s = min(to_s + _SETTLING_S - part.start_s, part.duration_s) - skip_s
             if length_s <= 0:
                 continue
-            samples = recording.excerpt(index, self._montage.columns, skip_s, length_s)
+            samples = recording.excerpt(index, self._montage.all_columns, skip_s, length_s)
             for frames in SignalPath(None, self._montage.narrowed()).push(samples):
                 ends_s = (frames.end_s + part.start_s + skip_s).tolist()
-                for end_s, signal_uv in zip(ends_s, frames.signal_uv, strict=True):
+                for end_s, signal_uv in zip(ends_s, frames.stored_uv, strict=True):
                     if from_s < end_s <= to_s:
                         score = scores.get(round(end_s), math.nan)
                         yield Second.of(self._setting, end_s, signal_uv, score)

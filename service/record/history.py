@@ -15,7 +15,13 @@ from service.state.reducer import BedState, State, Stay, reduce
 from service.values import person_key
 
 # They can come long after the stay that they are about.
-_AFTERWARDS = (events.Acknowledged, events.Reviewed, events.Marked, events.ClipDropped)
+_AFTERWARDS = (
+    events.Acknowledged,
+    events.Reviewed,
+    events.Marked,
+    events.Noted,
+    events.ClipDropped,
+)
 
 
 @dataclass(frozen=True)

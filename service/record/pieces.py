@@ -74,7 +74,8 @@ class PieceWriter:
         reach_uv = max(_USUAL_UV, float(np.ptp(signal_uv, axis=(0, 2)).max()))
         bounds = bounds_of(signal_uv, reach_uv)
         start = datetime.fromtimestamp(stamp.clock_s)
-        layout = RecordLayout(first.setting.channels, bounds, start, notes=stamp.timing)
+        channels, derivation = first.setting.channels, first.setting.derivation
+        layout = RecordLayout(channels, bounds, start, notes=stamp.timing, derivation=derivation)
         content, checksum = layout.file(range(count), signal_uv, scores)
         make_private(self._folder.parent, self._folder)
         with replacing(path := self._folder / stamp.name(PIECE), private=True) as partial:

@@ -16,6 +16,7 @@ from pathlib import Path
 from service.folders import Folders
 from service.record.stamps import PIECE, TRENDS, listed
 
+_MB_PER_HOUR = 1.87  # of one channel, with its share of the scores and times
 _TRENDS_SHARE = 0.1  # of the record's room
 _SPARE_BYTES, _SPARE_SHARE = 100e6, 0.05  # the lesser stays free on the disk, for the log
 _ABANDONED_S = 600
@@ -143,3 +144,8 @@ def tidy(
     _keep(_files(left, now), math.inf, _ABANDONED_S)
     short = _tidy_record(folders, limits, now)
     return replace(_tidy_clips(folders, limits, now, worth_of), short=short)
+
+
+def hours_that_fit(limits: Limits, channels: int) -> float:
+    """Return how long a record of so many channels can be, once the trends have their share."""
+    return limits.record_mb * (1 - _TRENDS_SHARE) / (channels * _MB_PER_HOUR)

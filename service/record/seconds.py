@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from detector.arrays import Floats, Integers
+from detector.channels.leads import Derivation
 from service.timebase import Timebase
 
 
@@ -13,13 +14,26 @@ from service.timebase import Timebase
 class StreamContext:
     """What a stretch of seconds shares. Signal times compare only within one `run`.
 
-    `expected` is how many channels the bed should have had.
+    `expected` is how many channels the bed should have had. With a `derivation`, the seconds hold
+    its leads, from which the scored `channels` are made.
     """
 
     run: int
     channels: tuple[str, ...]
     timebase: Timebase
     expected: int = 0
+    derivation: Derivation | None = None
+
+    @property
+    def stored(self) -> tuple[str, ...]:
+        """The labels of what the seconds hold."""
+        return self.derivation.labels if self.derivation else self.channels
+
+    def scored(self, stored_uv: Floats) -> Floats:
+        return np.asarray(self.derivation.matrix @ stored_uv) if self.derivation else stored_uv
+
+    def has_channels_of(self, other: "StreamContext") -> bool:
+        return (self.channels, self.derivation) == (other.channels, other.derivation)
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,15 +80,20 @@ class Second:
         return self.setting.timebase.pace
 
     @property
-    def signal_uv(self) -> Floats:
+    def stored_uv(self) -> Floats:
         return np.asarray(self.steps * self.step_uv + self.lowest_uv)
+
+    @property
+    def signal_uv(self) -> Floats:
+        """The scored channels."""
+        return self.setting.scored(self.stored_uv)
 
     def follows(self, other: "Second") -> bool:
         return self.setting == other.setting and abs(self.end_s - other.end_s - 1) < 1e-3
 
 
 def stacked(seconds: Sequence[Second]) -> tuple[Floats, Floats]:
-    """Return the signal by second, channel and sample, and the scores."""
+    """Return what they hold by second, channel and sample, and the scores."""
     signal_uv = np.array([s.steps for s in seconds]) * np.array([s.step_uv for s in seconds])
     signal_uv += np.array([s.lowest_uv for s in seconds])
     return signal_uv, np.array([s.score for s in seconds])

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from detector.errors import IctalError
 from replay.formats.record_edf import RecordEdf
-from replay.formats.timeline import Mark
 from service.damage import Damage
 from service.protocol.timestamps import local
 from service.record import trends
@@ -21,10 +20,6 @@ class StayReader:
 
     It reads the disk, but not for a span that `tail` covers. A span is of the seconds' ends.
     """
-
-    is_file = False
-    marks: Sequence[Mark] = ()
-    """A file's own, by the clock."""
 
     def __init__(self, folder: Path, tail: Sequence[Second] = ()) -> None:
         self._folder, self._tail = folder, tail
@@ -107,7 +102,7 @@ class StayReader:
 
 def _of_piece(file: RecordEdf, stamp: Stamp, from_s: float, to_s: float) -> Iterator[Second]:
     first, last = (min(file.count, max(0, math.floor(s + 1e-3))) for s in (from_s, to_s))
-    setting = StreamContext(stamp.run, file.labels, stamp.timebase)
-    content = zip(file.signal_uv(first, last), file.scores(first, last).tolist(), strict=True)
+    setting = StreamContext(stamp.run, file.labels, stamp.timebase, 0, file.derivation)
+    content = zip(file.stored_uv(first, last), file.scores(first, last).tolist(), strict=True)
     for count, (signal_uv, score) in enumerate(content, first + 1):
         yield Second.of(setting, stamp.signal_s + count, signal_uv, score)

@@ -89,7 +89,8 @@ def rows_of(
 def rows_of_seconds(seconds: Sequence[Second]) -> Rows:
     """Take unbroken seconds that have their status."""
     end_s, status = np.array([s.end_s for s in seconds]), np.array([s.status for s in seconds])
-    rows = rows_of(seconds[0].setting, end_s, *stacked(seconds), status)
+    setting, (stored_uv, scores) = seconds[0].setting, stacked(seconds)
+    rows = rows_of(setting, end_s, setting.scored(stored_uv), scores, status)
     rows["set_by_s"][0] = seconds[0].set_by_s
     return rows
 

@@ -58,10 +58,15 @@ class Archive:
         for writer in (self._eraser, *self._writers):
             writer.start()
 
-    def notice(self) -> str:
-        """Say where people's EEG is written, and how much of it."""
+    def notice(self, channels: int, guessed: bool) -> str:
+        """Say where people's EEG is written, and how much fits of so many channels in all."""
         limits, record, clips = self.limits, self.folders.record, self.folders.clips
         kept = f"the last {limits.record_hours:g} h of each bed, within {limits.record_mb:g} MB"
+        hours = retention.hours_that_fit(limits, channels)
+        kept += (
+            f". {hours:,.{1 if hours < 100 else 0}f} h will fit, of {channels} channel(s) in all"
+        )
+        kept += " (a guess, until each amplifier is connected)" * guessed
         return (
             f"EEG is recorded in {record.absolute()}: {kept}. --record-hours 0 turns that off. "
             if limits.record_hours

@@ -7,6 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from detector.arrays import Floats, Integers
+from detector.channels.leads import Derivation
+from detector.channels.montage import Montage
+from replay.formats.timeline import Mark
 from service.events.hub import Hub
 from service.protocol.events import Detection, Json, SeizureOnset, WardEvent
 from service.protocol.timestamps import stamp
@@ -32,6 +35,8 @@ class LiveRecord:
         self.setting = StreamContext(0, (), Timebase(0.0))
         self.last: Second | None = None
         self.in_place: StayReader | None = None  # a recording that is the record itself
+        self.scored = 1.0  # the share of that recording
+        self.marks: Sequence[Mark] = ()  # of a recording, in the signal's time
         self._bed, self._archive, self._hub = bed, archive, hub
         self._buffer: SignalBuffer | None = None
         self._growing: set[int] = set()  # the episodes whose clips await more signal
@@ -52,6 +57,11 @@ class LiveRecord:
         """Look back over a stay, which is the present one unless it is given."""
         stay = self._state.stay.id if stay is None else stay
         return self.in_place or self._archive.stay_reader(self._bed, stay)
+
+    def shown_marks(self) -> Sequence[Mark]:
+        """Return the marks of the recording that it has or replays, by the clock."""
+        timebase = self.setting.timebase
+        return [replace(mark, onset_s=timebase.clock_at(mark.onset_s)) for mark in self.marks]
 
     def present(self) -> tuple[float | None, float]:
         """Return the present by the signal's time, which is None before any, and the record's."""
@@ -77,7 +87,7 @@ class LiveRecord:
         pace = {"record_pace": round(timebase.pace, 6)} if paced else {}
         return {"record_time": stamp(timebase.clock_at(event.signal_time_s)), **pace}
 
-    def begin(self, channels: Sequence[str] | None = None) -> None:
+    def begin(self, montage: Montage | None = None) -> None:
         """Close the buffer, with its clips. The next second begins another, on these channels."""
         with self._lock:
             for episode_id in self._growing:
@@ -85,8 +95,9 @@ class LiveRecord:
             self._growing.clear()
             if self._buffer:
                 self._buffer.closed = True
-            if channels is not None:
-                self.setting = replace(self.setting, channels=tuple(channels))
+            if montage:
+                derivation = Derivation.of(montage)
+                self.setting = replace(self.setting, channels=montage.names, derivation=derivation)
                 self._buffer = self.last = None
                 self._peaks.clear()
 
@@ -98,7 +109,7 @@ class LiveRecord:
         self._set_by_s += self._clock.advance(*span_s, Arrival(time_s, now - late_s), now, offset_s)
         old, timebase, run = self.setting, self._clock.timebase, self._state.run
         if (timebase, run, expected) != (old.timebase, old.run, old.expected):
-            self.setting = StreamContext(run, old.channels, timebase, expected)
+            self.setting = replace(old, run=run, timebase=timebase, expected=expected)
 
     def add(self, end_s: float, signal_uv: Floats, score: float, status: Integers) -> None:
         second = Second.of(self.setting, end_s, signal_uv, score, status, self._set_by_s)

@@ -11,6 +11,7 @@ from typing import Any
 from detector.arrays import Floats
 from detector.channels.labels import NOT_EEG
 from detector.channels.layouts import relabelled
+from detector.channels.leads import with_leads
 from detector.channels.montage import (
     MAX_COLUMNS,
     RATE_RANGE_HZ,
@@ -64,9 +65,10 @@ class Description:
                     "'ictal streams' lists the others."
                 )
             labels = relabelled(self.labels, given)
-            return choose_montage(
+            montage = choose_montage(
                 labels, self.rate_hz, channels, unit or units, unfit=unfit, named=named
             )
+            return with_leads(montage, selection.kept, labels, unit or units, unfit)
         except IctalError as error:
             count = f" It describes {self.labelled} of {len(self.labels)} channels."
             odd = count if self.labelled not in (0, len(self.labels)) else ""

@@ -106,14 +106,14 @@ class LslSource:
             return
         self._description = link.description
         yield self._connected(link, montage, selection)
-        arrivals, columns = Arrivals(montage.rate_hz, REAL.steady()), montage.columns
+        arrivals, columns = Arrivals(montage.rate_hz, REAL.steady()), montage.all_columns
         drain, first = max(1, _DRAIN_VALUES // montage.width), True
         probed, looked = arrivals.heard, None
         ahead_s, compared, lsl_less_steady_s = None, 0.0, 0.0
         while not stop.is_set() and self.chooser.is_own(link.outlet):
             if selection != self._selection:
                 montage = link.description.montage(selection := self._selection, looked)
-                arrivals, columns = Arrivals(montage.rate_hz, arrivals.heard), montage.columns
+                arrivals, columns = Arrivals(montage.rate_hz, arrivals.heard), montage.all_columns
                 yield self._connected(link, montage, selection)
             if rival := self.chooser.rival(link.outlet, montage):
                 yield rival
@@ -126,7 +126,7 @@ class LslSource:
             if first and len(stamps):
                 rows, stamps = _first_look(inlet, rows, stamps, montage.rate_hz)
                 if (better := link.description.montage(selection, looked := rows)) != montage:
-                    montage, columns = better, better.columns
+                    montage, columns = better, better.all_columns
                     yield self._connected(link, montage, selection)
                 if self._last_sample is not None:
                     away_s = REAL.steady() - self._last_sample

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from detector.arrays import Floats
 from detector.channels.montage import Montage, Selection
 from detector.model import Model
+from replay.formats.timeline import Mark
 from replay.marks.annotations import Interval
 
 if TYPE_CHECKING:
@@ -29,6 +30,7 @@ class Connected:
     selection: Selection | None = None  # what the montage was chosen for
     subjects: frozenset[str] = frozenset()  # the names by which a model may know the person
     afresh: bool = False  # it is another recording, which nothing before it should bear on
+    marks: Sequence[Mark] = ()  # a recording's own, for a reader to see
 
 
 @dataclass(frozen=True)
@@ -122,8 +124,8 @@ class Source(Protocol):
     @property
     def chooser(self) -> "Chooser | None": ...
 
-    def prepare(self, model: Model) -> None:
-        """Raise `IctalError` for a mistake that can be seen before reading."""
+    def prepare(self, model: Model) -> Montage | None:
+        """Raise `IctalError` for a mistake that can be seen before reading. Give what is known."""
 
     def select(self, selection: Selection) -> None:
         """Give other channels from now on, or raise `IctalError` if it is known to lack them."""

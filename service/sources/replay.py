@@ -17,7 +17,7 @@ from detector.model import Model
 from models.corpus.nights import recordings_to_play
 from models.corpus.subjects import subjects_of, warn_if_seen
 from replay.joining import Part, Parts, open_parts, scored_alike, seizures_in
-from replay.marks.annotations import Interval, Labels
+from replay.marks.annotations import Interval, Labels, shown_marks
 from replay.playing.pacing import LONGEST_WAIT_S, check_speed, pace
 from replay.recording import Recording
 from service.clock import REAL
@@ -86,9 +86,10 @@ class ReplaySource:
             )
         return self._opened
 
-    def prepare(self, model: Model) -> None:
-        self.open()
+    def prepare(self, model: Model) -> Montage:
+        montage = self.open().montage
         warn_if_seen(model, *(parts[0].path for parts in self._recordings()))
+        return montage
 
     def close(self) -> None:
         """Let go of the recording, which for XDF is all in memory."""
@@ -106,7 +107,11 @@ class ReplaySource:
         marks = seizures and [Interval(s.onset_s + began_s, s.offset_s + began_s) for s in seizures]
         news = Connected(montage.narrowed(), marks, recording.labels, {}, slowness, self._selection)
         afresh = bool(began_s and not self._played_s)
-        return replace(news, subjects=subjects_of(recording.path), afresh=afresh)
+        notes = [
+            replace(mark, onset_s=mark.onset_s + began_s)
+            for mark in shown_marks(recording, seizures)
+        ]
+        return replace(news, subjects=subjects_of(recording.path), afresh=afresh, marks=notes)
 
     def read(self, stop: threading.Event, needed: Callable[[], int]) -> Iterator[SourceMessage]:
         while not stop.is_set():
@@ -120,7 +125,7 @@ class ReplaySource:
         """Return whether the recording is over. It may stop to play on with other channels."""
         (recording, montage, _), selection = self.open(), self._selection
         yield self.connected()
-        blocks = recording.blocks(montage.columns, block_s=max(10, 60 // len(montage.columns)))
+        blocks = recording.blocks(montage.all_columns, max(10, 60 // len(montage.columns)))
         timing = {"from_s": self._played_s, "offset_s": delay_s(montage.rate_hz)}
         timing["longest_wait_s"] = self._longest_wait_s
         began, first_s = REAL.steady(), self._played_s

@@ -71,6 +71,12 @@ class Episode(Struct, frozen=True):
     def timebase(self) -> Timebase:
         return Timebase.through(self.signal_time_s, self.clock_s, self.pace)
 
+    @property
+    def shown_s(self) -> float:
+        """Its time for a reader: an alarm's own, and a mark's onset once a person has set that."""
+        moved = self.kind == "mark" and self.bounds_by == "reviewer"
+        return self.clock_at(self.onset_s) if moved else self.clock_s
+
     def clock_at(self, signal_time_s: float) -> float:
         return self.timebase.clock_at(signal_time_s)
 

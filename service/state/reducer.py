@@ -44,6 +44,7 @@ class Stay(Struct, frozen=True):
     empty: bool = False
     lesson: str | None = None  # what was learnt of the person, if that is in use
     outcomes: HashTrieMap[int, Outcome] = HashTrieMap()  # of each of its episodes
+    notes: HashTrieMap[int, events.Noted] = HashTrieMap()
 
 
 class BedState(Struct, frozen=True):
@@ -118,7 +119,7 @@ class State(Struct, frozen=True):
         if episode := self.episodes.get(event.refers_to or 0):
             return episode.person
         bed = self.bed(event.stream)
-        if isinstance(event, events.Marked) and event.stay is not None:
+        if isinstance(event, events.Marked | events.Noted) and event.stay is not None:
             return bed.stay_of(event.stay).person
         return event.person if isinstance(event, events.Admitted) else bed.stay.person
 
@@ -129,6 +130,8 @@ def reduce(state: State, event: WardEvent) -> State:
         return replace(state, last_id=event.id)
     episodes = state.episodes
     bed = _bed_after(state.beds.get(event.stream) or BedState(Stay(since=event.when)), event)
+    if isinstance(event, events.FileOpened):
+        episodes = functools.reduce(HashTrieMap.discard, event.dropped, episodes)
     episode = before = episodes.get(event.refers_to or 0)
     if before:
         episode = updated(before, event)
@@ -153,13 +156,15 @@ def _bed_after(bed: BedState, event: WardEvent) -> BedState:
         case events.FaultCleared():
             return replace(bed, faults=bed.faults.discard(event.fault_id))
         case SeizureOnset():
-            alarms = bed.alarms.insert(event.id, event)
+            alarms = bed.alarms if bed.file else bed.alarms.insert(event.id, event)
             return replace(bed, alarms=alarms, seizures=bed.seizures.insert(event.id, event))
         case events.SeizureOffset():
             return replace(bed, seizures=bed.seizures.discard(event.alarm_id))
         case events.Acknowledged():
             return replace(bed, alarms=bed.alarms.discard(event.alarm_id))
-        case events.SeizureProlonged() if onset := bed.seizures.get(event.alarm_id):
+        case events.SeizureProlonged() if (
+            onset := bed.seizures.get(event.alarm_id)
+        ) and not bed.file:
             again = onset.with_fields(
                 prolonged=True, prolonged_id=event.id, prolonged_time=event.time
             )
@@ -184,6 +189,13 @@ def _bed_after(bed: BedState, event: WardEvent) -> BedState:
         case events.StreamStarted():
             run = bed.run if event.signal_time_s else event.id
             return replace(bed, run=run, binding=_binding(bed.binding, event), ended=False)
+        case events.Noted():
+            stay = bed.stay_of(event.stay)
+            return _with_stay(bed, replace(stay, notes=stay.notes.insert(event.id, event)))
+        case events.FileOpened():
+            outcomes = functools.reduce(HashTrieMap.discard, event.dropped, bed.stay.outcomes)
+            stay = replace(bed.stay, outcomes=outcomes)
+            return replace(bed, stay=stay, seizures=HashTrieMap(), file=event.file, ended=False)
         case events.StreamEnded():
             return replace(bed, ended=True, file=event.file or bed.file)
     return bed
@@ -209,7 +221,12 @@ def _binding(known: Json | None, event: events.StreamStarted) -> Json | None:
 
 def _counted(bed: BedState, episode: Episode) -> BedState:
     stay = bed.stay_of(episode.stay)
-    stay = replace(stay, outcomes=stay.outcomes.insert(episode.id, episode.outcome))
+    return _with_stay(
+        bed, replace(stay, outcomes=stay.outcomes.insert(episode.id, episode.outcome))
+    )
+
+
+def _with_stay(bed: BedState, stay: Stay) -> BedState:
     if stay.id == bed.stay.id:
         return replace(bed, stay=stay)
     return replace(bed, former=bed.former.insert(stay.id, stay))

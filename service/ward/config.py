@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+from detector.channels.leads import Kept
 from detector.channels.montage import Selection
 from detector.channels.units import microvolts_per
 from detector.errors import IctalError, choices
@@ -127,6 +128,7 @@ class Settings(_Table):
     exit_when_done: bool = False
     record_hours: values.Number = Field(24.0, ge=0)
     record_mb: values.Positive = 4000.0
+    record_channels: Kept = "auto"
     clip_days: values.Positive = 30.0
     clip_mb: values.Positive = 1000.0
     stream: list[StreamSettings] = Field(min_length=1, max_length=MAX_STREAMS)
@@ -198,6 +200,7 @@ def build_streams(settings: Settings, model_cache: ModelCache | None = None) -> 
             models[key] = with_setting(model_cache.load(entry.model), *key[1:])
         model = models[key]
         asked = Selection(tuple(entry.channel), entry.unit, True, entry.labels, entry.xdf_stream)
+        asked = asked._replace(kept=settings.record_channels)
         (make,) = (make for key, make in SOURCES.items() if getattr(entry, key) is not None)
         source = make(entry, asked.for_model(model.channel), model)
         same = (entry, model_cache.version(entry.model))
@@ -216,7 +219,8 @@ class Configuration:
         """Return the streams, and the other keys that have changed and wait for a restart."""
         try:
             settings = self._read()
-            streams = build_streams(settings, self.model_cache)
+            kept = {"record_channels": self.settings.record_channels}  # until a restart
+            streams = build_streams(settings.model_copy(update=kept), self.model_cache)
         except OSError as error:
             raise IctalError(f"{error}. Check the path and its permissions.") from None
         self.model_cache.folder = settings.models

@@ -45,7 +45,7 @@ class LearningJob:
     output: Path
 
     def _labelled(self, recording: Recording, run: int, start_s: float) -> LabelledRecording:
-        montage = recording.montage(self.channels)
+        montage = RecordEdf(recording.path).montage  # raises if it is damaged
         if montage.names != self.channels:
             raise IctalError("It was recorded on another cap.")
 
@@ -75,7 +75,6 @@ class LearningJob:
         for place in sorted(range(len(pieces)), key=lambda i: i * 0.618034 % 1):
             stamp, path = pieces[place]
             with contextlib.suppress(IctalError, OSError):
-                RecordEdf(path)  # raises if it is damaged
                 labelled = self._labelled(piece := Recording(path), stamp.run, stamp.signal_s)
                 if not (labelled.seizures or labelled.unknown) and piece.recorded_s > 60:
                     found.append(labelled)

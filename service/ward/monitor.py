@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from detector.channels.montage import Montage, Selection
+from detector.channels.leads import Derivation
+from detector.channels.montage import ALL_PAIRS, Montage, Selection
 from detector.errors import IctalError
 from detector.events import Event
 from detector.model import Model
@@ -44,6 +45,7 @@ from service.ward.sight import FRESH_S
 logger = logging.getLogger("ictal")
 _BACKLOG_S, _CAUGHT_UP_S = 3.0, 1.0
 _LONGEST_RETRY_S, _ASK_AGAIN_S = 30.0, 0.1
+_USUAL_CAP = 22
 _SCORING = ScoringLock()  # for the whole process, as the interpreter's lock is
 
 
@@ -61,6 +63,15 @@ class Stream:
     synthetic: bool = False
     selection: Selection = field(default_factory=Selection)
     settings: object = None
+    montage: Montage | None = None  # if it is known before the source is read
+
+    def recorded_channels(self) -> int:
+        """Return how many channels the record will hold. An unknown source is taken for a cap."""
+        if self.montage:
+            return len(self.montage.kept or self.montage.channels)
+        asked = self.selection.for_model(self.model.channel).channels
+        whole = self.selection.kept == "all" or asked[0].lower() == ALL_PAIRS
+        return _USUAL_CAP if whole else len(asked)
 
 
 class Monitor:
@@ -182,6 +193,8 @@ class Monitor:
             logger.info("%s: %s", self.stream.name, hint)
         if self._detector and montage.names == self.record.setting.channels and not message.afresh:
             self._detector.path.restart(0.0, montage)  # keeps the person's baseline
+            if Derivation.of(montage) != self.record.setting.derivation:
+                self.record.begin(montage)
         else:
             self._renew(montage)
         self.fault_tracker.connect(
@@ -189,6 +202,7 @@ class Monitor:
         )
         if message.afresh:
             self.fault_tracker.begin_afresh(self.model.features.window_s, time_s)
+        self.record.marks = [*dict.fromkeys((*self.record.marks, *message.marks))]
         self.publisher.started(message, self.model, time_s)
 
     def _renew(self, montage: Montage) -> None:
@@ -196,7 +210,7 @@ class Monitor:
         detector.path.restart(self.time_s, montage)
         self._detector = detector
         self.publisher.renew()
-        self.record.begin(montage.names)
+        self.record.begin(montage)
         self.fault_tracker.clear_faults((status.name.lower() for status in Status), self.time_s)
 
     def begin_afresh(self, model: Model, reason: str) -> None:
@@ -248,7 +262,7 @@ class Monitor:
         statuses = np.full(frames.status.shape, LATE) if self._late else frames.seen
         for second in zip(
             frames.end_s.tolist(),
-            frames.signal_uv,
+            frames.stored_uv,
             step.pooled_score.tolist(),
             statuses,
             strict=True,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from detector.errors import IctalError
 from service.events.hub import Hub
-from service.protocol.events import Marked, Reviewed, SeizureOnset
+from service.protocol.events import Json, Marked, Noted, Reviewed, SeizureOnset
 from service.protocol.timestamps import seconds_of, stamp
 from service.record.clips import span_of
 from service.record.pieces import LONGEST_S
@@ -100,6 +100,20 @@ def mark_past(
         by=by,
     )
     return _publish(bed, hub, mark, if_stay)
+
+
+def add_note(bed: Bed, hub: Hub, fields: Json, clock_s: float | None, if_stay: int | None) -> Noted:
+    """Note the present, or an earlier moment in the stay that covers it. That reads the disk."""
+    stay = bed.stay
+    if clock_s is not None:
+        stay = _find(bed, hub.clock.wall(), MarkBounds(clock_s, None, by_clock=True))[0]
+    elif bed.record.in_place:
+        raise IctalError("A file has no present moment. Give clock_s.")
+    when = stamp(bed.record.present()[1] if clock_s is None else clock_s)
+    with hub.lock:
+        bed.require_stay(if_stay)
+        stay = bed.stay if clock_s is None else stay
+        return hub.publish(Noted(stream=bed.name, record_time=when, stay=stay.id, **fields))
 
 
 def _find(bed: Bed, now: float, span: MarkBounds) -> tuple[Stay, Stamp]:

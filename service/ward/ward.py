@@ -44,7 +44,7 @@ class Ward:
         configuration: Configuration | None = None,
     ) -> None:
         self._stop, self._changing = threading.Event(), threading.Lock()
-        self._started = threading.Event()
+        self._started, self._settled = threading.Event(), False
         self.replaying = threading.Event()  # replays wait for it
         if not (configuration and configuration.settings.wait_for_client):
             self.replaying.set()
@@ -55,9 +55,9 @@ class Ward:
         self.archive = Archive(db, self.hub, limits or Limits())
         self._tally = Tally(self.archive.folders.tally, self.hub.log_id)
         self._counting, self._checked = threading.Lock(), clock.steady()
-        self.beds = {stream.name: self._make_bed(stream) for stream in streams}
+        self.beds = {stream.name: self.make_bed(stream) for stream in streams}
 
-    def _make_bed(self, stream: Stream) -> Bed:
+    def make_bed(self, stream: Stream) -> Bed:
         bed = Bed(stream, self.hub, self.archive, self.model_cache, self._claims)
         if not stream.source.live:
             bed.monitor.may_start = self.replaying.is_set
@@ -65,6 +65,9 @@ class Ward:
         return bed
 
     def settle_previous_run(self) -> None:
+        if self._settled:
+            return
+        self._settled = True
         self.hub.settle_previous_run({n: b.record.recorded_until_s for n, b in self.beds.items()})
 
     def start(self) -> None:
@@ -102,7 +105,7 @@ class Ward:
                 bed.manual.end("removed")
             bed.remove()
             self._count_of(bed)
-        self.beds = {name: kept.get(name) or self._make_bed(s) for name, s in wanted.items()}
+        self.beds = {name: kept.get(name) or self.make_bed(s) for name, s in wanted.items()}
         changes = {
             "added": [name for name in wanted if name not in old],
             "removed": [name for name in old if name not in wanted],
@@ -178,6 +181,7 @@ class Ward:
             "rate_supported": count.scored_s >= _RATE_NEEDS_S,
             "blind_s": round(count.blind_s(self.hub.clock.wall())),
             "lesson": stay.lesson,
+            "scored": round(bed.record.scored, 3),
             "trend": bed.record.peaks(),
         }
 

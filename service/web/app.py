@@ -13,9 +13,10 @@ import mimetypes
 import re
 from collections.abc import AsyncIterator
 from pathlib import Path
+from typing import Annotated
 from urllib.parse import parse_qs
 
-from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, WebSocket
+from fastapi import APIRouter, Depends, FastAPI, HTTPException, Query, Request, WebSocket
 from fastapi.concurrency import run_in_threadpool
 from fastapi.exceptions import WebSocketRequestValidationError
 from fastapi.requests import HTTPConnection
@@ -26,7 +27,8 @@ from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from detector.errors import IctalError
 from service.damage import DamagedError
 from service.protocol.events import Json, WardEvent
-from service.reading.traces import live_page
+from service.reading.montages import MontageName
+from service.reading.traces import LONGEST_PAGE_S, live_page
 from service.reading.worker import NotFoundError, encoded
 from service.tokens import session_of
 from service.values import Id, Label, Moment
@@ -140,13 +142,19 @@ def _api(ward: Ward, feed: Feed, access: Access) -> APIRouter:
         return answer([bed.status(ward.hub.sent) for bed in ward.beds.values()])
 
     @api.get("/eeg")
-    async def eeg(stream: str, from_s: Moment = 0, to_s: Moment = 1e12) -> Response:
+    async def eeg(
+        stream: str,
+        from_s: Moment = 0,
+        to_s: Moment = 1e12,
+        montage: MontageName | None = None,
+        last_s: Annotated[int, Query(ge=1)] = LONGEST_PAGE_S,
+    ) -> Response:
         """Give a page of a bed's live EEG.
 
         The live page stays here, so that it goes on when the disk does not.
         """
         record = bed_of(ward, stream).record
-        page = live_page(record.recent, record.setting, from_s, to_s)
+        page = live_page(record.recent, record.setting, from_s, to_s, montage, last_s)
         return Response(encoded(page), media_type="application/json")
 
     @api.get("/alarms")

@@ -4,16 +4,23 @@ Each only gathers what is in the service's memory. Another process does the work
 """
 
 import asyncio
+import functools
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse, Response
 
+from service.folders import folder_name
 from service.reading import lists, pages, traces
+from service.reading.montages import MontageName
+from service.reading.near_misses import near_misses
+from service.record.handout import annotations, span_as_edf
 from service.values import Hours, Id, Moment
 from service.ward.ward import Ward
+from service.web.downloads import EDF_TYPE, Downloads, attachment
 from service.web.parameters import Streams, bed_of
 from service.web.reader import ReadingProcess, RequestQueue, start_process
 
@@ -32,11 +39,15 @@ def _look(ward: Ward, stream: str, stay_id: int | None) -> pages.StaySnapshot:
         raise HTTPException(404, "The bed has had no such stay. /v1/trends lists them.")
     stay_reader = bed.record.in_place or ward.archive.stay_reader(bed.name, stay.id, unwritten=True)
     blind = not (stay.until or bed.fault_tracker.ended or bed.sight.seen)
-    return pages.StaySnapshot(bed.name, stay.id, stay_reader, ward.hub.clock.wall(), blind)
+    marks, scored = bed.record.shown_marks(), own.ended or not own.file
+    return pages.StaySnapshot(
+        bed.name, stay.id, stay_reader, ward.hub.clock.wall(), blind, marks, scored
+    )
 
 
 def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
     api, reports, folders = APIRouter(), RequestQueue(_MOST_REPORTS), ward.archive.folders
+    downloads = Downloads()
 
     @api.get("/events")
     async def events(
@@ -67,10 +78,17 @@ def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
 
     @api.get("/record")
     async def page(
-        request: Request, stream: str, from_s: Moment, to_s: Moment, stay: Id | None = None
+        request: Request,
+        stream: str,
+        from_s: Moment,
+        to_s: Moment,
+        stay: Id | None = None,
+        montage: MontageName | None = None,
     ) -> Response:
         look = _look(ward, stream, stay)
-        return await reader.answer(request, pages.page, look=look, from_s=from_s, to_s=to_s)
+        return await reader.answer(
+            request, pages.page, look=look, from_s=from_s, to_s=to_s, montage=montage
+        )
 
     @api.get("/trends")
     async def trends(
@@ -92,12 +110,48 @@ def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
         channels = record.setting.channels
         return await reader.answer(request, traces.live_trace, channels=channels, seconds=seconds)
 
+    async def clip_file(request: Request, alarm_id: int, make: Callable[..., bytes]) -> Response:
+        made = await reader.answer(request, make, path=folders.clip(alarm_id))
+        return Response(made.body, 200, attachment(f"episode-{alarm_id}.edf"), EDF_TYPE)
+
     @api.get("/alarms/{alarm_id}/clip")
-    def clip(alarm_id: Id) -> Response:
-        # Read in one go: the clip of a running episode is replaced as it grows.
-        content = traces.kept(folders.clip(alarm_id)).path.read_bytes()
-        headers = {"Content-Disposition": f'attachment; filename="episode-{alarm_id}.edf"'}
-        return Response(content, 200, headers, "application/octet-stream")
+    async def clip(request: Request, alarm_id: Id) -> Response:
+        return await clip_file(request, alarm_id, traces.released_clip)
+
+    @api.get("/alarms/{alarm_id}/clip.edf")
+    async def padded_clip(request: Request, alarm_id: Id) -> Response:
+        return await clip_file(request, alarm_id, traces.padded_clip)
+
+    @api.get("/record.edf")
+    async def download(
+        request: Request,
+        stream: str,
+        stay: Id | None = None,
+        from_s: Moment = 0,
+        to_s: Moment = 1e12,
+    ) -> Response:
+        look, state = _look(ward, stream, stay), ward.hub.sent
+        own = state.bed(look.bed).stay_of(look.stay)
+        marks = [*look.marks, *annotations(state.episodes_of(own), own.notes.values())]
+        make = functools.partial(span_as_edf, look.stay_reader, from_s, to_s, marks)
+        return await downloads.answer(
+            request,
+            make,
+            f"{folder_name(look.bed).encode('ascii', 'ignore').decode()}-stay-{look.stay}.edf",
+        )
+
+    @api.get("/near-misses")
+    async def misses(
+        request: Request,
+        stream: str,
+        stay: Id | None = None,
+        hours: Hours = 24,
+        limit: Annotated[int, Query(ge=1, le=100)] = 10,
+    ) -> Response:
+        look = _look(ward, stream, stay)
+        return await reader.answer(
+            request, near_misses, look=look, span_s=3600 * hours, limit=limit
+        )
 
     @api.get("/alarms/{alarm_id}/trace")
     async def episode_trace(request: Request, alarm_id: Id) -> Response:
@@ -105,10 +159,16 @@ def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
 
     @api.get("/alarms/{alarm_id}/eeg")
     async def episode_eeg(
-        request: Request, alarm_id: Id, from_s: Moment = 0, to_s: Moment = 1e12
+        request: Request,
+        alarm_id: Id,
+        from_s: Moment = 0,
+        to_s: Moment = 1e12,
+        montage: MontageName | None = None,
     ) -> Response:
         path = folders.clip(alarm_id)
-        return await reader.answer(request, traces.clip_page, path=path, from_s=from_s, to_s=to_s)
+        return await reader.answer(
+            request, traces.clip_page, path=path, from_s=from_s, to_s=to_s, montage=montage
+        )
 
     @api.get("/report")
     async def report(

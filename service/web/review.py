@@ -1,6 +1,7 @@
 """The routes by which people judge alarms, and see each bed's record."""
 
-from typing import Self
+import functools
+from typing import Annotated, Literal, Self
 
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.concurrency import run_in_threadpool
@@ -13,6 +14,7 @@ from service.state.episodes import Episode
 from service.ward.bed import ConflictError
 from service.ward.reviews import (
     MarkBounds,
+    add_note,
     check_bounds,
     mark_now,
     mark_past,
@@ -54,6 +56,13 @@ class _Mark(_Remark, BedCommand):
         if self.alarm and self.onset_s is not None:
             raise ValueError("an alarm is of now: leave out onset_s, and set it in a review")
         return self
+
+
+class _Note(BedCommand):
+    stream: str
+    text: Annotated[values.Note, Field(pattern=r"\S")]
+    kind: Literal["note", "dose"] = "note"
+    clock_s: values.Moment | None = Field(None, ge=0)
 
 
 def review_routes(ward: Ward, feed: Feed) -> APIRouter:
@@ -101,6 +110,15 @@ def review_routes(ward: Ward, feed: Feed) -> APIRouter:
         span = MarkBounds(given.onset_s, given.offset_s, given.by_clock, given.stay)
         mark = await run_in_threadpool(mark_past, bed, hub, note, span, given.if_stay, given.by)
         return await feed.announced(mark)
+
+    @api.post("/notes")
+    async def note(request: Request) -> Response:
+        given = await read_body(request, _Note)
+        bed, fields = bed_of(ward, given.stream), given.model_dump(include={"text", "kind", "by"})
+        add = functools.partial(add_note, bed, hub, fields, given.clock_s, given.if_stay)
+        return await feed.announced(
+            add() if given.clock_s is None else await run_in_threadpool(add)
+        )
 
     @api.get("/episodes/{alarm_id}")
     async def episode(alarm_id: values.Id) -> Response:

@@ -113,7 +113,9 @@ def serve(
         if configuration.has_file and hasattr(signal, "SIGHUP"):
             start = ward.hub.threads.start
             signal.signal(signal.SIGHUP, lambda *_: start("reload", lambda: _reload(ward), False))
-        logger.info("%s", ward.archive.notice())
+        counts = [stream.recorded_channels() for stream in streams]
+        guessed = not all(stream.montage for stream in streams)
+        logger.info("%s", ward.archive.notice(sum(counts), guessed))
         if not ward.replaying.is_set():
             logger.info("The replay starts when a client subscribes.")
         run(ward, done)

@@ -22,6 +22,7 @@ _POLL_S = 0.25
 _NO_RECORD = SimpleNamespace(
     setting=StreamContext(0, ("FT10-T8",), Timebase(0)),
     in_place=None,
+    marks=(),
     present=lambda: (0.0, 0.0),
     **dict.fromkeys(("begin", "keep_time", "add", "follow"), lambda *_: None),
 )

@@ -8,7 +8,7 @@ import numpy as np
 from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
 from tests.support.makers import marker_stream, nihon, xdf
-from tests.support.signals import edf
+from tests.support.signals import BANANA, edf, field_of_seizure
 
 START = datetime(2021, 3, 14, 23, 59, 40)
 PAUSE_AT_S, PAUSE_S, STORED = 10, 20, Interval(50, 95)
@@ -169,3 +169,17 @@ HEADSETS = {
 def write(path, start=START, late_s=0):
     """Write it in the format that its name is listed for, with its marks `late_s` too late."""
     return (WRITERS | HEADSETS)[path.name](path, start, late_s)
+
+
+CAP = [*dict.fromkeys(name for pair in BANANA for name in pair.split("-"))]
+
+
+def cap_with_ecg(duration_s, seizure):
+    """Return the 19 electrodes against one reference, with a seizure on the right, and an ECG."""
+    field = field_of_seizure([f"{name}-REF" for name in CAP], duration_s, seizure).T
+    field[CAP.index("F8")] *= 0.1  # so that one pair shows it plainly
+    cap = {name: synthesize(duration_s, [], i) + field[i] for i, name in enumerate(CAP)}
+    beat = np.arange(duration_s * 256) / 256 % 0.8
+    return cap | {
+        "ECG": 1200 * np.exp(-(((beat - 0.2) / 0.015) ** 2)) + 200 * np.sin(beat * 3.9) ** 8
+    }

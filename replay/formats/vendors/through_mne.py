@@ -17,6 +17,7 @@ from detector.arrays import Floats
 from detector.channels.units import is_voltage, microvolts_per
 from detector.errors import IctalError
 from replay.formats.reader import BLOCK_BYTES, Trace, lay_out, require_rate, true_span
+from replay.formats.timeline import GAP
 from replay.formats.vendors.openers import open_raw
 from replay.text import require_file
 
@@ -53,7 +54,7 @@ class MneFile:
             breaks += [
                 (self._sample(m.onset_s), round(m.duration_s * self._rate_hz), m.duration_s)
                 for m in stored
-                if m.text == "BAD_ACQ_SKIP"
+                if m.text == GAP
             ]
             self.runs, self._bounds = lay_out(breaks, int(raw.n_times), self._rate_hz)
         self._joins = [*map(self._sample, opened.joins_s)]

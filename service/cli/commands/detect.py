@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 from service.cli import options
-from service.cli.terminal import check_output, report_error
+from service.cli.terminal import check_copy, check_output, report_error
 
 
 def detect(
@@ -17,7 +17,11 @@ def detect(
     ] = None,
     output: Annotated[
         Path | None,
-        Option(metavar="FILE_OR_DIR", help="Write the seizures as a SzCORE TSV, or one for each."),
+        Option(
+            metavar="FILE_OR_DIR",
+            help="Write the seizures as a SzCORE TSV, or one for each; FILE.edf gives an "
+            "annotated copy.",
+        ),
     ] = None,
     plot: Annotated[
         Path | None, Option(metavar="FILE", help="Draw the recording as a PNG.")
@@ -42,10 +46,13 @@ def detect(
     loaded = scoring.load()
     run = FileRun(loaded, signal.selection(loaded.channel), as_json, marks.labels())
     many = len(files) > 1 or any(Path(file).is_dir() for file in files)
-    if many and (plot or (output and (output.suffix.lower() == ".tsv" or output.is_file()))):
+    if output and output.suffix.lower() == ".edf" and not output.is_dir():
+        run.copy, output = output, None
+    one_table = output and (output.suffix.lower() == ".tsv" or output.is_file())
+    if many and (plot or one_table or run.copy):
         raise IctalError(
-            "A table and --plot describe one recording. Give one FILE at a time, or a folder "
-            "as --output."
+            "A table, an annotated copy and --plot describe one recording. Give one FILE at a "
+            "time, or a folder as --output."
         )
     mirrored = output if output and (many or output.is_dir()) else None
     batch, found = Batch(jobs), find(files) if mirrored else [f for t in files for f in find([t])]
@@ -70,6 +77,7 @@ def detect(
     ]
     for path in (scores, output, plot):
         check_output(path, [*map(Path, files), *truths])
+    check_copy(run.copy, map(Path, files))
     channels = run.selection.channels
     work = [[NamedFile(Part(Path(file)), file, output)] for file in files]
     if join and many:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from service.record.history import LoggedStay
 
 logger = logging.getLogger("ictal")
+_OPEN_FIRST_S = 0.5  # for files that are opened before the page is served
 
 
 @dataclass(frozen=True)
@@ -103,9 +104,12 @@ def review(
 ) -> None:
     """Find the seizures in recordings, and review them on the dashboard."""
     import contextlib
+    import threading
 
     from service.cli.batch import Batch, find, hint_at_joining, joined
     from service.cli.file_review import FileReview
+    from service.cli.file_scoring import FileScoring
+    from service.clock import REAL
     from service.record.retention import NO_LIMITS
     from service.ward.config import validate
     from service.ward.ward import Ward
@@ -115,16 +119,33 @@ def review(
     settings = validate(
         {"db": db, "port": port, "token": token, "stream": [{"edf": "-"}]}, "review"
     )
-    loaded = scoring.load()
+    loaded, stopped = scoring.load(), threading.Event()
     selection = signal.selection(loaded.channel)
     with server.listening(settings) as serve, Ward([], db, NO_LIMITS) as ward:
         if not join:
             hint_at_joining(found, selection.stream)
-        recordings = joined(found, selection, batch) if join else found
-        FileReview(ward, batch, loaded, selection, marks.labels()).prepare(recordings)
-        batch.report(len(found))
-        if not ward.beds:
-            raise Exit(1)
-        logger.info("Verdicts, trends and each episode's clip are kept with %s.", db.absolute())
-        with contextlib.suppress(KeyboardInterrupt):  # the ordinary way to stop
-            serve(ward, lambda _: False)
+        waiting = (joined(found, selection, batch) if join else found)[::-1]
+        background = FileScoring(ward.hub, batch.processes)
+        opener = FileReview(ward, batch, loaded, selection, marks.labels(), background)
+
+        def open_the_rest() -> None:
+            while waiting and not stopped.is_set():
+                opener.open(waiting.pop())
+            batch.report(len(found))
+
+        try:
+            until = REAL.steady() + _OPEN_FIRST_S
+            while waiting and not (ward.beds and REAL.steady() > until):
+                opener.open(waiting.pop())
+            if waiting:
+                ward.hub.threads.start("opening of files", open_the_rest)
+            else:
+                batch.report(len(found))
+            if not ward.beds:
+                raise Exit(1)
+            logger.info("Verdicts, trends and each episode's clip are kept with %s.", db.absolute())
+            with contextlib.suppress(KeyboardInterrupt):  # the ordinary way to stop
+                serve(ward, lambda _: False)
+        finally:
+            stopped.set()
+            background.stop()

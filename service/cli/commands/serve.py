@@ -5,6 +5,7 @@ import logging
 import sys
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -43,7 +44,6 @@ def demo(
 ) -> None:
     """Serve a synthetic recording and print its events."""
     import tempfile
-    from dataclasses import replace
 
     from replay.marks.annotations import Interval
     from replay.playing.synthetic import write_synthetic
@@ -117,6 +117,10 @@ def serve(
     record_mb: Annotated[
         float | None, Option(metavar="MB", help="Room for that record.  [default: 4000]")
     ] = None,
+    record_channels: Annotated[
+        str | None,
+        Option(metavar="auto|all", help="'all' records every electrode, ECG, EOG and EMG."),
+    ] = None,
     clip_days: Annotated[
         float | None, Option(metavar="DAYS", help="How long clips stay.  [default: 30]")
     ] = None,
@@ -152,6 +156,7 @@ def serve(
     given = _given(host=host, port=port, db=db, token=token, tls_cert=tls_cert, tls_key=tls_key)
     given |= _given(allow_host=allow_host, allow_origin=allow_origin, max_clients=max_clients)
     given |= _given(clip_days=clip_days, clip_mb=clip_mb, models=models)
+    given |= _given(record_channels=record_channels)
     given |= _given(record_hours=record_hours, record_mb=record_mb, lsl_markers=lsl_markers)
     given |= _given(wait_for_client=wait_for_client or None, exit_when_done=exit_when_done or None)
 
@@ -177,10 +182,10 @@ def serve(
 
     with _serving():
         streams = build_streams(configuration.settings, configuration.model_cache)
-        for stream in streams:
+        for place, stream in enumerate(streams):
             # In a ward, a source that fails is its stream's fault. Alone, the user must mend it.
             with contextlib.suppress(*((IctalError, OSError) if config else ())):
-                stream.source.prepare(stream.model)
+                streams[place] = replace(stream, montage=stream.source.prepare(stream.model))
         server.serve(configuration, streams, done)
     if mistakes:
         raise IctalError(mistakes[0])

@@ -67,10 +67,10 @@ def test_an_alarm_of_another_release_stands_with_all_that_it_said(change):
 
 
 def test_an_unknown_type_is_passed_on_and_changes_nothing():
-    fields = {"id": 9, "type": "noted", "stream": "a", "alarm_id": 3, "text": "Dose"}
+    fields = {"id": 9, "type": "filmed", "stream": "a", "alarm_id": 3, "text": "Dose"}
     before = [events.from_json(ONSET)]
     state = fold([*before, event := events.from_json(fields)])
-    assert (event.to_json(), describe(event), state.last_id) == (fields, "a  noted", 9)
+    assert (event.to_json(), describe(event), state.last_id) == (fields, "a  filmed", 9)
     assert (state.beds, state.episodes) == (fold(before).beds, fold(before).episodes)
 
 
