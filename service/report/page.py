@@ -15,12 +15,13 @@ import jinja2
 import numpy as np
 
 from detector.burden import HOUR_S, covered_s, length_s, seizures
+from detector.channels.geometry import side_of
 from replay.atomic import replacing
 from replay.formats.timeline import Mark
 from service.clock import REAL
 from service.damage import Damage, DamagedError
 from service.folders import Folders
-from service.protocol.events import MANUAL, Detection, Discharged, StreamEnded
+from service.protocol.events import MANUAL, Detection, Discharged, Noted, StreamEnded
 from service.protocol.timestamps import local, own_zone, seconds_of
 from service.record.clips import damage_to_clip
 from service.record.history import LoggedStay
@@ -33,6 +34,12 @@ from service.state.seizures import adds_up, as_one, chains, outcome_of, placed
 
 _COLUMNS, _LISTED_S, _MOST_LISTED = 900, 30, 100
 _DEEDS = {"model_changed": "Model changed", "bound": "Amplifier changed"}
+_VERDICTS = {
+    "seizure": "seizure",
+    "not_seizure": "not a seizure",
+    "unsure": "unsure",
+    None: "not reviewed",
+}
 _REASONS = {
     "no_signal": "no signal",
     "no_data": "no signal from the amplifier",
@@ -60,13 +67,22 @@ class Section:
 
     @property
     def inside(self) -> list[Episode]:
-        return [e for e in self.stay.episodes if self.from_s - 1 <= e.clock_s <= self.to_s + 1]
+        return [e for e in self.stay.episodes if self.from_s - 1 <= e.shown_s <= self.to_s + 1]
 
     @functools.cached_property
     def chains(self) -> list[list[Episode]]:
         """The alarms of each seizure or false alarm, and each mark by itself."""
         found = chains(episode for episode in self.inside if episode.outcome != "withdrawn")
-        return sorted(found, key=lambda chain: chain[0].clock_s)
+        return sorted(found, key=lambda chain: chain[0].shown_s)
+
+    @property
+    def title(self) -> str:
+        return ", ".join(filter(None, (self.stay.stay.person, self.stay.bed)))
+
+    @property
+    def notes(self) -> list[Noted]:
+        own = sorted(self.stay.stay.notes.values(), key=lambda note: (note.when, note.id))
+        return [note for note in own if self.from_s - 1 <= seconds_of(note.when) <= self.to_s + 1]
 
     @property
     def episodes(self) -> list[Episode]:
@@ -78,10 +94,12 @@ def sections(folders: Folders, stays: Sequence[LoggedStay], hours: float | None)
     found, active_s = [], {}
     for stay in stays:
         stay_reader, until = StayReader(folders.stay(stay.bed, stay.stay.id)), stay.stay.until
-        kept = [*(stay_reader.span() or ()), *(episode.clock_s for episode in stay.episodes)]
+        kept = [*(stay_reader.span() or ()), *(episode.shown_s for episode in stay.episodes)]
+        kept += [seconds_of(note.when) for note in stay.stay.notes.values()]
         events = [event for event, _ in stay.history]
         if events and (file := stay.history[-1][1].file):
             marks = [Mark(file["origin_s"] + at_s, s, text) for at_s, s, text in file["marks"]]
+            kept += [file["origin_s"], file["origin_s"] + file["length_s"] // 1]
             found.append(Section(stay, stay_reader, min(kept), max(kept), marks))
         elif kept or not all(isinstance(event, Discharged | StreamEnded) for event in events):
             times_s = [seconds_of(event.when) for event in events] or kept
@@ -113,6 +131,17 @@ def _duration(seconds: float) -> str:
         if minutes
         else f"{seconds} s"
     )
+
+
+def _verdict(episode: Episode) -> str:
+    """Word it. A mark counts as a seizure, but only a review confirms one."""
+    if episode.kind == "mark" and not episode.review_id:
+        return "marked, not reviewed"
+    return _VERDICTS[episode.verdict]
+
+
+def _css_text(text: str) -> str:
+    return "".join(f"\\{ord(letter):06x}" for letter in text)
 
 
 def _burden(section: Section) -> dict[str, Any]:
@@ -147,6 +176,8 @@ def _facts(section: Section) -> dict[str, Any]:
         ),
         "synthetic": any(getattr(event, "synthetic", False) for event in events),
         "outcomes": Counter(outcome_of(own) for own in section.chains if own[0].kind == "alarm"),
+        "verdicts": Counter(map(_verdict, episodes)),
+        "unfinished": section.marks is not None and not stay.history[-1][1].ended,
         "burden": _burden(section),
         "marks": Counter(episode.outcome for episode in episodes if episode.kind == "mark"),
         "deeds": [
@@ -155,7 +186,7 @@ def _facts(section: Section) -> dict[str, Any]:
             if getattr(event, "by", None) and not isinstance(event, Detection)
         ][:_MOST_LISTED],
         "trends": section.stay_reader.span()
-        and draw_trends(seen, *span, episodes, section.marks or ()),
+        and draw_trends(seen, *span, episodes, section.marks or (), section.notes),
     }
 
 
@@ -194,6 +225,9 @@ def write_report(
         "duration": _duration,
         "reason": lambda reason: _REASONS.get(reason, reason.replace("_", " ")),
         "seconds": seconds_of,
+        "verdict": _verdict,
+        "side": side_of,
+        "css_text": _css_text,
         "deed": lambda event: _DEEDS.get(event.type, event.type.capitalize()),
     }
     template = environment.from_string(Path(__file__).with_suffix(".html").read_text("utf-8"))

@@ -11,7 +11,8 @@ from detector.arrays import RATE_HZ
 from detector.burden import BURDEN_S
 from models.evaluation.plots import to_png
 from replay.formats.timeline import Mark
-from service.protocol.timestamps import is_undated
+from service.protocol.events import Noted
+from service.protocol.timestamps import is_undated, seconds_of
 from service.record.clips import open_clip, start_of_clip
 from service.record.overview import Overview
 from service.record.trends import TOP_HZ
@@ -21,6 +22,7 @@ _BEFORE_S, _PAGE_S = 5, 20
 _TICKS_S = (1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
 _SPACINGS_UV = (50, 100, 200, 300, 500, 1000, 2000, 5000)
 _ALARM, _MARK, _LEFT, _RIGHT = "#b3121f", "#0a7a3d", "#1c1a17", "#2565c7"
+_NOTE, _DIGIT = "#9a4d00", 0.0095  # the latter is a share of the picture's width
 
 
 def _ticks(from_s: float, to_s: float) -> tuple[list[float], list[str]]:
@@ -31,11 +33,32 @@ def _ticks(from_s: float, to_s: float) -> tuple[list[float], list[str]]:
     dated = "day %d %H:%M" if is_undated(from_s) else "%d %b %H:%M"
     form = "%H:%M:%S" if step_s < 60 else "%H:%M" if length_s < 90_000 else dated
     times_s = np.arange(first_s, to_s, step_s).tolist()
-    return [t - from_s for t in times_s], [f"{datetime.fromtimestamp(t):{form}}" for t in times_s]
+    moments = [datetime.fromtimestamp(time_s).astimezone() for time_s in times_s]
+    around = (datetime.fromtimestamp(t).astimezone() for t in (from_s - 3600, to_s + 3600))
+    if any(moment.utcoffset() != zone for moment in around):  # an hour may come twice
+        form += " %Z"
+    return [time_s - from_s for time_s in times_s], [f"{moment:{form}}" for moment in moments]
+
+
+def clustered(times_s: Sequence[float], apart_s: float) -> list[tuple[int, str]]:
+    """Number sorted moments from 1. Those too near to be read apart share a label, as "2-5"."""
+    groups: list[list[int]] = []
+    for place, time_s in enumerate(times_s):
+        room = apart_s * (len(str(place + 1)) + 0.5) * (2 if groups and groups[-1][1:] else 1)
+        if groups and time_s - times_s[groups[-1][0]] < room:
+            groups[-1].append(place)
+        else:
+            groups.append([place])
+    return [(own[0], "-".join(str(i + 1) for i in sorted({own[0], own[-1]}))) for own in groups]
 
 
 def draw_trends(
-    seen: Overview, from_s: float, to_s: float, episodes: Sequence[Episode], marks: Sequence[Mark]
+    seen: Overview,
+    from_s: float,
+    to_s: float,
+    episodes: Sequence[Episode],
+    marks: Sequence[Mark],
+    notes: Sequence[Noted],
 ) -> bytes:
     sides = ["Left", "Right"] if seen.sided else ["EEG"]
     figure = Figure((10, 2.2 + 0.8 * len(sides)))
@@ -73,11 +96,15 @@ def draw_trends(
     sight.stairs(1 - seen.watched, edges_s, fill=True, color="#e0a100")
     sight.set(ylim=(0, 1), yticks=[0.5], yticklabels=["Blind"], xlim=(0, max(1, to_s - from_s)))
     sight.set_xticks(*_ticks(from_s, to_s))
-    for number, episode in enumerate(episodes, 1):
-        at = (episode.clock_s - from_s, TOP_HZ + 1)
-        colour = _ALARM if episode.kind == "alarm" else _MARK
-        spectra[0].text(*at, number, color=colour, ha="center", va="bottom", size=8, weight="bold")
-        score.axvline(at[0], color=colour, linewidth=0.8)
+    times_s = [episode.shown_s - from_s for episode in episodes]
+    colours = [_ALARM if episode.kind == "alarm" else _MARK for episode in episodes]
+    score.vlines(times_s, 0, 1, colours, linewidth=0.8)
+    for first, text in clustered(times_s, _DIGIT * (to_s - from_s)):
+        at = (times_s[first] - _DIGIT / 2 * (to_s - from_s), TOP_HZ + 1)
+        spectra[0].text(*at, text, color=colours[first], va="bottom", size=8, weight="bold")
+    for kind, shape in (("note", "o"), ("dose", "P")):
+        if own_s := [seconds_of(note.when) - from_s for note in notes if note.kind == kind]:
+            score.plot(own_s, [0.72] * len(own_s), shape, color=_NOTE, markersize=5)
     for mark in marks:
         score.axvspan(
             mark.onset_s - from_s, mark.onset_s + mark.duration_s - from_s, 0.85, color=_MARK
