@@ -53,6 +53,7 @@ declare global {
     false_alarms_per_day: number | null;
     rate_supported: boolean;
     lesson: string | null;
+    scored: number;
     trend: (number | null)[];
   }
   interface Learning {
@@ -71,6 +72,12 @@ declare global {
   type Score = [time: number, score: number | null];
   type FileMark = { onset_s: number; duration_s: number; text: string };
   type Marker = Pick<Episode, "id" | "kind" | "verdict"> & { at_s: number; from_s: number; to_s: number | null };
+  type Note = { id: number; at_s: number; kind: "note" | "dose"; text: string; by: string | null };
+  type NearMiss = { kind: "score" | "artefact"; at_s: number; from_s: number; to_s: number; score: number };
+  type Montage = "scored" | "longitudinal" | "transverse" | "average" | "recorded";
+  /** What a page says of its rows. */
+  type Shown = { channels: string[]; kinds?: string[]; montage?: Montage; montages?: Montage[]; only_pairs?: boolean };
+  type Ruler = { from: number; to: number; y: number };
   type Blind = { from_s: number; to_s: number; reason: string };
   interface Trends {
     first_s: number;
@@ -87,6 +94,7 @@ declare global {
     amplitude_uv: (number | null)[][];
     episodes: Marker[];
     marks: FileMark[];
+    notes: Note[];
     stays: { id: number; person: string | null; since: string | null }[];
   }
 
@@ -103,9 +111,9 @@ declare global {
     /** How far the user has paged while `at` was not yet known. */
     paged: number;
   }
-  interface Eeg {
+  interface Eeg extends Shown {
     source: string;
-    channels: string[];
+    notes: Note[];
     seconds: Map<number, Second>;
     scores: Score[];
     marks: FileMark[];
@@ -119,6 +127,8 @@ declare global {
     newest: number | null;
     grew: number;
     loadedAt: number | null;
+    /** The montage and the length of page that were last loaded. */
+    view?: string;
     problem: string | null;
   }
   type Changes = { verdict?: Verdict; note?: string; onset_s?: number; offset_s?: number };
@@ -175,6 +185,22 @@ declare global {
     surprisedAt: number;
     cursor: number | null;
     pressedX: number | null;
+    /** The span that is measured, in the page's time, and how far down the page its row is. */
+    ruler: Ruler | null;
+    /** What the ruler has found. The painter, which has the filtered signal, works it out. */
+    measured: string;
+    /** The note that is being written, with the bed, the stay and the moment that it is for. */
+    writing: {
+      stream: string;
+      stay: number;
+      at: number | null;
+      kind: Note["kind"];
+      text: string;
+      status: string;
+    } | null;
+    nearMisses: { source: string; list: NearMiss[] } | null;
+    /** The near miss that is on the page. */
+    nearMiss: NearMiss | null;
     eeg: Eeg;
     trends: (Trends & { source: string; around: number | null }) | null;
     display: {
@@ -182,6 +208,10 @@ declare global {
       sensitivity: number | null;
       chosen: boolean;
       hours: string;
+      montage: Montage;
+      pageS: number;
+      measuring: boolean;
+      nearMisses: boolean;
       wide: boolean;
       width: number;
     };

@@ -1,7 +1,7 @@
-// Draws EEG as readers know it: 10 s, the double banana, one sensitivity, negative up.
+// Draws EEG as readers know it: one sensitivity, negative up, and the ECG on a scale of its own.
 
 import { filtered, RATE } from "../filters.js";
-import { PAGE_S, SENSITIVITIES } from "../store/place.js";
+import { SENSITIVITIES } from "../store/place.js";
 import { label, line, penOf } from "./pen.js";
 
 /**
@@ -13,7 +13,7 @@ import { label, line, penOf } from "./pen.js";
 export const LEFT = 68;
 const PX_PER_MM = 96 / 25.4;
 const [TOP, BOTTOM, TALLEST_ROW] = [16, 18, 150];
-const [PAPER, GRID, TEXT, ALARM, OWN] = ["#f7f4ea", "#d8d2bf", "#33302a", "#b3121f", "#0a7a3d"];
+const [PAPER, GRID, TEXT, ALARM, OWN, BODY] = ["#f7f4ea", "#d8d2bf", "#33302a", "#b3121f", "#0a7a3d", "#7a2e6e"];
 const CHAINS = ["FP1 F7 T7 P7 O1", "FP2 F8 T8 P8 O2", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FZ CZ PZ"].map((chain) =>
   chain.split(" "),
 );
@@ -23,16 +23,19 @@ const BANANA = CHAINS.flatMap((chain, group) =>
 
 /**
  * Standard pairs take the banana's order. A cap with stand-ins comes in that order already.
- * @param {string[]} channels
+ * @param {Shown} shown
  */
-export function rowsOf(channels) {
-  const rows = channels.map((name, lane) => ({ name, lane, place: BANANA.findIndex((pair) => pair.name === name) }));
+export function rowsOf({ channels, kinds = [] }) {
+  const rows = channels.map((name, lane) => {
+    const kind = kinds[lane] ?? "eeg";
+    return { name, lane, kind, place: kind === "eeg" ? BANANA.findIndex((pair) => pair.name === name) : BANANA.length };
+  });
   if (rows.every(({ place }) => place >= 0)) rows.sort((a, b) => a.place - b.place);
   let offset = 0;
   return rows.map((row, index) => {
     const follows = index && rows[index - 1].name.split("-")[1] === row.name.split("-")[0];
     offset += index ? (follows ? 1 : 1.35) : 0.6;
-    return { ...row, offset, right: /[02468]$/.test(row.name) && !row.name.includes("#") };
+    return { ...row, offset, right: /[02468](-(AVG|REF))?$/i.test(row.name) && !row.name.includes("#") };
   });
 }
 
@@ -75,7 +78,9 @@ export function runsOf(seconds, hertz) {
  */
 export function fitting(runs, rows, height) {
   const swings = runs.flatMap(({ lanes }) =>
-    lanes.map((values) => 3 * Math.sqrt(values.reduce((sum, v) => sum + v * v, 0) / values.length)),
+    rows
+      .filter(({ kind }) => kind === "eeg")
+      .map(({ lane }) => 3 * Math.sqrt(lanes[lane].reduce((sum, v) => sum + v * v, 0) / lanes[lane].length)),
   );
   const swing = swings.sort((a, b) => a - b)[Math.floor(0.7 * swings.length)];
   const rowMm = Math.min(60, rowHeight(rows, height)) / PX_PER_MM;
@@ -83,23 +88,58 @@ export function fitting(runs, rows, height) {
 }
 
 /**
- * The traces are the costly part. They go on a sheet, which each frame only slides into place.
- * @param {HTMLCanvasElement} sheet
- * @param {{ runs: Runs, rows: Rows, from: number, to: number, sensitivity: number, width: number, height: number }} what
+ * The sensitivity of an ECG's row, at which its beats fit.
+ * @param {Runs} runs
+ * @param {number} lane
+ * @param {number} spacing
  */
-export function drawSheet(sheet, { runs, rows, from, to, sensitivity, width, height }) {
-  const [perSecond, spacing] = [(width - LEFT) / PAGE_S, rowHeight(rows, height)];
+function heartSensitivity(runs, lane, spacing) {
+  const sizes = Float64Array.from(
+    runs.flatMap(({ lanes }) => [...lanes[lane]]),
+    Math.abs,
+  ).sort();
+  const peak = sizes[Math.floor(0.995 * sizes.length)] ?? 0;
+  return [20, 50, 100, 200, 500, 1000].find((uv) => (uv * Math.min(60, spacing)) / PX_PER_MM >= peak) ?? 2000;
+}
+
+/**
+ * The row that lies so far down the page.
+ * @param {Rows} rows
+ * @param {number} height
+ * @param {number} share
+ */
+export function rowAt(rows, height, share) {
+  const away = (/** @type {Rows[number]} */ row) =>
+    Math.abs(TOP + row.offset * rowHeight(rows, height) - share * height);
+  return rows.toSorted((a, b) => away(a) - away(b)).at(0);
+}
+
+/**
+ * Draws the traces, and returns each ECG's own sensitivity by its lane.
+ * They are the costly part. They go on a sheet, which each frame only slides into place.
+ * @param {HTMLCanvasElement} sheet
+ * @param {{ runs: Runs, rows: Rows, from: number, to: number, pageS: number, sensitivity: number, width: number, height: number }} what
+ */
+export function drawSheet(sheet, { runs, rows, from, to, pageS, sensitivity, width, height }) {
+  const [perSecond, spacing] = [(width - LEFT) / pageS, rowHeight(rows, height)];
   const pen = penOf(sheet, (to - from) * perSecond, height);
   for (let time = Math.ceil(from); time <= to; time++)
     line(pen, GRID, (time - from) * perSecond, TOP, (time - from) * perSecond, height - BOTTOM);
-  for (const { lane, offset, right } of rows) {
-    Object.assign(pen, { strokeStyle: right ? "#12408a" : "#1c1a17", lineWidth: 0.8 }).beginPath();
+  /** @type {Record<number, number>} */
+  const own = {};
+  for (const { lane, kind, offset, right } of rows) {
+    if (kind === "ecg") own[lane] = heartSensitivity(runs, lane, spacing);
+    const gain = own[lane] ? -PX_PER_MM / own[lane] : PX_PER_MM / sensitivity; // an ECG has positive up
+    Object.assign(pen, {
+      strokeStyle: kind !== "eeg" ? BODY : right ? "#12408a" : "#1c1a17",
+      lineWidth: 0.8,
+    }).beginPath();
     for (const run of runs) {
       const values = run.lanes[lane];
       const first = Math.max(0, Math.floor((from - run.from) * run.rate));
       const last = Math.min(values.length, Math.ceil((to - run.from) * run.rate) + 1);
       for (let i = first; i < last; i++) {
-        const deflection = Math.max(-3 * spacing, Math.min(3 * spacing, (values[i] / sensitivity) * PX_PER_MM));
+        const deflection = Math.max(-3 * spacing, Math.min(3 * spacing, values[i] * gain));
         pen[i === first ? "moveTo" : "lineTo"](
           (run.from + i / run.rate - from) * perSecond,
           TOP + offset * spacing + deflection,
@@ -108,21 +148,22 @@ export function drawSheet(sheet, { runs, rows, from, to, sensitivity, width, hei
     }
     pen.stroke();
   }
+  return own;
 }
 
 /**
  * @param {HTMLCanvasElement} canvas
  * @param {Notes & {
- *   sheet: { canvas: HTMLCanvasElement, from: number }, rows: Rows, to: number, sensitivity: number,
- *   cursor: number | null, clock: (time: number) => string, veil: string | null
+ *   sheet: { canvas: HTMLCanvasElement, from: number, own: Record<number, number> }, rows: Rows, to: number,
+ *   pageS: number, sensitivity: number, ruler: Ruler | null, cursor: number | null, clock: (time: number) => string, veil: string | null
  * }} what
  */
 export function drawPage(
   canvas,
-  { sheet, rows, to, sensitivity, leading, moments, marked, blind, cursor, clock, veil },
+  { sheet, rows, to, pageS, sensitivity, ruler, leading, moments, marked, blind, cursor, clock, veil },
 ) {
   const [pen, { clientWidth: width, clientHeight: height }] = [penOf(canvas), canvas];
-  const x = (/** @type {number} */ time) => width - ((to - time) * (width - LEFT)) / PAGE_S;
+  const x = (/** @type {number} */ time) => width - ((to - time) * (width - LEFT)) / pageS;
   const spacing = rowHeight(rows, height);
   Object.assign(pen, { fillStyle: PAPER }).fillRect(0, 0, width, height);
   const [sheetX, sheetWidth, sheetHeight] = [
@@ -131,30 +172,59 @@ export function drawPage(
     sheet.canvas.height,
   ].map((px) => px / devicePixelRatio);
   pen.drawImage(sheet.canvas, sheetX, 0, sheetWidth, sheetHeight);
-  const every = width > 560 ? 2 : 4;
-  for (let time = Math.ceil((to - PAGE_S) / every) * every; x(time) < width - 24; time += every) {
-    if (to >= PAGE_S / 10 && time >= 0 && x(time) > LEFT + 18)
+  const every = [1, 2, 4, 5, 10, 20].find((seconds) => x(seconds) - x(0) >= 88) ?? 30;
+  for (let time = Math.ceil((to - pageS) / every) * every; x(time) < width - 24; time += every) {
+    if (to >= 1 && time >= 0 && x(time) > LEFT + 18)
       label(pen, TEXT, clock(time), x(time), height - BOTTOM / 2, "center");
   }
-  for (const { from, to: until, text } of blind.filter((span) => span.to > to - PAGE_S)) {
+  for (const { from, to: until, text } of blind.filter((span) => span.to > to - pageS)) {
     const left = Math.max(LEFT, x(from));
     Object.assign(pen, { fillStyle: "#e0a10033" }).fillRect(left, TOP, x(until) - left, height - TOP - BOTTOM);
     if (Math.min(width, x(until)) - left > 110) label(pen, "#6b4d00", `▲ ${text}`, left + 4, height - BOTTOM - 8);
   }
-  for (const { from, to: until, text } of marked.filter((mark) => mark.to > to - PAGE_S)) {
-    const left = Math.max(LEFT, x(from));
+  const ends = [0, 0, 0, 0]; // of each line of text, so that none is written over another
+  for (const { from, to: until, text } of marked.filter((mark) => mark.to > to - pageS && mark.from < to)) {
+    const [left, size] = [Math.max(LEFT, x(from)), pen.measureText(text).width];
+    const start = Math.max(LEFT, Math.min(left + 4, width - size));
+    const free = ends.findIndex((end) => end <= start);
+    const place = free < 0 ? ends.indexOf(Math.min(...ends)) : free;
+    ends[place] = start + size + 6;
+    Object.assign(pen, { fillStyle: `${PAPER}dd` }).fillRect(start, TOP + 4 + 13 * place, size, 13);
     Object.assign(pen, { fillStyle: OWN }).fillRect(left, TOP, Math.max(2, x(until) - left), until > from ? 3 : 14);
-    label(pen, OWN, text, left + 4, TOP + (until > from ? 10 : 22));
+    label(pen, OWN, text, start, TOP + 11 + 13 * place);
   }
   for (const { time, text } of [...moments, ...(cursor === null ? [] : [{ time: cursor, text: "here" }])]) {
     line(pen, ALARM, x(time), 2, x(time), height - BOTTOM, text === "here" ? [] : [5, 3]);
     label(pen, ALARM, text, x(time) + 4, TOP / 2);
   }
+  const measured = ruler && rowAt(rows, height, ruler.y);
+  if (measured) {
+    const box = /** @type {const} */ ([
+      x(ruler.from),
+      TOP + (measured.offset - 0.6) * spacing,
+      x(ruler.to) - x(ruler.from),
+      1.2 * spacing,
+    ]);
+    Object.assign(pen, { fillStyle: "#2565c730" }).fillRect(...box);
+    Object.assign(pen, { strokeStyle: "#2565c7", lineWidth: 1 }).strokeRect(...box);
+  }
   Object.assign(pen, { fillStyle: PAPER }).fillRect(0, 0, LEFT, height);
-  for (const { name, offset } of rows) {
+  for (const { name, lane, offset } of rows) {
+    pen.font = "9px system-ui, sans-serif";
+    if (sheet.own[lane]) {
+      Object.assign(pen, { fillStyle: `${PAPER}dd` }).fillRect(LEFT, TOP + offset * spacing - 14, 56, 11);
+      label(pen, BODY, `${sheet.own[lane]} µV/mm`, LEFT + 2, TOP + offset * spacing - 8);
+    }
     const raised = leading.includes(name);
     pen.font = `${raised ? "700 " : ""}${Math.min(11, Math.max(7, spacing - 1))}px system-ui, sans-serif`;
-    label(pen, raised ? ALARM : TEXT, (raised ? "▶" : "") + name, LEFT - 4, TOP + offset * spacing, "right");
+    label(
+      pen,
+      raised ? ALARM : TEXT,
+      (raised ? "▶" : "") + name.replace(/^(EEG|POL) /i, ""),
+      LEFT - 4,
+      TOP + offset * spacing,
+      "right",
+    );
   }
   pen.font = "11px system-ui, sans-serif";
   const bar = [10, 20, 50, 100, 200, 500, 1000, 2000, 5000].find((uv) => (uv / sensitivity) * PX_PER_MM >= 18) ?? 5000;
@@ -176,11 +246,11 @@ export function drawPage(
 /**
  * The score over all that there is, with the episode and the page's place in it.
  * @param {HTMLCanvasElement} canvas
- * @param {Notes & { scores: Score[], first: number, last: number, to: number, threshold?: number }} what
+ * @param {Notes & { scores: Score[], first: number, last: number, to: number, pageS: number, threshold?: number }} what
  */
-export function drawStrip(canvas, { scores, first, last, to, threshold, spans, moments }) {
+export function drawStrip(canvas, { scores, first, last, to, pageS, threshold, spans, moments }) {
   const [pen, { clientWidth: width, clientHeight: height }] = [penOf(canvas), canvas];
-  const x = (/** @type {number} */ time) => LEFT + ((time - first) * (width - LEFT)) / Math.max(PAGE_S, last - first);
+  const x = (/** @type {number} */ time) => LEFT + ((time - first) * (width - LEFT)) / Math.max(pageS, last - first);
   const y = (/** @type {number} */ score) => height - 2 - ((height - 4) * (score - 0.1)) / 0.8;
   Object.assign(pen, { fillStyle: "#17202a" }).fillRect(LEFT, 0, width, height);
   pen.fillStyle = "#d0182b55";
@@ -194,7 +264,7 @@ export function drawStrip(canvas, { scores, first, last, to, threshold, spans, m
     if (score !== null) pen[joined ? "lineTo" : "moveTo"](x(time), y(score));
   });
   pen.stroke();
-  const left = Math.max(LEFT, x(to - PAGE_S));
+  const left = Math.max(LEFT, x(to - pageS));
   Object.assign(pen, { strokeStyle: "#8cc8ff", lineWidth: 2 }).strokeRect(
     left,
     1,

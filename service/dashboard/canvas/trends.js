@@ -1,6 +1,5 @@
 // The night at a glance: each side's spectrogram, the amplitude, the score and the sight.
 
-import { PAGE_S } from "../store/place.js";
 import { dateTime, offsetAt, timeOfDay } from "../time.js";
 import { LEFT } from "./eeg.js";
 import { label, line, penOf } from "./pen.js";
@@ -8,7 +7,7 @@ import { label, line, penOf } from "./pen.js";
 /** @typedef {{ top: number, height: number }} Lane */
 
 const [MARKER_REACH_PX, MARKERS_BOTTOM_PX] = [12, 22];
-const TOP_HZ = 24;
+const [TOP_HZ, SHORTEST_S] = [24, 10];
 const TICKS_S = [10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400, 604_800];
 const COLOURS = [
   [0, 0, 4],
@@ -18,7 +17,7 @@ const COLOURS = [
   [246, 130, 20],
   [252, 250, 190],
 ];
-const [QUIET, ALARM, MARK, BLIND, ARTEFACT] = ["#a3b1bf", "#ff5a6a", "#5fd39a", "#ffc94d", "#c792ff"];
+const [QUIET, ALARM, MARK, BLIND, ARTEFACT, NOTE] = ["#a3b1bf", "#ff5a6a", "#5fd39a", "#ffc94d", "#c792ff", "#ffb070"];
 /** @type {WeakMap<Trends, HTMLCanvasElement[]>} */
 const spectrograms = new WeakMap();
 
@@ -57,15 +56,16 @@ function sheetsOf(trends) {
 }
 
 /** @type {(trends: Trends, width: number) => number} */
-const pixelsPerSecond = (trends, width) => (width - LEFT) / Math.max(PAGE_S, trends.to_s - trends.from_s);
+const pixelsPerSecond = (trends, width) => (width - LEFT) / Math.max(SHORTEST_S, trends.to_s - trends.from_s);
 
 /**
  * @param {HTMLCanvasElement} canvas
  * @param {Trends | null} trends
  * @param {number} to the page's right edge
+ * @param {number} pageS
  * @param {number} threshold
  */
-export function drawTrends(canvas, trends, to, threshold) {
+export function drawTrends(canvas, trends, to, pageS, threshold) {
   const [pen, { clientWidth: width, clientHeight: height }] = [penOf(canvas), canvas];
   if (!trends) return;
   const perSecond = pixelsPerSecond(trends, width);
@@ -137,18 +137,27 @@ export function drawTrends(canvas, trends, to, threshold) {
       5,
       "center",
     );
+  named = -Infinity;
+  for (const { at_s, kind, text } of trends.notes) {
+    const [left, short] = [x(at_s), text.length > 16 ? `${text.slice(0, 15)}…` : text];
+    line(pen, NOTE, left, score.top, left, sight.top + sight.height);
+    const words = `${kind === "dose" ? "✚" : "✎"}${left > named ? ` ${short}` : ""}`;
+    const size = pen.measureText(words).width;
+    label(pen, NOTE, words, Math.min(left + 2, width - size), score.top + 6);
+    named = Math.max(named, left + size + 4);
+  }
   const every = TICKS_S.find((seconds) => seconds * perSecond >= 70) ?? Math.max(...TICKS_S);
   const zone = offsetAt(trends.from_s);
   for (let time = Math.ceil((trends.from_s + zone) / every) * every - zone; x(time) < width - 20; time += every) {
     const text = every >= 86_400 ? dateTime(time).slice(5, 10) : timeOfDay(time).slice(0, every < 60 ? 8 : 5);
     label(pen, QUIET, text, x(time), height - 6, "center");
   }
-  const left = Math.min(width - 3, x(to - PAGE_S));
+  const left = Math.min(width - 3, x(to - pageS));
   if (left >= LEFT - 1)
     Object.assign(pen, { strokeStyle: "#8cc8ff", lineWidth: 1.5 }).strokeRect(
       left,
       7,
-      Math.max(2, PAGE_S * perSecond),
+      Math.max(2, pageS * perSecond),
       height - 21,
     );
 }

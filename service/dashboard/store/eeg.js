@@ -1,10 +1,10 @@
 // The EEG of the place: a bed's live signal, its record or an episode's clip; and its trends.
 
 import { bedOf } from "./beds.js";
-import { isLive, PAGE_S, shownEpisode, shownStay, within } from "./place.js";
+import { isLive, shownEpisode, shownStay, within } from "./place.js";
 
 export const MARGIN_S = 3; // for the filters to settle in
-const [KEPT_S, STALE_MS, LIVE_MS, GROWING_MS, TRENDS_MS] = [40, 6000, 250, 5000, 10_000];
+const [KEPT_S, LONGEST_S, STALE_MS, LIVE_MS, GROWING_MS, TRENDS_MS] = [30, 70, 6000, 250, 5000, 10_000];
 
 /**
  * @param {string} source
@@ -19,6 +19,7 @@ export function emptyEeg(source, now) {
     seconds: new Map(),
     scores: [],
     marks: [],
+    notes: [],
     blind: [],
     episodes: [],
     shift: 0,
@@ -28,7 +29,7 @@ export function emptyEeg(source, now) {
 }
 
 /** @param {State} state */
-const staySource = (state) => JSON.stringify([state.hello?.log_id, state.place.bed, shownStay(state)]);
+export const staySource = (state) => JSON.stringify([state.hello?.log_id, state.place.bed, shownStay(state)]);
 
 /**
  * Drops the EEG and the trends as soon as they are of something else than the place.
@@ -78,8 +79,24 @@ export function clockAt(state, time) {
 export const withQuery = (route, query) =>
   `${route}?${new URLSearchParams(Object.entries(query).map(([name, value]) => [name, String(value)]))}`;
 
-/** @param {number} at */
-const around = (at) => ({ from_s: Math.floor(at - PAGE_S - 2 * MARGIN_S), to_s: Math.ceil(at + PAGE_S + MARGIN_S) });
+/**
+ * The page, and as much of the next as one answer holds.
+ * @param {State} state
+ * @param {number} at
+ */
+function around({ display: { pageS, montage } }, at) {
+  const from_s = Math.floor(at - pageS - 2 * MARGIN_S);
+  return { from_s, to_s: Math.min(from_s + LONGEST_S, Math.ceil(at + Math.min(10, pageS) + MARGIN_S)), montage };
+}
+
+/** @type {(page: Shown) => Shown} */
+const shownOf = ({ channels, kinds, montage, montages, only_pairs }) => ({
+  channels,
+  kinds,
+  montage,
+  montages,
+  only_pairs,
+});
 
 /**
  * @param {State} state
@@ -90,20 +107,24 @@ const around = (at) => ({ from_s: Math.floor(at - PAGE_S - 2 * MARGIN_S), to_s: 
 function takeSeconds(state, seconds, fields, moved) {
   const { eeg } = state;
   const kept = moved || String(fields.channels) !== String(eeg.channels) ? new Map() : eeg.seconds;
+  if (kept !== eeg.seconds && !state.display.chosen) state.display.sensitivity = null;
   if (fields.last !== eeg.last) eeg.grew = state.now;
   Object.assign(eeg, fields, { problem: null, seconds: kept });
   if (!seconds.length) return;
   const centre = (isLive(state.place) ? eeg.last : state.place.at) ?? 0;
-  const all = [...kept.values(), ...seconds].filter(({ end_s }) => Math.abs(end_s - centre) <= KEPT_S);
+  const all = [...kept.values(), ...seconds].filter(
+    ({ end_s }) => Math.abs(end_s - centre) <= state.display.pageS + KEPT_S,
+  );
   eeg.seconds = new Map(all.map((second) => [second.end_s, second]));
 }
 
 /**
  * It comes from the service's memory, so it goes on when the disk does not.
  * @param {State} state
- * @param {{ channels: string[], origin_s: number, pace: number, seconds: Second[], scores: Score[] }} page
+ * @param {Shown & { origin_s: number, pace: number, seconds: Second[], scores: Score[] }} page
  */
-function takeLive(state, { channels, origin_s, pace, seconds, scores }) {
+function takeLive(state, page) {
+  const { origin_s, pace, seconds, scores } = page;
   if (!isLive(state.place)) return;
   const newest = scores.at(-1)?.[0] ?? 0;
   const clock = (/** @type {number} */ time) => Math.round(1000 * (origin_s + newest + pace * (time - newest))) / 1000;
@@ -111,7 +132,7 @@ function takeLive(state, { channels, origin_s, pace, seconds, scores }) {
   /** @type {Score[]} */
   const timed = scores.map(([time, score]) => [clock(time), score]);
   const fields = {
-    channels,
+    ...shownOf(page),
     scores: timed,
     shift: -origin_s,
     newest: moved ? null : newest,
@@ -128,10 +149,10 @@ function takeLive(state, { channels, origin_s, pace, seconds, scores }) {
 /**
  * @param {State} state
  * @param {Episode} episode
- * @param {{ channels: string[], seconds: Second[], scores: Score[], marks: FileMark[] }} page
+ * @param {Shown & { seconds: Second[], scores: Score[], marks: FileMark[] }} page
  */
-function takeClip(state, episode, { channels, seconds, scores, marks }) {
-  const { place, eeg } = state;
+function takeClip(state, episode, page) {
+  const [{ place, eeg }, { seconds, scores, marks }] = [state, page];
   const moment = marks.find(({ text }) => /^(alarm raised|marked)/.test(text))?.onset_s ?? 0;
   const shift = episode.signal_time_s - moment;
   const grown = eeg.last === null ? 0 : Math.round(eeg.shift - shift); // at its start, for an earlier onset
@@ -144,16 +165,19 @@ function takeClip(state, episode, { channels, seconds, scores, marks }) {
   Object.assign(eeg, { first: 0, last: scores.at(-1)?.[0] ?? 0 });
   place.at = within(state, place.at === null ? within(state, moment + 2) + place.paged : place.at + grown);
   if (grown) state.cursor = null;
-  takeSeconds(state, seconds, { channels, scores, marks, blind, shift }, grown !== 0);
+  takeSeconds(state, seconds, { ...shownOf(page), scores, marks, blind, shift }, grown !== 0);
 }
 
 /**
  * @param {State} state
  * @param {number} asked
- * @param {Pick<Eeg, "channels" | "scores" | "marks" | "blind" | "damaged" | "episodes"> & { seconds: Second[], first_s: number, last_s: number }} page
+ * @param {Shown & Pick<Eeg, "scores" | "marks" | "notes" | "blind" | "damaged" | "episodes"> & { seconds: Second[], first_s: number, last_s: number }} page
  */
-function takeRecord(state, asked, { seconds, first_s, last_s, channels, scores, marks, blind, damaged, episodes }) {
-  const { place, eeg } = state;
+function takeRecord(state, asked, page) {
+  const [{ place, eeg, display }, { seconds, first_s, last_s, scores, marks, notes, blind, damaged, episodes }] = [
+    state,
+    page,
+  ];
   if (isLive(place)) return;
   if (place.at === null && !seconds.length && !bedOf(state, place.bed)?.in_place) {
     place.clip = true; // an episode's clip outlasts the record
@@ -161,11 +185,11 @@ function takeRecord(state, asked, { seconds, first_s, last_s, channels, scores, 
   }
   Object.assign(eeg, { first: first_s, last: last_s });
   const at = place.at ?? asked + place.paged;
-  place.at = at > last_s || at < first_s + PAGE_S ? within(state, at) : at;
+  place.at = at > last_s || at < first_s + display.pageS ? within(state, at) : at;
   takeSeconds(
     state,
     seconds,
-    { channels: channels.length ? channels : eeg.channels, scores, marks, blind, damaged, episodes, newest: null },
+    { ...shownOf(page.channels.length ? page : eeg), scores, marks, notes, blind, damaged, episodes, newest: null },
     false,
   );
 }
@@ -175,17 +199,18 @@ function takeRecord(state, asked, { seconds, first_s, last_s, channels, scores, 
  * @returns {Read | undefined}
  */
 export function eegRead(state) {
-  const [{ place, eeg }, episode] = [state, shownEpisode(state)];
+  const [{ place, eeg }, episode, { montage, pageS }] = [state, shownEpisode(state), state.display];
+  const view = `${montage} ${pageS}`;
   /** @type {(path: string, at: number | null, take: Read["take"]) => Read} */
   const read = (path, at, take) => ({
     name: `eeg ${eeg.source}`,
-    key: [at, at !== null && state.versions.episodes],
+    key: [view, at, at !== null && state.versions.episodes],
     path,
     everyMs: at === null ? LIVE_MS : GROWING_MS,
     take(later, body) {
       if (later.eeg !== eeg) return;
       take(later, body);
-      eeg.loadedAt = at;
+      Object.assign(eeg, { loadedAt: at, view });
     },
     fail(_, { status, body }) {
       if (/damaged/.test(body.detail)) return void (eeg.problem = "This clip is damaged");
@@ -193,7 +218,8 @@ export function eegRead(state) {
     },
   });
   if (isLive(place)) {
-    const path = withQuery("v1/eeg", { stream: place.bed, from_s: eeg.newest === null ? 0 : eeg.newest + 0.01 });
+    const from_s = eeg.newest === null || eeg.view !== view ? 0 : eeg.newest + 0.01;
+    const path = withQuery("v1/eeg", { stream: place.bed, from_s, montage, last_s: pageS + 2 * MARGIN_S });
     return bedOf(state, place.bed) && read(path, null, takeLive);
   }
   if (place.stay === null) return undefined;
@@ -201,11 +227,15 @@ export function eegRead(state) {
   if (place.clip) {
     return (
       episode &&
-      read(withQuery(`v1/alarms/${episode.id}/eeg`, around(at)), at, (later, page) => takeClip(later, episode, page))
+      read(withQuery(`v1/alarms/${episode.id}/eeg`, around(state, at)), at, (later, page) =>
+        takeClip(later, episode, page),
+      )
     );
   }
-  return read(withQuery("v1/record", { stream: place.bed, stay: place.stay, ...around(at) }), at, (later, page) =>
-    takeRecord(later, at, page),
+  return read(
+    withQuery("v1/record", { stream: place.bed, stay: place.stay, ...around(state, at) }),
+    at,
+    (later, page) => takeRecord(later, at, page),
   );
 }
 
@@ -215,11 +245,15 @@ export function eegRead(state) {
  */
 export function trendsRead(state) {
   const [{ place, trends, display }, stay, source] = [state, shownStay(state), staySource(state)];
-  if (place.clip || stay === undefined || !display.width || !bedOf(state, place.bed)) return undefined;
-  const inside = trends && place.at !== null && place.at >= trends.from_s && place.at <= trends.to_s + PAGE_S;
-  const centre = inside ? trends.around : place.at;
+  const episode = place.clip ? shownEpisode(state) : undefined; // whose clip shows the stay's notes
+  if (stay === undefined || !(place.clip ? episode : display.width) || !bedOf(state, place.bed)) return undefined;
+  const inside = trends && place.at !== null && place.at >= trends.from_s && place.at <= trends.to_s + display.pageS;
+  const centre = episode ? Math.round(episode.clock_s) : inside ? trends.around : place.at;
   const query = { stream: place.bed, stay, columns: Math.max(50, Math.min(2000, display.width)) };
-  const span = { ...(display.hours && { hours: display.hours }), ...(centre !== null && { around_s: centre }) };
+  const span = {
+    ...((episode || display.hours) && { hours: episode ? 1 : display.hours }),
+    ...(centre !== null && { around_s: centre }),
+  };
   return {
     name: "trends",
     key: [source, display.width, span, state.versions.episodes],
@@ -236,17 +270,17 @@ export function trendsRead(state) {
  * @param {State} state
  */
 export function veil(state) {
-  const { place, eeg } = state;
+  const [{ place, eeg }, { pageS }] = [state, state.display];
   if (isLive(place)) {
     if (state.link !== "up") return "Not live: no connection";
     if (bedOf(state, place.bed)?.state === "ended") return eeg.scores.length ? null : "The stream has ended";
     if (!eeg.scores.length) return eeg.problem ?? "No signal yet";
     return state.now - eeg.grew > STALE_MS ? "Not live: no new signal" : null;
   }
-  const onPage = (/** @type {number} */ time) => place.at !== null && time > place.at - PAGE_S && time < place.at + 1;
+  const onPage = (/** @type {number} */ time) => place.at !== null && time > place.at - pageS && time < place.at + 1;
   if (eeg.problem || [...eeg.seconds.keys()].some(onPage)) return eeg.problem;
   if (place.at === null || eeg.loadedAt !== place.at) return "Loading…";
   const at = place.at;
-  if (eeg.damaged?.some(({ from_s, to_s }) => from_s < at && to_s > at - PAGE_S)) return "This EEG is damaged";
+  if (eeg.damaged?.some(({ from_s, to_s }) => from_s < at && to_s > at - pageS)) return "This EEG is damaged";
   return eeg.scores.some(([time]) => onPage(time)) ? "This EEG is no longer kept" : "No signal then";
 }

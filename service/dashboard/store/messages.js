@@ -9,7 +9,7 @@ import { takeReview } from "./reviews.js";
 export const HISTORY_PAGE = 100;
 /** @type {State["views"]} */
 export const NOTHING_STANDS = { last_id: 0, alarms: [], episodes: [], faults: [], beds: {}, endings: {}, banner: null };
-const OF_EPISODES = ["seizure_onset", "seizure_offset", "marked", "reviewed"];
+const OF_EPISODES = ["seizure_onset", "seizure_offset", "marked", "reviewed", "noted"];
 const OF_NO_STREAM = [...OF_EPISODES, "seizure_prolonged", "acknowledged", "fault", "fault_cleared"];
 
 /**
@@ -54,6 +54,7 @@ function forgetLog(state) {
     summaries: [],
     banners: [],
     trends: null,
+    writing: null,
     panel: null,
   });
   for (const byId of [state.episodes, state.drafts, state.commands, state.failed, state.silenced]) byId.clear();
@@ -107,7 +108,7 @@ function attend(state, before) {
 function takeEvent(state, event) {
   addToHistory(state, [event]);
   if (event.type === "reviewed") takeReview(state, event);
-  if (OF_EPISODES.includes(event.type)) state.versions.episodes++;
+  if ([...OF_EPISODES, "file_opened", "stream_ended"].includes(event.type)) state.versions.episodes++;
   if (!OF_NO_STREAM.includes(event.type)) state.versions.streams++;
   settleCommand(state, event);
 }

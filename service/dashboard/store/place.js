@@ -3,7 +3,7 @@
 import { dateTime, typedTime } from "../time.js";
 import { bedOf, isRunning } from "./beds.js";
 
-export const PAGE_S = 10;
+export const PAGE_LENGTHS_S = [5, 10, 15, 20, 30, 60];
 export const SENSITIVITIES = [1, 2, 3, 5, 7, 10, 15, 20, 30, 50, 70, 100, 200, 500]; // µV per mm
 export const USUAL_SENSITIVITY = 10;
 export const THE_END = 1e11;
@@ -27,7 +27,7 @@ export const shownEpisode = ({ place, episodes }) => (place.episode === null ? u
  */
 function go(state, place, byUser) {
   if ((place.episode ?? null) !== state.place.episode) state.opened = state.saved = null;
-  Object.assign(state, { place: { ...NOWHERE, ...place }, cursor: null, remark: {} });
+  Object.assign(state, { place: { ...NOWHERE, ...place }, cursor: null, ruler: null, nearMiss: null, remark: {} });
   state.working = byUser && !isLive(state.place);
   if (byUser) state.steps++;
   else state.surprisedAt = state.now;
@@ -112,7 +112,7 @@ export function bounds({ eeg, trends, place }) {
  */
 export function within(state, at) {
   const { first, last } = bounds(state);
-  return Math.min(last ?? THE_END, Math.max((first ?? 0) + PAGE_S, Math.round(at)));
+  return Math.min(last ?? THE_END, Math.max((first ?? 0) + state.display.pageS, Math.round(at)));
 }
 
 /**
@@ -128,7 +128,7 @@ export function moveTo(state, at) {
     if (!isLive(place)) go(state, { bed: place.bed }, true);
   } else if (isLive(place)) {
     if (bed) go(state, { bed: bed.name, stay: bed.stay, at: to }, true);
-  } else Object.assign(state, { place: { ...place, at: to }, cursor: null, working: true });
+  } else Object.assign(state, { place: { ...place, at: to }, cursor: null, ruler: null, working: true });
 }
 
 /**
@@ -166,7 +166,7 @@ export function goToTyped(state, text) {
   else if (time < first - 60 || time > last)
     state.remark.goTo = `The record runs from ${dateTime(first)} to ${dateTime(last)}.`;
   else {
-    jump(state, time + PAGE_S);
+    jump(state, time + state.display.pageS);
     state.focus = "#page";
   }
 }
@@ -182,11 +182,23 @@ export function changeGain({ display }, steps) {
 }
 
 /**
+ * Keeps the middle of the page where it is.
+ * @param {State} state
+ * @param {number} pageS
+ */
+export function setPageLength(state, pageS) {
+  const [{ place, display }, grown] = [state, pageS - state.display.pageS];
+  display.pageS = pageS;
+  if (place.at !== null) place.at = within(state, place.at + grown / 2);
+  Object.assign(state, { cursor: null, ruler: null });
+}
+
+/**
  * "Here" is the cursor, or else the middle of the page. It is null until that page is shown.
  * @param {State} state
  */
-export const here = ({ cursor, place: { at }, eeg }) =>
-  at === null || eeg.last === null ? null : (cursor ?? at - PAGE_S / 2);
+export const here = ({ cursor, place: { at }, eeg, display }) =>
+  at === null || eeg.last === null ? null : (cursor ?? at - display.pageS / 2);
 
 /** @param {State} state */
 export function addressOf({ place, hello }) {

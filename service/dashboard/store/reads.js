@@ -3,6 +3,7 @@
 import { routeOf } from "./commands.js";
 import { eegRead, trendsRead } from "./eeg.js";
 import { addToHistory, HISTORY_PAGE, keepToABed } from "./messages.js";
+import { nearMissesRead } from "./near-misses.js";
 import { takeEpisode } from "./reviews.js";
 
 export const MOST_LISTED = 100;
@@ -42,7 +43,11 @@ function ofTheWard({ versions, history }) {
       key: [...episodes, versions.streams],
       path: "v1/ward",
       everyMs: REFRESH_MS,
-      take: (state, all) => (state.summaries = all),
+      take(state, /** @type {Summary[]} */ all) {
+        const opened = all.length > state.summaries.length && all.length > state.streams.length;
+        if (opened) state.versions.streams++; // files under review come one by one
+        state.summaries = all;
+      },
     },
     {
       name: "unreviewed",
@@ -106,6 +111,6 @@ function ofThePanel({ versions }, panel) {
 export function reads(state) {
   if (state.link !== "up") return state.link === "connecting" ? [] : [TOKEN];
   if (state.device.hidden) return [];
-  const shown = [eegRead(state), trendsRead(state)].filter((read) => read !== undefined);
+  const shown = [eegRead(state), trendsRead(state), nearMissesRead(state)].filter((read) => read !== undefined);
   return [...ofTheWard(state), ...ofEpisodes(state), ...shown, ...(state.panel ? ofThePanel(state, state.panel) : [])];
 }

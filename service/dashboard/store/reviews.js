@@ -209,17 +209,26 @@ export function reviewNext(state) {
 }
 
 /**
- * Marks now on a live page, and otherwise "here".
+ * Marks now on a live page, a near miss while it is on the page, and otherwise "here".
  * @param {State} state
  * @param {number} stay the one that the screen showed
  */
 export function mark(state, stay) {
-  const [{ place, remark }, onset_s] = [state, here(state)];
+  const { place, remark, nearMiss, cursor, display } = state;
+  const at = place.at ?? 0;
+  const miss = cursor === null && nearMiss && nearMiss.from_s < at && nearMiss.to_s > at - display.pageS && nearMiss;
+  const onset_s = miss ? miss.from_s : here(state);
   if (!bedOf(state, place.bed) || (!isLive(place) && onset_s === null)) return;
   const body = isLive(place)
     ? { stream: place.bed, if_stay: stay }
-    : { stream: place.bed, stay, onset_s, by_clock: true };
-  Object.assign(state, { marks: state.marks + 1, cursor: null });
+    : {
+        stream: place.bed,
+        stay,
+        onset_s,
+        by_clock: true,
+        ...(miss && miss.to_s - miss.from_s >= 10 && { offset_s: miss.to_s }),
+      };
+  Object.assign(state, { marks: state.marks + 1, cursor: null, nearMiss: null });
   remark.mark = "Marking…";
   state.outbox.push({
     path: "v1/marks",

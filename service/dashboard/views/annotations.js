@@ -1,6 +1,6 @@
 // What is drawn over the EEG: episodes, marks and the spans that were not watched, in the page's time.
 
-import { pageTime } from "../store/eeg.js";
+import { clockAt, pageTime } from "../store/eeg.js";
 import { isLive, shownEpisode } from "../store/place.js";
 import { changed } from "../store/reviews.js";
 import { shownTime } from "../time.js";
@@ -25,6 +25,20 @@ function ownEpisode(state) {
   return { id: onset.id, kind: "alarm", channels: leadingOf(onset), ...times, ...bounds };
 }
 
+/**
+ * The stay's notes and doses. A clip and the live page have none of their own, so the trends' serve.
+ * @param {State} state
+ * @returns {Span[]}
+ */
+function writtenOn(state) {
+  const { place, eeg, trends } = state;
+  const [start, pace] = [clockAt(state, 0), clockAt(state, 1) - clockAt(state, 0)];
+  return ((place.clip || isLive(place) ? trends?.notes : eeg.notes) ?? []).map(({ at_s, kind, text }) => {
+    const time = (at_s - start) / pace;
+    return { from: time, to: time, text: `${kind}: ${text}` };
+  });
+}
+
 /** @param {State} state */
 export function annotations(state) {
   /** @type {Notes} */
@@ -41,6 +55,7 @@ export function annotations(state) {
     if (offset < Infinity) notes.moments.push({ time: offset, text: `${guess(episode.end_by)}end` });
     Object.assign(notes, { leading: episode.channels, spans: [[onset, offset]] });
   }
+  notes.marked = writtenOn(state);
   if (isLive(place)) return notes;
   for (const { kind, verdict, at_s, from_s, to_s } of eeg.episodes.filter(({ id }) => id !== episode?.id)) {
     notes.moments.push({
@@ -50,11 +65,12 @@ export function annotations(state) {
     notes.spans.push([from_s, to_s ?? at_s]);
   }
   const marks = place.clip ? eeg.marks.filter(({ text }) => text.startsWith("interrupted")) : eeg.marks;
-  notes.marked = marks.map(({ onset_s, duration_s, text }) => ({
+  const own = marks.map(({ onset_s, duration_s, text }) => ({
     from: onset_s,
     to: onset_s + duration_s,
     text: place.clip ? text : `file: ${text}`,
   }));
+  notes.marked.push(...own);
   notes.blind = eeg.blind.map((span) => ({
     from: span.from_s,
     to: span.to_s,

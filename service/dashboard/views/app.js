@@ -4,7 +4,7 @@ import { zone } from "../time.js";
 import { counted } from "../words.js";
 import { cards } from "./beds.js";
 import { h } from "./html.js";
-import { history, toReview } from "./lists.js";
+import { history, nearMisses, toReview } from "./lists.js";
 import { panel } from "./panel.js";
 import { viewer } from "./viewer.js";
 
@@ -78,6 +78,7 @@ export function app(state) {
         {},
         cards(state),
         toReview(state),
+        nearMisses(state),
         history(state),
         h(
           "footer.quiet",

@@ -95,6 +95,15 @@ function actions(state, bed, summary) {
 }
 
 /**
+ * @param {Bed} bed
+ * @param {Summary} summary
+ */
+function fileHeadline({ banner }, { scored, alarms_to_review: count }) {
+  const progress = banner ? "▲ Scoring failed" : scored < 1 && `◔ ${Math.floor(100 * scored)}% scored`;
+  return [progress, count && `● ${count} to review`].filter(Boolean).join(" · ") || "✓ No alarm to review";
+}
+
+/**
  * @param {State} state
  * @param {Bed} bed
  */
@@ -136,15 +145,10 @@ function card(state, bed) {
         ),
     ),
     in_place
-      ? h(
-          "strong.state",
-          {},
-          !summary
-            ? bed.headline
-            : summary.alarms_to_review
-              ? `● ${summary.alarms_to_review} to review`
-              : "✓ No alarm to review",
-        )
+      ? [
+          h("strong.state", {}, summary ? fileHeadline(bed, summary) : bed.headline),
+          bed.banner && h("span.why", {}, bed.banner.detail),
+        ]
       : [
           h("strong.state", {}, bed.headline),
           h("span.why", { title: bed.remedy }, bed.remedy),

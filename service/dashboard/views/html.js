@@ -32,3 +32,15 @@ export function remembered(view) {
     return last.node;
   };
 }
+
+/**
+ * @param {string} selector
+ * @param {Props} props
+ * @param {string[][]} options each with its value and its text
+ */
+export const select = (selector, props, options) =>
+  h(
+    selector,
+    props,
+    options.map(([value, text]) => h("option", { key: value, value }, text)),
+  );

@@ -1,9 +1,11 @@
 // The keys that work anywhere but in a form: paging, gain, and a whole review.
 
 import { may } from "../store/beds.js";
-import { changeGain, moveTo, PAGE_S, shownEpisode, THE_END, turn } from "../store/place.js";
-import { judgeByKey, reviewNext, setBound } from "../store/reviews.js";
-import { VERDICTS } from "./viewer.js";
+import { nextNearMiss } from "../store/near-misses.js";
+import { beginNote } from "../store/notes.js";
+import { changeGain, isLive, moveTo, shownEpisode, shownStay, THE_END, turn } from "../store/place.js";
+import { judgeByKey, mark, reviewNext, setBound } from "../store/reviews.js";
+import { VERDICTS } from "./review.js";
 
 /** @type {(which: "onset_s" | "offset_s") => Action} */
 const sets = (which) => (state) => {
@@ -20,6 +22,13 @@ const REVIEWING = {
   t: (state) => (state.focus = "#note"),
   o: sets("onset_s"),
   e: sets("offset_s"),
+  a: (state) => may(state, "carer") && beginNote(state, "note"),
+  j: nextNearMiss,
+  m(state) {
+    const [{ place }, stay] = [state, shownStay(state)];
+    const unsurprised = !isLive(place) && state.working && place.episode === null;
+    if (unsurprised && stay !== undefined && may(state, "carer")) mark(state, stay);
+  },
 };
 /** @type {Record<string, Action>} */
 const ON_THE_VIEWER = {
@@ -36,8 +45,8 @@ const ON_THE_VIEWER = {
  * @returns {Action | undefined}
  */
 export function actionOf({ key, shiftKey, repeat }, focus) {
-  const step = shiftKey ? 1 : PAGE_S;
-  if (key === "ArrowLeft" || key === "ArrowRight") return (state) => turn(state, key === "ArrowLeft" ? -step : step);
+  const way = { ArrowLeft: -1, ArrowRight: 1 }[key];
+  if (way) return (state) => turn(state, way * (shiftKey ? 1 : state.display.pageS));
   if (["+", "=", "-"].includes(key)) return (state) => changeGain(state, key === "-" ? -1 : 1);
   if (focus === "list") return undefined;
   return (focus === "viewer" && ON_THE_VIEWER[key]) || (!repeat && REVIEWING[key.toLowerCase()]) || undefined;

@@ -1,11 +1,12 @@
-// What awaits review, and the history of events.
+// What awaits review, the near misses, and the history of events.
 
 import { showOlder } from "../store/messages.js";
+import { nearMissesOf, showNearMiss } from "../store/near-misses.js";
 import { showEpisode } from "../store/place.js";
 import { MOST_LISTED } from "../store/reads.js";
 import { awaiting } from "../store/reviews.js";
 import { dateTime, hourAndMinute, secondsOf, shownTime } from "../time.js";
-import { counted, detailOf, ending, faultName, originOf, soFar, whose, words } from "../words.js";
+import { counted, detailOf, duration, ending, faultName, originOf, soFar, whose, words } from "../words.js";
 import { h, remembered } from "./html.js";
 
 /** @param {number} time */
@@ -34,6 +35,10 @@ function what(state, event) {
       return "Alarm acknowledged";
     case "marked":
       return "Missed seizure marked";
+    case "noted":
+      return `${event.kind === "dose" ? "Dose" : "Note"} “${event.text}”`;
+    case "file_opened":
+      return `Opened, to be scored by ${event.model}`;
     case "reviewed":
       return `Reviewed as ${words(event.verdict)}`;
     case "stream_started":
@@ -137,5 +142,39 @@ export function toReview(state) {
       {},
       episodes.map((episode) => episodeRow(episode, state.drafts.has(episode.id), episode.id === state.place.episode)),
     ),
+  );
+}
+
+/** @param {State} state */
+export function nearMisses(state) {
+  const [{ display, place, nearMiss }, list] = [state, nearMissesOf(state)];
+  const rows = (list ?? []).map((miss) =>
+    h(
+      "li",
+      { key: `${miss.kind} ${miss.at_s}`, "aria-current": miss.at_s === nearMiss?.at_s && "true" },
+      timeOf(miss.at_s),
+      h(
+        "span",
+        {},
+        miss.kind === "score"
+          ? `Score ${miss.score.toFixed(2)}`
+          : `Rhythm put down to artefact, for ${duration(miss.to_s - miss.from_s)}`,
+      ),
+      h("button", { onclick: (later) => showNearMiss(later, miss) }, "Show"),
+    ),
+  );
+  const onclick = (/** @type {State} */ later) => (later.display.nearMisses = !later.display.nearMisses);
+  return h(
+    "section",
+    { key: "near misses", "aria-labelledby": "near-title" },
+    h("h2#near-title", {}, h("button", { "aria-expanded": String(display.nearMisses), onclick }, "Near misses")),
+    display.nearMisses && [
+      h(
+        "p.quiet",
+        {},
+        !list ? "Loading…" : `${place.bed}: ${rows.length ? "J shows the next, and M marks it." : "none."}`,
+      ),
+      h("ol#near-misses.list", {}, rows),
+    ],
   );
 }

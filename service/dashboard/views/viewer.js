@@ -1,28 +1,19 @@
-// The EEG on show, with its trends, its controls and its review. canvas/painter.js draws the EEG itself.
+// The EEG on show, with its trends and its controls. canvas/painter.js draws the EEG itself.
 
 import { LEFT, rowsOf } from "../canvas/eeg.js";
 import { markerAt, timeAt } from "../canvas/trends.js";
 import { bedOf, may } from "../store/beds.js";
 import { clockAt, veil, withQuery } from "../store/eeg.js";
+import { beginNote } from "../store/notes.js";
 import * as go from "../store/place.js";
-import { isLive, PAGE_S, shownEpisode, shownStay } from "../store/place.js";
-import {
-  awaiting,
-  canSave,
-  discard,
-  edit,
-  judge,
-  mark,
-  reviewNext,
-  reviewStatus,
-  save,
-  setBound,
-} from "../store/reviews.js";
+import { isLive, shownEpisode, shownStay } from "../store/place.js";
+import { mark } from "../store/reviews.js";
 import { inLog } from "../store/store.js";
 import { dateTime, secondsOf, timeOfDay } from "../time.js";
 import { whose } from "../words.js";
 import { annotations, stripSpan } from "./annotations.js";
-import { h } from "./html.js";
+import { h, select } from "./html.js";
+import { noteForm, review } from "./review.js";
 
 const SWIPE_PX = 30;
 const SPANS = [
@@ -34,29 +25,17 @@ const SPANS = [
 ];
 /** @type {[keyof State["display"]["hertz"], string, string, number[]][]} */
 const FILTERS = [
-  ["high", "high-pass", "Low cut ", [0, 0.5, 1, 3]],
-  ["low", "low-pass", "High cut ", [0, 70, 35, 15]],
-  ["notch", "notch", "Notch ", [0, 50, 60]],
+  ["high", "high-pass", "Low cut", [0, 0.5, 1, 3]],
+  ["low", "low-pass", "High cut", [0, 70, 35, 15]],
+  ["notch", "notch", "Notch", [0, 50, 60]],
 ];
-/** @type {[Verdict, string][]} */
-export const VERDICTS = [
-  ["seizure", "Seizure"],
-  ["not_seizure", "Not a seizure"],
-  ["unsure", "Unsure"],
-];
-
-/**
- * @param {string} selector
- * @param {Props} props
- * @param {string[][]} options each with its value and its text
- */
-const select = (selector, props, options) =>
-  h(
-    selector,
-    props,
-    options.map(([value, text]) => h("option", { key: value, value }, text)),
-  );
-
+const MONTAGES = {
+  scored: "Scored",
+  longitudinal: "Longitudinal",
+  transverse: "Transverse",
+  average: "Average",
+  recorded: "As recorded",
+};
 /**
  * @param {State} state
  * @param {Bed | undefined} bed
@@ -67,7 +46,7 @@ function heading(state, bed) {
   const name = whose({ stream: place.bed, person: stay === bed?.stay ? bed?.person : former });
   const when = isLive(place)
     ? [bed?.state !== "ended" && "Live", bed?.headline]
-    : [place.at && eeg.last !== null && dateTime(place.at - PAGE_S)];
+    : [place.at && eeg.last !== null && dateTime(place.at - display.pageS)];
   const facts = place.clip
     ? eeg.marks.map(({ text, onset_s }) => `${text} at ${onset_s.toFixed(0)} s`)
     : [...when, bed?.model, bed?.synthetic && "synthetic signal"];
@@ -82,7 +61,11 @@ function heading(state, bed) {
       {},
       episode ? `${whose(episode)}, ${dateTime(episode.clock_s)}` : place.episode === null && bed ? name : "EEG",
     ),
-    h("span#episode-note.quiet", {}, [...facts, ...standIns].filter(Boolean).join(" · ")),
+    h(
+      "span#episode-note.quiet",
+      {},
+      [...facts, ...standIns, eeg.only_pairs && "only pairs recorded"].filter(Boolean).join(" · "),
+    ),
     bed &&
       episode &&
       place.clip &&
@@ -104,7 +87,16 @@ function pressTrends(state, { offsetX, offsetY, currentTarget: { clientWidth } }
   if (!state.trends) return;
   const marker = markerAt(state.trends, clientWidth, offsetX, offsetY);
   if (marker) go.showEpisode(state, { id: marker.id, stream: state.place.bed }, { clip: false });
-  else go.jump(state, timeAt(state.trends, clientWidth, offsetX) + PAGE_S / 2);
+  else go.jump(state, timeAt(state.trends, clientWidth, offsetX) + state.display.pageS / 2);
+}
+
+/**
+ * @param {State} state
+ * @param {number} stay
+ */
+function edfRoute({ place, trends, display }, stay) {
+  const span = display.hours && trends && { from_s: Math.floor(trends.from_s), to_s: Math.ceil(trends.to_s) };
+  return withQuery("v1/record.edf", { stream: place.bed, stay, ...span });
 }
 
 /** @param {State} state */
@@ -153,6 +145,12 @@ function night(state) {
           },
           stays,
         ),
+      report &&
+        h(
+          "a#edf",
+          { href: inLog(state, edfRoute(state, stay)), download: true, title: "The span of the trends" },
+          "EDF+",
+        ),
       report && h("a#report", { href: inLog(state, report), target: "_blank" }, "Report"),
     ),
     remark.goTo && h("p.problem", { role: "alert" }, `▲ ${remark.goTo}`),
@@ -167,14 +165,36 @@ function night(state) {
 }
 
 /**
- * A swipe turns the page, and a tap puts the cursor.
+ * The page's time under the pointer.
+ * @param {State} state
+ * @param {{ offsetX: number, currentTarget: HTMLElement }} event
+ */
+const timeUnder = ({ place, display }, { offsetX, currentTarget: { clientWidth: width } }) =>
+  (place.at ?? 0) - display.pageS * Math.max(0, Math.min(1, (width - offsetX) / (width - LEFT)));
+
+/** @type {Handler} */
+function press(state, event) {
+  event.currentTarget.setPointerCapture(event.pointerId);
+  const [time, y] = [timeUnder(state, event), event.offsetY / event.currentTarget.clientHeight];
+  const measuring = (state.display.measuring || event.shiftKey) && state.place.at !== null;
+  Object.assign(state, { pressedX: event.clientX, ruler: measuring ? { from: time, to: time, y } : null });
+}
+
+/** @type {Handler} */
+function drag(state, event) {
+  if (state.ruler && state.pressedX !== null) state.ruler = { ...state.ruler, to: timeUnder(state, event) };
+}
+
+/**
+ * Unless it has measured, a swipe turns the page, and a tap puts the cursor.
  * @type {Handler}
  */
-function release(state, { clientX, offsetX, currentTarget: { clientWidth: width } }) {
-  const [moved, { at }] = [clientX - (state.pressedX ?? NaN), state.place];
-  if (Math.abs(moved) > SWIPE_PX) go.turn(state, -Math.sign(moved) * PAGE_S);
-  else if (state.pressedX !== null && at !== null && offsetX > LEFT) {
-    Object.assign(state, { cursor: at - (PAGE_S * (width - offsetX)) / (width - LEFT), working: true });
+function release(state, event) {
+  const moved = event.clientX - (state.pressedX ?? NaN);
+  if (state.ruler && moved) state.working = true;
+  else if (Math.abs(moved) > SWIPE_PX) go.turn(state, -Math.sign(moved) * state.display.pageS);
+  else if (state.pressedX !== null && state.place.at !== null && event.offsetX > LEFT) {
+    Object.assign(state, { cursor: timeUnder(state, event), ruler: null, working: true });
   }
   state.pressedX = null;
 }
@@ -184,25 +204,20 @@ function release(state, { clientX, offsetX, currentTarget: { clientWidth: width 
  * @type {Handler}
  */
 function pressStrip(state, { buttons, offsetX, currentTarget: { clientWidth: width } }) {
-  const [first, last] = stripSpan(state);
+  const [[first, last], { pageS }] = [stripSpan(state), state.display];
   if (buttons && state.eeg.last !== null)
-    go.moveTo(state, first + ((offsetX - LEFT) / (width - LEFT)) * Math.max(PAGE_S, last - first) + PAGE_S / 2);
+    go.moveTo(state, first + ((offsetX - LEFT) / (width - LEFT)) * Math.max(pageS, last - first) + pageS / 2);
 }
 
 /** @param {State} state */
 function paper(state) {
-  const [{ place, eeg }, { leading }] = [state, annotations(state)];
+  const [{ place, eeg }, { leading }, { pageS, measuring }] = [state, annotations(state), state.display];
   const to = Math.round((isLive(place) ? eeg.last : place.at) ?? 0);
   const span = place.clip
-    ? `${to - PAGE_S} to ${to} s`
-    : [to - PAGE_S, to].map((time) => timeOfDay(clockAt(state, time))).join(" to ");
-  const rows = rowsOf(eeg.channels).map(({ name }) => name);
+    ? `${to - pageS} to ${to} s`
+    : [to - pageS, to].map((time) => timeOfDay(clockAt(state, time))).join(" to ");
+  const rows = rowsOf(eeg).map(({ name }) => name);
   const shown = `${span}: ${rows.join(", ")}.${leading.length ? ` The alarm came from ${leading.join(", ")}.` : ""}`;
-  /** @type {Handler} */
-  const onpointerdown = (later, { clientX, pointerId, currentTarget }) => {
-    currentTarget.setPointerCapture(pointerId);
-    later.pressedX = clientX;
-  };
   const label = [`EEG of ${place.bed}`, eeg.last !== null && shown, veil(state)].filter(Boolean).join(", ");
   return [
     h(
@@ -213,9 +228,12 @@ function paper(state) {
         role: "img",
         "aria-label": label,
         "aria-describedby": "keys",
-        onpointerdown,
+        class: measuring ? "measuring" : "",
+        onpointerdown: press,
+        onpointermove: state.ruler && state.pressedX !== null ? drag : undefined,
         onpointerup: release,
       }),
+      (state.measured || measuring) && h("output#measured", {}, state.measured || "Drag along a row to measure it"),
     ),
     h("canvas#strip", {
       role: "img",
@@ -226,18 +244,48 @@ function paper(state) {
   ];
 }
 
+/**
+ * Measuring needs a page that stands still.
+ * @type {Handler}
+ */
+function toggleMeasuring(state) {
+  Object.assign(state, { ruler: null }).display.measuring = !state.display.measuring;
+  if (state.display.measuring && isLive(state.place)) go.turn(state, -1);
+}
+
 /** @param {State} state */
-function controls({ display }) {
+function controls({ display, eeg }) {
+  const montages = (eeg.montages ?? []).map((name) => [name, MONTAGES[name]]);
+  const lengths = go.PAGE_LENGTHS_S.map((seconds) => [String(seconds), `${seconds} s`]);
   /** @type {(id: string, label: string, text: string, onclick: Handler) => VNode} */
   const button = (id, label, text, onclick) => h(`button#${id}`, { "aria-label": label, onclick }, text);
   return h(
     "div.row.controls",
     {},
-    button("earlier", "Earlier page", "◀", (state) => go.turn(state, -PAGE_S)),
-    button("later", "Later page", "▶", (state) => go.turn(state, PAGE_S)),
+    button("earlier", "Earlier page", "◀", (state) => go.turn(state, -display.pageS)),
+    button("later", "Later page", "▶", (state) => go.turn(state, display.pageS)),
     button("smaller", "Less gain", "−", (state) => go.changeGain(state, -1)),
     h("output#gain", { "aria-label": "Sensitivity" }, `${display.sensitivity ?? go.USUAL_SENSITIVITY} µV/mm`),
     button("larger", "More gain", "+", (state) => go.changeGain(state, 1)),
+    select(
+      "select#page-length",
+      {
+        "aria-label": "Page",
+        value: String(display.pageS),
+        onchange: (state, { target }) => go.setPageLength(state, Number(target.value)),
+      },
+      lengths,
+    ),
+    montages.length > 1 &&
+      select(
+        "select#montage",
+        {
+          "aria-label": "Montage",
+          value: eeg.montage,
+          onchange: (state, { target }) => (state.display.montage = target.value),
+        },
+        montages,
+      ),
     FILTERS.map(([kind, id, label, choices]) => {
       /** @type {Handler} */
       const onchange = (state, { target }) => {
@@ -246,74 +294,11 @@ function controls({ display }) {
       const options = choices.map((hz) => [String(hz), hz ? `${hz} Hz` : "off"]);
       return h(
         "label",
-        { key: id },
-        label,
-        select(`select#${id}`, { value: String(display.hertz[kind]), onchange }, options),
+        { key: id, title: label },
+        { high: "LF ", low: "HF ", notch: "Notch " }[kind],
+        select(`select#${id}`, { "aria-label": label, value: String(display.hertz[kind]), onchange }, options),
       );
     }),
-  );
-}
-
-/**
- * Every handler here holds the episode that it was made for.
- * @param {State} state
- * @param {Episode} episode
- */
-function review(state, episode) {
-  const [{ id }, draft, allowed] = [episode, state.drafts.get(episode.id), may(state, "carer")];
-  const note = h("input#note", {
-    key: `note ${id}`,
-    value: draft?.changes.note ?? episode.note,
-    maxlength: 2000,
-    placeholder: "Note",
-    autocomplete: "off",
-    "aria-label": "Note",
-    readonly: !allowed,
-    oninput: (later, { target }) => edit(later, episode, { note: target.value }),
-    onchange: (later) => save(later, id),
-    onkeydown(later, { key, isComposing }) {
-      if (key === "Enter" && !isComposing) save(later, id);
-      if ((key === "Enter" || key === "Escape") && !isComposing) later.focus = "#page";
-    },
-  });
-  const verdicts = VERDICTS.map(([verdict, label]) => {
-    const pressed = String(episode.review_id > 0 && episode.verdict === verdict);
-    const props = {
-      key: verdict,
-      "data-verdict": verdict,
-      "aria-pressed": pressed,
-      guard: String(state.surprisedAt),
-      disabled: !allowed,
-    };
-    return h("button", { ...props, onclick: (later) => judge(later, episode, verdict) }, label);
-  });
-  return h(
-    "div#review",
-    {},
-    h(
-      "div.row",
-      {},
-      allowed && h("button#set-onset", { onclick: (later) => setBound(later, episode, "onset_s") }, "Onset here"),
-      allowed && h("button#set-offset", { onclick: (later) => setBound(later, episode, "offset_s") }, "End here"),
-      note,
-      h("a#download", { href: inLog(state, `v1/alarms/${id}/clip`), download: true }, "Download EDF+"),
-    ),
-    h(
-      "div.row",
-      { role: "group", "aria-label": "Verdict" },
-      verdicts,
-      h("button#next", { onclick: reviewNext, disabled: !awaiting(state).some((other) => other.id !== id) }, "Next"),
-      h(
-        "span.status",
-        {},
-        h("span#saved.quiet", { role: "status" }, reviewStatus(state, episode)),
-        draft &&
-          !draft.waiting &&
-          canSave(episode, draft) &&
-          h("button#save", { onclick: (later) => save(later, id) }, "Save"),
-        draft && !draft.waiting && h("button#discard", { onclick: (later) => discard(later, id) }, "Discard"),
-      ),
-    ),
   );
 }
 
@@ -324,7 +309,7 @@ export function viewer(state) {
   const marking = place.episode === null && bed && stay !== undefined && may(state, "carer");
   const keys = episode
     ? "Keys: 1 2 3 verdict · T note · O onset · E end · N next"
-    : "Keys: ← → page, with Shift 1 s · + − gain · N review";
+    : "Keys: ← → page, with Shift 1 s · + − gain · N review · J near miss · M mark";
   return h(
     "section#viewer",
     { "aria-labelledby": "viewer-title", "data-kind": place.clip ? "clip" : "record" },
@@ -333,6 +318,7 @@ export function viewer(state) {
     paper(state),
     controls(state),
     episode && review(state, episode),
+    state.writing && noteForm(state, state.writing),
     h(
       "div#live-actions.row",
       {},
@@ -342,6 +328,11 @@ export function viewer(state) {
           { guard: meaning, onclick: (later) => mark(later, stay) },
           state.remark.mark ?? "Mark a missed seizure",
         ),
+      bed &&
+        may(state, "carer") &&
+        !state.writing &&
+        h("button#add-note", { onclick: (later) => beginNote(later, "note") }, "Note or dose"),
+      h("button#measure", { "aria-pressed": String(state.display.measuring), onclick: toggleMeasuring }, "Measure"),
       h("span#keys.quiet", {}, keys),
     ),
   );
