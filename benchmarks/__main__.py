@@ -12,6 +12,7 @@ from benchmarks.measuring import stolen
 NAMES = (
     "speed",
     "head",
+    "own",
     "commands",
     "start",
     "latency",

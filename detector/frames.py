@@ -1,4 +1,4 @@
-"""The one signal path: samples to channels, to 256 Hz, to windows, to features."""
+"""The one signal path: samples to channels, to 256 Hz, through the checks, to a scorer."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -7,26 +7,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from detector.arrays import Classifier, Floats, Integers
+from detector.arrays import Flags, Floats, Integers
 from detector.channels.leads import LeadPath
 from detector.channels.montage import Montage
 from detector.channels.resample import Resampler, delay_s
 from detector.channels.wiring import Wiring
 from detector.errors import IctalError
 from detector.events import Event
-from detector.features.extractor import Extractor, FeatureSettings
 from detector.quality.checks import Quality
 from detector.quality.faults import ChannelFaults
 from detector.quality.gap_filling import GapFiller
 from detector.quality.non_eeg import Stretch
 from detector.quality.status import Status
 from detector.quality.warm_up import WarmUp
+from detector.scorers.scorer import Checked, Scorer, Scoring
 
 _BATCH_S = 256  # keeps the working arrays in the processor's cache
 _SMALLEST_BATCH_S = 32
-# After so long without EEG, the cap has been put on anew, and perhaps on another person. It is
-# longer than a batch, so that the size of the pushes cannot matter.
-_STRANGER_AFTER_S = 300
 
 
 @dataclass(frozen=True)
@@ -44,6 +41,8 @@ class Frames:
     faults: Sequence[Event]
     seen: Integers
     excess: Floats | None  # the power above the usual, where the field is followed
+    scores: Floats
+    of_head: Flags | None  # the seconds that had one score for all channels
     leads_uv: Floats | None = None  # of a montage that keeps some
 
     @property
@@ -60,26 +59,19 @@ def after_gaps(end_s: Floats) -> Integers:
 class SignalPath:
     """Takes samples in chunks of any size and gives a frame for each whole second.
 
-    The channels travel together, as an axis of every array. Without `settings`, the frames have
-    the signal and its status, and no features.
+    The channels travel together, as an axis of every array. Without a `scorer`, the frames have
+    only the signal and its status.
     """
 
-    def __init__(
-        self,
-        settings: FeatureSettings | None,
-        montage: Montage,
-        artefacts: Classifier | None = None,
-    ) -> None:
+    def __init__(self, scorer: Scorer | None, montage: Montage) -> None:
         names = montage.names
         count = len(names)
         self._quality = Quality(names)
-        self._warm_up = WarmUp((settings or FeatureSettings).window_s, count)
+        self._warm_up = WarmUp(scorer.window_s if scorer else 1, count)
         self._faults = ChannelFaults()
-        self._extractor = Extractor(settings, names, artefacts) if settings else None
-        self._baseline = self._extractor.baseline if self._extractor else None
+        self._scorer = scorer
         self._batch_s = max(_BATCH_S // count, _SMALLEST_BATCH_S)
         self.montage, self._wiring = montage, Wiring(montage)
-        self._trusted_s = 0.0  # when the baseline last had a second to learn from
         self.alarmed = False
         self._begin(0.0)
 
@@ -134,8 +126,8 @@ class SignalPath:
         while self._received >= self._due:
             ends: list[int] = []
             first = self._bound(self._seconds)
-            if not (done := self._seconds % self._batch_s) and self._baseline:
-                self._baseline.alarmed = self.alarmed
+            if not (done := self._seconds % self._batch_s) and self._scorer:
+                self._scorer.note_episode(self.alarmed)
             while done + len(ends) < self._batch_s and self._received >= self._due:
                 self._seconds += 1
                 ends.append(self._due - first)
@@ -167,8 +159,22 @@ class SignalPath:
         self._quality.resume()
         self._warm_up.restart()
 
+    def drop_scorer(self) -> None:
+        self._scorer = None
+
     def _checked(self, samples: ArrayLike) -> Floats:
-        rows = np.asarray(samples, dtype=np.float64)
+        if hasattr(samples, "ch_names"):
+            raise IctalError(
+                "push takes an array, not an MNE object. Call ictal.detect(raw); or give the "
+                "Detector a montage from choose_montage(..., unit='V'), and push raw.get_data().T."
+            )
+        try:
+            rows = np.asarray(samples, dtype=np.float64)
+        except (TypeError, ValueError):
+            kind = type(samples).__name__
+            raise IctalError(
+                f"That {kind} is no array of numbers. Give a row for each sample."
+            ) from None
         width = self.montage.width
         if rows.ndim == 1 and (width == 1 or rows.size == 0):
             return rows.reshape(-1, width)
@@ -189,21 +195,17 @@ class SignalPath:
             mended = mended[wiring.columns][wiring.terms].max(axis=1)
         judged = self._quality.push(wiring, electrodes, Stretch(signal, bounds, hops, mended))
         status, trusted = self._warm_up.push(judged)
-        if self._extractor and self._baseline and len(rows := trusted.nonzero()[1]):
-            if end_s[rows.min()] - self._trusted_s > _STRANGER_AFTER_S:
-                self._extractor.forget_baseline()
-            self._trusted_s = end_s[rows.max()]
-        features: Floats = np.empty((*status.T.shape, 0))
-        cleaned = None
-        if self._extractor:
-            features, cleaned = self._extractor.push(hops, trusted)
-        if np.count_nonzero(status):
-            features[status.T > Status.DOUBTFUL] = np.nan
-        seen = status
-        if cleaned and cleaned.hidden.any():
-            seen = np.where(cleaned.hidden & (status == Status.GOOD), Status.ARTEFACT, status)
-            judged = np.where(seen == Status.ARTEFACT, seen, judged)
+        nothing = np.empty((*status.T.shape, 0))
+        made = Scoring(nothing[:, 0], nothing, status.T)
+        if self._scorer:
+            made = self._scorer.push(Checked(end_s, hops, status, trusted))
+        seen = made.status
+        if made.hidden is not None and made.hidden.any():
+            seen = np.where(made.hidden & (seen == Status.GOOD), Status.ARTEFACT, seen)
+            judged = np.where(seen.T == Status.ARTEFACT, seen.T, judged)
         faults = self._faults.push(judged, self._quality.details, end_s, self.montage.names)
-        excess = cleaned.excess.T if cleaned else None
-        leads = self._leads.take(len(samples), len(end_s)) if self._leads else None
-        return Frames(end_s, hops.swapaxes(0, 1), status.T, features, faults, seen.T, excess, leads)
+        return Frames(
+            *(end_s, hops.swapaxes(0, 1), made.status, made.features, [*faults, *made.faults]),
+            *(seen, made.excess, made.scores, made.of_head),
+            self._leads.take(len(samples), len(end_s)) if self._leads else None,
+        )

@@ -13,6 +13,7 @@ from detector.decision.episodes import EpisodeRule
 from detector.decision.personal import Personal
 from detector.errors import IctalError
 from detector.features.extractor import FeatureSettings
+from detector.scorers.windows import OwnDetector
 
 _BATCH_ROWS = 1024
 _PERSONAL = "-personal"
@@ -38,10 +39,12 @@ class Model:
         Tells an artefact's field from a brain's, so that it is taken out before scoring.
     personal
         What ``ictal learn`` has taught it of one person.
+    own
+        A user's own detector, which takes the place of the `features` and the `classifier`.
     """
 
     name: str
-    classifier: Classifier = field(repr=False)
+    classifier: Classifier | None = field(repr=False)
     features: FeatureSettings = field(default_factory=FeatureSettings)
     rule: EpisodeRule = field(default_factory=EpisodeRule)
     channel: str = DEFAULT_CHANNEL
@@ -51,6 +54,20 @@ class Model:
     curve: Curve | None = field(default=None, repr=False)
     artefacts: Classifier | None = field(default=None, repr=False)
     personal: Personal | None = field(default=None, repr=False)
+    own: OwnDetector | None = field(default=None, repr=False)
+
+    @property
+    def window_s(self) -> int:
+        """How much signal each score takes."""
+        return (self.own or self.features).window_s
+
+    def require_features(self, purpose: str) -> None:
+        """Refuse a user's own detector for what only Ictal's kind of model can do."""
+        if self.own:
+            raise IctalError(
+                f"{purpose} needs a bundled model or a model file, and {self.name} is code. "
+                "Give it a fit method, and see 'ictal evaluate --method'."
+            )
 
     def with_threshold(self, threshold: float | None) -> "Model":
         """Return this model with another threshold, or unchanged for None."""
@@ -87,6 +104,8 @@ class Model:
 
         A personal model needs rows by second and channel, and the names of the `channels`.
         """
+        self.require_features("Scoring features")
+        assert self.classifier
         rows = features.reshape(-1, features.shape[-1])
         scores = np.full(len(rows), np.nan)
         (present,) = (~np.isnan(rows[:, 0])).nonzero()

@@ -17,6 +17,9 @@ from detector.decision.seizure_clock import SeizureClock, Tick
 from detector.events import Event
 from detector.frames import Frames, SignalPath
 from detector.model import Model
+from detector.scorers.features import FeatureScorer
+from detector.scorers.scorer import Scorer
+from detector.scorers.windows import WindowScorer
 
 logger = logging.getLogger("ictal")
 
@@ -61,11 +64,19 @@ class Detector:
         name = "EEG" if model.channel == ALL_PAIRS else model.channel
         montage = montage or Montage((Channel(name, (0,), (1.0,)),), float(rate_hz), 1)
         self._model = model
-        self.path = SignalPath(model.features, montage, model.artefacts)
+        scorer: Scorer = (
+            WindowScorer(model.own, montage.names)
+            if model.own
+            else FeatureScorer(model.features, montage.names, model.artefacts, self._classify)
+        )
+        self.path = SignalPath(scorer, montage)
         self._episodes = Episodes(model.rule, montage.names)
         self._clock = SeizureClock()
         if lack := model.lacks(montage.names):
             logger.warning("%s", lack)
+
+    def _classify(self, features: Floats) -> Floats:
+        return self._model.score(features, self.path.montage.names)
 
     def use(self, personal: Personal | None) -> None:
         """Score with another `Model.personal` from now on. The baseline and any episode go on."""
@@ -79,11 +90,11 @@ class Detector:
         """Do as `push`, and return the signal, features and scores as well."""
         steps = []
         for frames in self.path.batches(samples):
-            scores = self._model.score(frames.features, self.path.montage.names)
+            scores = frames.scores
             pooled_score = pooled(scores, frames.status, self._model.rule.pooled_channels)
             powers = band_powers(frames.signal_uv) if self._model.rule.onset_reach_s else None
             judged = frames.end_s, scores, frames.status, pooled_score, frames.excess, powers
-            events, ticks = self._episodes.push(*judged), []
+            events, ticks = self._episodes.push(*judged, frames.of_head), []
             if events or self._episodes.onset:
                 held = pooled_score >= self._model.rule.holding
                 ticks = [*map(Tick, frames.end_s[held].tolist(), pooled_score[held].tolist())]

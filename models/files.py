@@ -21,10 +21,12 @@ from detector.errors import IctalError, choices
 from detector.features import field
 from detector.features.extractor import FeatureSettings
 from detector.model import Model
+from models.own.code import load_own, source_of
 from replay.atomic import write_text
 from replay.text import read_text
 
 FORMAT, VERSION = "ictal-model", 4
+THRESHOLD_FORMAT = "ictal-threshold"
 LIMIT_MB = 20
 BUNDLED = Path(__file__).with_name("bundled")
 _KINDS = {Forest: "rusboost", Boosting: "boosting", PolynomialSvm: "svm"}
@@ -192,21 +194,31 @@ class _ModelFile(_Part):
     classifier: _Forest | _Boosting | _Svm = Field(discriminator="kind")
 
 
-def load_model(name_or_path: str | os.PathLike[str] = "rusboost") -> Model:
-    """Load a bundled model or a model file.
+def load_model(name_or_path: str | os.PathLike[str] | object = "rusboost") -> Model:
+    """Load a bundled model, a model file, or a detector of your own.
 
     Parameters
     ----------
     name_or_path
         ``rusboost``, ``adaptive``, ``scalp``, or the path of a file from ``ictal train`` or
-        ``ictal learn``.
+        ``ictal learn``. Or code, which is run: ``mine.py:Mine``, ``package.module:Mine``,
+        ``net.onnx``, or a class or instance with ``window_s`` and ``score(window_uv, channels)``.
 
     Raises
     ------
     IctalError
         If there is no such model, or the file is not a sound one.
     """
-    path = Path(name_or_path)
+    if isinstance(name_or_path, Model):
+        return name_or_path
+    if not isinstance(name_or_path, str | os.PathLike):
+        if not hasattr(name_or_path, "score"):
+            raise IctalError(f"{name_or_path!r:.80} is no model. Give a name, a path or a class.")
+        return load_own(name_or_path)
+    if source := source_of(os.fspath(name_or_path)):
+        return load_own(source)
+    if (path := Path(name_or_path)).suffix == ".py":
+        raise IctalError(f"Name the class in {path.name} too, as in {path.name}:Mine.")
     bundled = bundled_models()
     if isinstance(name_or_path, str) and name_or_path in bundled:
         return _read_bundled(bundled[name_or_path])
@@ -249,6 +261,9 @@ def _finite(text: str) -> float:
 
 
 def _build(data: Any) -> Model:
+    if isinstance(data, dict) and data.get("format") == THRESHOLD_FORMAT:
+        given = f"--model {data.get('model')!s:.200} --threshold {data.get('threshold')!s:.20}"
+        raise IctalError(f"it is a threshold for code, which no file may load: give {given}")
     if not isinstance(data, dict) or data.get("format") != FORMAT:
         raise IctalError(f"its format is not {FORMAT!r}")
     if data.get("version") not in range(1, VERSION + 1):  # each version has only added
@@ -284,14 +299,19 @@ def _build(data: Any) -> Model:
 def _described(classifier: Classifier | None) -> dict[str, Any] | None:
     if classifier is None:
         return None
-    assert isinstance(classifier, Forest | Boosting | PolynomialSvm)
+    if not isinstance(classifier, Forest | Boosting | PolynomialSvm):
+        raise IctalError(
+            f"A model file holds only Ictal's own trees or SVM, not a {type(classifier).__name__}. "
+            "Wrap yours in a class with window_s and score, and give it as --model mine.py:Mine."
+        )
     described = {"kind": _KINDS[type(classifier)], **asdict(classifier)}
     described.pop("feature_count", None)
     return described
 
 
-def save_model(model: Model, path: Path) -> None:
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     """Write a model file, whole or not at all."""
+    model.require_features("A model file")
     settings, personal = model.features, model.personal
     signal = _Signal(
         channel=model.channel,
@@ -321,4 +341,11 @@ def save_model(model: Model, path: Path) -> None:
         f' "{key}": {json.dumps(value, allow_nan=False, default=np.ndarray.tolist)}'
         for key, value in parts.items()
     )
-    write_text(path, "{\n" + ",\n".join(lines) + "\n}\n")
+    write_text(Path(path), "{\n" + ",\n".join(lines) + "\n}\n")
+
+
+def save_threshold(model: Model, path: Path) -> None:
+    """Note what was calibrated for a user's own detector. It is a record, and loads nothing."""
+    facts = {"format": THRESHOLD_FORMAT, "version": 1, "model": model.name}
+    facts |= {"threshold": model.rule.threshold, "notes": dict(model.notes)}
+    write_text(path, json.dumps(facts, indent=1) + "\n")

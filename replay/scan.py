@@ -65,7 +65,7 @@ def scan(
     detector, of_gap = Detector(model, montage=montage.narrowed()), list[Event]()
     blocks = _unbroken(recording, montage, lambda gap_s: of_gap.extend(detector.skip(gap_s)))
     if lead_in is None:
-        recording.require_window(model.features.window_s)
+        recording.require_window(model.window_s)
     for samples in blocks if lead_in is None else itertools.chain([lead_in], blocks):
         yield from of_gap
         of_gap.clear()

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import hmac
 import re
+from collections.abc import Iterable
 
 from detector.errors import IctalError
 
@@ -38,3 +39,8 @@ def alarm_key(token: str | bytes, log_id: str, event_id: int) -> str:
     secret = key_secret(token) if isinstance(token, str) else token
     text = f"{log_id} {event_id}".encode(errors="replace")
     return hmac.new(secret, text, "sha256").hexdigest()[:32]
+
+
+def addresses_key(addresses: Iterable[str]) -> str:
+    """Name a set of secret addresses, without giving them away."""
+    return hashlib.sha256(repr(sorted({*addresses})).encode(errors="replace")).hexdigest()[:16]

@@ -17,6 +17,7 @@ from detector.decision.curve import hours_to_support
 from detector.decision.episodes import EpisodeRule
 from detector.errors import IctalError
 from replay.playing.pacing import check_speed
+from service.state.watch_hours import tidy_hours
 
 Value = TypeVar("Value")
 _BREAKS = re.compile("[\0\n\r\v\f\x85\u2028\u2029]")
@@ -75,6 +76,7 @@ Positive = Annotated[Number, Field(gt=0)]
 Speed = Annotated[Number, AfterValidator(check_speed)]
 Threshold = Annotated[Number, AfterValidator(lambda score: EpisodeRule(score).threshold)]
 FalseAlarmRate = Annotated[Number, _rule(hours_to_support, "give a rate above 0")]
+WatchHours = Annotated[str, AfterValidator(tidy_hours)]
 PauseMinutes = Annotated[float, Field(gt=0, le=240)]
 Hours = Annotated[float, Field(gt=0)]
 Moment = Annotated[float, Field(ge=-1e12, le=1e12)]  # in seconds, of a signal or since 1970

@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
-PACKAGES = ("detector", "replay", "models", "service")
+PACKAGES = ("detector", "replay", "models", "service", "ictal")
 SOURCES = [p for name in PACKAGES for p in (ROOT / name).rglob("*.py") if "studies" not in p.parts]
 
 

@@ -19,7 +19,7 @@ from models.corpus.datasets import discover
 from models.corpus.tracks import Track, extract_all
 from models.evaluation.plots import to_png
 from models.evaluation.tables import number
-from models.evaluation.validation import Evaluation, plain, validate_tracks
+from models.evaluation.validation import Evaluation, fold_models, plain, validate_tracks
 from models.jobs.cache import Cache
 from models.jobs.workers import Workers
 from models.scoring.outcomes import Outcome, judge
@@ -52,6 +52,12 @@ def tracks_of(data: Path, name: str) -> list[Track]:
     dataset = discover(scored, unscored=[data / folder for folder in EXTRAS[name]])
     choice = Selection([RECIPES[name].channel], named=False, fallback=["AF8-TP10", "1"])
     return extract_all(dataset, RECIPES[name], choice, CACHE, WORKERS)[0]
+
+
+def scalp_out_of_fold(data: Path) -> dict[str, Model]:
+    """Return, for each subject, a `scalp` that never saw them."""
+    done = validate_tracks(tracks_of(data, "scalp"), RECIPES["scalp"], CACHE, WORKERS, FOLDS)
+    return fold_models(done, RECIPES["scalp"].channel)
 
 
 def _as_stranger(recipe: Recipe, tracks: Sequence[Track], sets: Sequence[str]) -> list[Outcome]:

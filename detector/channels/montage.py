@@ -352,12 +352,15 @@ def _remedy(labels: Sequence[str]) -> str:
     if not labels:
         return "The source holds no signals. Choose one that holds EEG."
     by_position = "by position, as in --channel 1-2 (the first minus the second)"
+    name_them = _NAME_THEM
+    if len(labels) in (8, 16) and not any(place((electrodes(n) or "-")[0]) for n in labels):
+        name_them += " For an OpenBCI board with its usual wiring, that is --labels openbci."
     if not any(label.strip() for label in labels):
         unnamed = f"The source's {len(labels)} channel(s) have no labels."
-        return f"{unnamed} {_NAME_THEM} Or choose {by_position}."
+        return f"{unnamed} {name_them} Or choose {by_position}."
     shown = ", ".join(f"{i + 1}: {label.strip() or '?'}" for i, label in enumerate(labels[:300]))
     pins = " These look like pin names, not electrodes." if are_pin_names(labels) else ""
     return (
         f"Channels present: {shown}{', ...' if len(labels) > 300 else ''}.{pins} "
-        f"Choose with --channel, by label or {by_position}. {_NAME_THEM}"
+        f"Choose with --channel, by label or {by_position}. {name_them}"
     )

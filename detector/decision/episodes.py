@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detector.arrays import Floats, Integers
+from detector.arrays import Flags, Floats, Integers
 from detector.decision.onset import OnsetFinder
 from detector.errors import IctalError
 from detector.events import Event
@@ -62,7 +62,7 @@ class EpisodeRule:
         if not 0 < self.threshold < 1:
             raise IctalError(
                 f"A threshold of {self.threshold} is out of range. Choose one between 0 and 1; "
-                "scores lie within 0.12 to 0.88."
+                "the bundled models' scores lie within 0.12 to 0.88."
             )
         if not (
             1 <= self.confirm_windows <= 300
@@ -90,6 +90,7 @@ class _Row(NamedTuple):
     scores: list[float]
     status: list[int]
     excess: list[float] | None
+    of_head: bool
 
 
 class _Runs:
@@ -138,11 +139,13 @@ class Episodes:
         pooled_score: Floats,
         excess: Floats | None = None,
         powers: Floats | None = None,
+        of_head: Flags | None = None,
     ) -> list[Event]:
         """Take a row for each second and a column for each channel; NaN where there is no score.
 
         `excess` is each channel's power above its usual, where that is known, and decides which
-        are named. `powers` are the signal's `band_powers`, in which the onset is sought.
+        are named. `powers` are the signal's `band_powers`, in which the onset is sought. A second
+        `of_head` has one score for all channels, and names none.
         """
         if powers is not None:
             self._finder.push(end_s, powers, status)
@@ -164,6 +167,7 @@ class Episodes:
                 scores[row].tolist(),
                 status[row].tolist(),
                 None if excess is None else excess[row].tolist(),
+                of_head is not None and bool(of_head[row]),
             )
             events += self._follow(now) if self.onset else self._await_onset(now)
             row += 1
@@ -195,7 +199,7 @@ class Episodes:
         A faint echo of a rhythm can score as high as its source, so size decides among them.
         """
         if row.excess is None:
-            return ranked[:_NAMED_CHANNELS]
+            return ranked if row.of_head else ranked[:_NAMED_CHANNELS]
         sizes = {
             channel: max(row.excess[channel], 1e-9) * (score - self._holding)
             for channel, score in enumerate(row.scores)
@@ -223,8 +227,9 @@ class Episodes:
         self._spread_s, self._seen_s = row.time_s, 0
         self._involved = dict.fromkeys(self._ranked(row), row.time_s)
         self._runs.going = {}
-        names = tuple(self._channels[channel] for channel in leading)
-        onset = Event("seizure_onset", row.time_s, names[0], score, estimate_s, quiet_s=quiet_s)
+        names = tuple(self._channels[channel] for channel in leading if not row.of_head)
+        first = names[0] if names else None
+        onset = Event("seizure_onset", row.time_s, first, score, estimate_s, quiet_s=quiet_s)
         self.onset = replace(onset, leading_channels=names)
         return self.onset
 
@@ -250,7 +255,9 @@ class Episodes:
 
     def _follow(self, row: _Row) -> list[Event]:
         assert self.onset
-        if len(self._channels) > 1 and (events := self._alarm_again(row)):
+        if row.of_head:  # any channel that is left carries the episode on
+            self._leader = row.status.index(min(row.status))
+        elif len(self._channels) > 1 and (events := self._alarm_again(row)):
             return events
         if row.pooled_score >= self._holding:
             self._leader = row.scores.index(max(filter(math.isfinite, row.scores)))

@@ -76,10 +76,8 @@ def _state(
     return _Standing(event, lanes, words)
 
 
-def _place(bad: Sequence[str], names: Sequence[str]) -> str:
-    """Name the channels, after the fewest electrodes that would explain them."""
-    if len(bad) == len(names):
-        return f"All channels ({', '.join(bad)})"
+def electrodes_to_blame(bad: Sequence[str], names: Sequence[str]) -> list[str]:
+    """Return the fewest electrodes that would explain the `bad` among these channels."""
     sound = {part for name in names if name not in bad for part in electrodes(name) or ()}
     spoils: dict[str, set[str]] = {}
     for name in bad:
@@ -87,9 +85,12 @@ def _place(bad: Sequence[str], names: Sequence[str]) -> str:
             if part not in sound and part != REFERENCE:
                 spoils.setdefault(part, set()).add(name)
     # The end of a chain is in no sound channel when its one neighbour is off.
-    blamed = [
-        part for part, own in spoils.items() if not any(own < more for more in spoils.values())
-    ]
-    if not blamed:
+    return [part for part, own in spoils.items() if not any(own < more for more in spoils.values())]
+
+
+def _place(bad: Sequence[str], names: Sequence[str]) -> str:
+    if len(bad) == len(names):
+        return f"All channels ({', '.join(bad)})"
+    if not (blamed := electrodes_to_blame(bad, names)):
         return ", ".join(bad)
     return f"Electrode{'s' * (len(blamed) > 1)} {', '.join(blamed)} (in {', '.join(bad)})"

@@ -23,3 +23,4 @@ class Status(IntEnum):
     FILLER = 11
     CALIBRATION = 12
     ARTEFACT = 13  # alone among the faults, it leaves the channel scored
+    MODEL_FAILED = 14  # the signal is sound, and a user's detector gave no score

@@ -11,7 +11,7 @@ from typing import Protocol
 
 import numpy as np
 
-from detector.arrays import Classifier, Floats, Integers
+from detector.arrays import Classifier, Flags, Floats, Integers
 from detector.channels.geometry import layout_of
 from detector.channels.montage import MissingChannelError, Montage, Selection
 from detector.decision.onset import band_powers
@@ -21,6 +21,7 @@ from detector.frames import Frames, SignalPath
 from detector.model import Model
 from detector.pipeline import Step
 from detector.quality.status import Status
+from detector.scorers.features import FeatureScorer
 from models.corpus.datasets import Dataset, LeftOut, Record, first_reason
 from models.jobs.cache import Cache, code_digest, file_digest, key_of, load_arrays
 from models.jobs.workers import Workers
@@ -37,6 +38,9 @@ class FeatureNeeds(Protocol):
 
     @property
     def features(self) -> FeatureSettings: ...
+
+    @property
+    def own(self) -> Model | None: ...
 
     @property
     def neighbours(self) -> tuple[str, ...]: ...
@@ -71,6 +75,8 @@ class Seconds:
     features: Floats
     powers: Floats  # from which an onset is estimated
     excess: Floats  # which chooses the channels for that; it has no column where it is not known
+    scores: Floats  # of the detector that ran, if one did
+    of_head: Flags
 
 
 @dataclass(frozen=True)
@@ -93,12 +99,14 @@ class Track:
 
     def seen_by(self, model: Model) -> Seconds:
         """Return the features that a model would score live, at its own threshold."""
-        if model.features.heeds_episodes:
+        if model.own or model.features.heeds_episodes:
             return detect_seconds(self.record.open(), model, self.montage)
         return self.without_episodes(model)
 
     def without_episodes(self, model: Model) -> Seconds:
         """Return the features that a model would score if it never opened an episode."""
+        if model.own:
+            return self.seen_by(model)
         if not (model.artefacts and self.shows_field):
             return self.load()
         recording = self.record.open()
@@ -110,7 +118,9 @@ def _joined(batches: Iterable[Frames], source: Path, began_s: float = 0) -> Seco
     for frames in batches:
         features, powers = frames.features.astype(np.float32), band_powers(frames.signal_uv)
         excess = frames.status[:, :0] * 0.0 if frames.excess is None else frames.excess
-        parts.append((frames.end_s - began_s, frames.status, features, powers, excess))
+        of_head = np.zeros(len(powers), bool) if frames.of_head is None else frames.of_head
+        judged = frames.status, features, powers, excess, frames.scores, of_head
+        parts.append((frames.end_s - began_s, *judged))
     if not parts:
         raise IctalError(f"{source} has no whole second between its gaps")
     return Seconds(*map(np.concatenate, zip(*parts, strict=True)))
@@ -124,12 +134,13 @@ def detect_seconds(recording: Recording, model: Model, montage: Montage) -> Seco
 
 def compute_seconds(
     recordings: Sequence[Recording],
-    settings: FeatureSettings,
+    settings: FeatureSettings | None,
     montages: Sequence[Montage],
     artefacts: Classifier | None = None,
 ) -> Seconds:
     """Run the last recording along the signal path, joined to the end of any that comes before."""
-    path = SignalPath(settings, montages[-1].narrowed(), artefacts)
+    scorer = FeatureScorer(settings, montages[-1].names, artefacts) if settings else None
+    path = SignalPath(scorer, montages[-1].narrowed())
     for lead_in, montage in zip(recordings[:-1], montages, strict=False):
         samples = deque(lead_in.blocks(montage.columns), maxlen=1)[0].samples
         path.push(samples[-round(_LEAD_IN_S * montage.rate_hz) :])
@@ -144,7 +155,7 @@ def identity_of(recording: Recording) -> str:
 
 def _track(
     records: Sequence[Record],
-    settings: FeatureSettings,
+    wanted: FeatureNeeds,
     choice: Selection,
     cache: Cache,
     speed: float = 1.0,
@@ -160,7 +171,8 @@ def _track(
         record, duration_s = replace(record, seizures=tuple(marks)), duration_s / speed
     if len({montage.narrowed() for montage in montages}) > 1:  # its lead-in is of no use to it
         records, recordings, montages = records[-1:], recordings[-1:], montages[-1:]
-    recordings[0].require_window(settings.window_s)
+    settings = None if wanted.own else wanted.features
+    recordings[0].require_window((wanted.own or wanted.features).window_s)
     identities, code = [*map(identity_of, recordings)], code_digest(*_CODE)
     key = key_of(identities, settings, montages, code)
     stored = cache.arrays(
@@ -181,7 +193,7 @@ def _extract(
         raise IctalError(f"{record.path} is not there. Dask workers must see the same files.")
     before = [lead_in] if lead_in else []
     try:
-        track = _track([*before, record], wanted.features, choice, cache)
+        track = _track([*before, record], wanted, choice, cache)
     except IctalError as error:
         reason = str(error).replace(f"{record.path}: ", "").replace(str(record.path), "it")
         return [LeftOut(record.name, reason, record.seizures if record.scored else ())]
@@ -194,7 +206,7 @@ def _extract(
     tracks: list[Track | LeftOut] = [track]
     for channels, speed in views:
         with contextlib.suppress(IctalError):  # most recordings have no neighbours
-            tracks.append(_track(records, wanted.features, channels, cache, speed))
+            tracks.append(_track(records, wanted, channels, cache, speed))
     return tracks
 
 

@@ -47,7 +47,7 @@ def caveats(outcomes: Sequence[Outcome]) -> list[str]:
             "react to. The alarms in the controls show how often it does."
         )
     marked = [(outcome, seizure) for outcome in outcomes for seizure in outcome.record.seizures]
-    if early := sum(s.onset_s < o.model.features.window_s for o, s in marked):
+    if early := sum(s.onset_s < o.model.window_s for o, s in marked if o.model):
         found.append(
             f"{early} seizure(s) begin before their recording's first window is full, so their "
             "delay measures the warm-up as much as the model."

@@ -168,7 +168,7 @@ def judge_learning(done: Evaluation, count: int, workers: Workers) -> Row:
     """Go on from the general model's evaluation, and return the figures as plain data."""
     outcomes = grouped(done.outcomes, lambda outcome: outcome.record.subject)
     people = {who: [outcome.track for outcome in own] for who, own in outcomes.items()}
-    models = {who: own[0].model for who, own in outcomes.items()}
+    models = {who: model for who, own in outcomes.items() if (model := own[0].model)}
     seizing = sorted(who for who, own in people.items() if any(t.record.seizures for t in own))
     tasks = []
     for subject in seizing:

@@ -104,12 +104,16 @@ def new_plot(title: str, xlabel: str, ylabel: str, width: float = 6.5) -> tuple[
 def draw_curve(results: Mapping[str, Any]) -> Figure:
     """Draw sensitivity against false alarms, and the point that the tables describe."""
     figure, axes = new_plot("Every threshold", "false alarms per 24 h", "sensitivity (%)")
-    for rows, style, label in (
-        (results["curve"], ".-", "one threshold for all folds"),
-        ([results["summary"]], "D", "as in the tables"),
-    ):
-        points = np.array([(r["false_alarms_per_24h"], r["sensitivity"]) for r in rows], float)
-        axes.plot(points[:, 0], 100 * points[:, 1], style, label=label, clip_on=False)
+    several = results["models"] if results.get("paired") else []
+    for index, own in enumerate(several or [results]):
+        name = printable(own.get("name", "")).lstrip("_")
+        labels = ("", name) if several else ("one threshold for all folds", "as in the tables")
+        for rows, style, label in zip(
+            (own["curve"], [own["summary"]]), (".-", "D"), labels, strict=True
+        ):
+            points = np.array([(r["false_alarms_per_24h"], r["sensitivity"]) for r in rows], float)
+            x, y = points.reshape(-1, 2).T
+            axes.plot(x, 100 * y, style, color=f"C{index}", label=label, clip_on=False)
     axes.set_xscale("symlog", linthresh=1)
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set(xlim=(0, None), ylim=(0, 100))

@@ -70,7 +70,9 @@ def write_report(
 ) -> Path:
     """Write an evaluation's report, and return the page's path."""
     outcomes = sorted(evaluation.outcomes, key=lambda outcome: outcome.record.name)
-    tasks = [(o.track, o.model, o.match.delays_s) for o in outcomes if o.record.seizures]
+    tasks = [
+        (o.track, o.model, o.match.delays_s) for o in outcomes if o.record.seizures and o.model
+    ]
     drawn = workers.map("Drawing each seizure", _seizure_pictures, tasks)
     for name in ("subjects", "sets", "paper", "curve", "seizures", "false_alarms", "left_out"):
         write_text(folder / f"{name}.csv", to_csv(results[name]))

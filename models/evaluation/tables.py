@@ -5,7 +5,7 @@ import io
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 Row = Mapping[str, Any]
@@ -87,6 +87,35 @@ def _paper_table(rows: Sequence[Row]) -> Table:
     return Table("The paper's columns: measured [published]", names, cells)
 
 
+def _comparison_tables(results: Row) -> list[Table]:
+    paired, first = results["paired"], results["models"][0]["name"]
+    figures = {"sensitivity": (0, 100), "median_delay_s": (1, 1), "false_alarms_per_24h": (1, 1)}
+
+    def signed(row: Row, key: str) -> str:
+        values = (row[f"{key}_difference"], *row[f"{key}_difference_ci"])
+        own, low, high = (number(value, *figures[key]) for value in values)
+        return own if low == "–" else f"{own} ({low} to {high})"
+
+    columns = ["", "sensitivity, points", "delay s, where both found", "false alarms per 24 h"]
+    differences = [[row["name"], *(signed(row, key) for key in figures)] for row in paired]
+    alone = [
+        [seizure["record"], f"{seizure['onset_s']:g}", found, missed]
+        for row in paired
+        for key, found, missed in (
+            ("only_first", first, row["name"]),
+            ("only_this", row["name"], first),
+        )
+        for seizure in row[key]
+    ]
+    summaries = {row["name"]: row["summary"] for row in results["models"]}
+    return [
+        strict_table("Each model, on the same recordings (95% intervals)", summaries),
+        Table(f"Each less {first} (95% intervals, by subject)", columns, differences),
+        *[Table("Seizures that only one found", ["", "onset s", "found by", "missed by"], alone)]
+        * bool(alone),
+    ]
+
+
 def evaluation_tables(results: Row) -> list[Table]:
     """Lay out the results of an evaluation."""
     sets = {row["set"]: row for row in results["sets"]} | {"total": results["summary"]}
@@ -102,7 +131,12 @@ def evaluation_tables(results: Row) -> list[Table]:
             }
         ),
     ]
-    return [*tables, _paper_table(results["paper"])] if results["paper"] else tables
+    tables += [_paper_table(results["paper"])] if results["paper"] else []
+    if not results.get("paired"):
+        return tables
+    last = results["models"][-1]["name"]
+    own = (replace(table, title=f"{last}: {table.title}") for table in tables)
+    return [*_comparison_tables(results), *own]
 
 
 def left_out_lines(left_out: Sequence[Row]) -> list[str]:

@@ -98,7 +98,8 @@ def score_model(
     dataset: Dataset, model: Model, choice: Selection, cache: Cache, workers: Workers
 ) -> Evaluation:
     """Judge every record with one model, and warn of those that it was trained on."""
-    tracks, left_out = extract_all(dataset, Recipe(features=model.features), choice, cache, workers)
+    needs = Recipe(features=model.features, own=model if model.own else None)
+    tracks, left_out = extract_all(dataset, needs, choice, cache, workers)
     outcomes = workers.map("Scoring each recording", judge, [(model, track) for track in tracks])
     warnings = []
     if seen := sorted({track.record.subject for track in tracks} & set(model.subjects)):
@@ -142,7 +143,7 @@ def _total(rows: Mapping[str, Row], others: Mapping[str, Row]) -> Row:
 
 
 def _beside_paper(outcomes: Sequence[Outcome]) -> list[Row]:
-    svm = isinstance(outcomes[0].model.classifier, PolynomialSvm)
+    svm = isinstance((model := outcomes[0].model) and model.classifier, PolynomialSvm)
     theirs = chbmit.published("svm" if svm else "rusboost")
     cases = grouped(outcomes, lambda outcome: outcome.record.case)
     ours = {case: paper_columns(cases[case]) for case in theirs if case in cases}
@@ -165,7 +166,11 @@ def results(evaluation: Evaluation) -> Row:
         "method": evaluation.method,
         "summary": {**summarize(outcomes), "seizures_left_out": lost},
         "subjects": [
-            {"subject": name, "threshold": group[0].model.rule.threshold, **summarize(group)}
+            {
+                "subject": name,
+                "threshold": (m := group[0].model) and m.rule.threshold,
+                **summarize(group),
+            }
             for name, group in subjects.items()
         ],
         "sets": [

@@ -1,6 +1,7 @@
 """Raises alarms from a record's scores, and matches them to its marked seizures."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,11 +14,11 @@ from detector.frames import after_gaps
 from detector.model import Model
 from models.corpus.datasets import Record
 from models.corpus.tracks import Seconds, Track
-from replay.marks.annotations import GRACE_S
+from replay.marks.annotations import GRACE_S, Interval
 from replay.marks.matching import match
 from replay.scan import Alarm, alarms_of
 
-THRESHOLDS = tuple(step / 100 for step in range(86, 12, -2))
+THRESHOLDS = (0.999, 0.99, *(step / 100 for step in range(98, 0, -2)), 0.01, 0.001)
 """The points of every sweep, from the highest down."""
 
 
@@ -46,6 +47,7 @@ class Scored:
     pooled_channels: int = 0
     powers: Floats | None = None
     excess: Floats | None = None
+    of_head: Flags | None = None
 
     @classmethod
     def by(cls, model: Model, track: Track) -> "Scored":
@@ -53,10 +55,10 @@ class Scored:
 
     @classmethod
     def of(cls, model: Model, record: Record, montage: Montage, seconds: Seconds) -> "Scored":
-        scores = model.score(seconds.features, montage.names)
+        scores = seconds.scores if model.own else model.score(seconds.features, montage.names)
         excess = seconds.excess if seconds.excess.size else None
         judged = seconds.end_s, seconds.status, scores, model.rule.pooled_channels
-        return cls(record, montage, *judged, seconds.powers, excess)
+        return cls(record, montage, *judged, seconds.powers, excess, seconds.of_head)
 
     @functools.cached_property
     def pooled_score(self) -> Floats:
@@ -65,10 +67,7 @@ class Scored:
 
     def background(self) -> Flags:
         """Mark the scored seconds in which an alarm would be a false one."""
-        marked = ~np.isnan(self.pooled_score)
-        for seizure in self.record.seizures:
-            marked &= (self.end_s < seizure.onset_s) | (self.end_s > seizure.offset_s + GRACE_S)
-        return marked
+        return ~np.isnan(self.pooled_score) & background(self.end_s, self.record.seizures)
 
     @functools.cached_property
     def _stretches(self) -> list[slice]:
@@ -80,15 +79,25 @@ class Scored:
         episodes = Episodes(rule, self.montage.names)
         events = []
         for part in self._stretches:
-            signal = (None if a is None else a[part] for a in (self.excess, self.powers))
+            excess, powers = (None if a is None else a[part] for a in (self.excess, self.powers))
             judged = self.end_s[part], self.scores[part], self.status[part], self.pooled_score[part]
-            events += episodes.push(*judged, *signal)
+            of_head = None if self.of_head is None else self.of_head[part]
+            events += episodes.push(*judged, excess, powers, of_head)
             events += episodes.interrupt(float(self.end_s[part][-1]), "gap")
-        alarms, seizures = alarms_of(events), self.record.seizures
-        matches = match(seizures, [alarm.raised_s for alarm in alarms])
-        hits = [None if place is None else alarms[place] for place in matches.first]
-        false_alarms = [alarms[place] for place in matches.false]
-        delays_s = [
-            h.raised_s - s.onset_s if h else None for h, s in zip(hits, seizures, strict=True)
-        ]
-        return AlarmMatch(alarms, hits, delays_s, false_alarms)
+        return matched(alarms_of(events), self.record.seizures)
+
+
+def matched(alarms: list[Alarm], seizures: Sequence[Interval]) -> AlarmMatch:
+    matches = match(seizures, [alarm.raised_s for alarm in alarms])
+    hits = [None if place is None else alarms[place] for place in matches.first]
+    false_alarms = [alarms[place] for place in matches.false]
+    delays_s = [h.raised_s - s.onset_s if h else None for h, s in zip(hits, seizures, strict=True)]
+    return AlarmMatch(alarms, hits, delays_s, false_alarms)
+
+
+def background(end_s: Floats, seizures: Sequence[Interval]) -> Flags:
+    """Mark the seconds in which an alarm would be a false one."""
+    marked = np.ones(len(end_s), bool)
+    for seizure in seizures:
+        marked &= (end_s < seizure.onset_s) | (end_s > seizure.offset_s + GRACE_S)
+    return marked

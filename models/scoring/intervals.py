@@ -6,7 +6,7 @@ binomial or Poisson interval is taken wherever it is the wider.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import stats
@@ -57,3 +57,11 @@ def median_interval(values: Sequence[Sequence[float]]) -> list[float]:
         return [math.nan, math.nan]
     medians = [np.median(np.concatenate([groups[i] for i in draw])) for draw in _draws(len(groups))]
     return [float(bound) for bound in np.quantile(medians, _TAILS)]
+
+
+def resampled_interval(subjects: int, figure: Callable[[Integers], float]) -> list[float]:
+    """Bound any figure of some subjects, who are given by their places. One gives no interval."""
+    values = [figure(draw) for draw in _draws(subjects)] if subjects > 1 else []
+    if not (defined := [value for value in values if not math.isnan(value)]):
+        return [math.nan, math.nan]
+    return [float(bound) for bound in np.quantile(defined, _TAILS)]

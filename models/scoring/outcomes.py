@@ -12,17 +12,17 @@ from detector.arrays import Floats
 from detector.model import Model
 from models.corpus.datasets import Record
 from models.corpus.tracks import Track
-from models.scoring.alarms import THRESHOLDS, AlarmMatch, Scored
+from models.scoring.alarms import THRESHOLDS, AlarmMatch, Scored, background
 from models.scoring.windows import window_labels
 from replay.marks.annotations import Interval
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A record, judged by a model."""
+    """A record, judged by a model; or by another tool, which leaves no scores and no curve."""
 
     track: Track
-    model: Model
+    model: Model | None
     match: AlarmMatch
     counts: Counter[str]
     seizure_scores: Floats
@@ -39,15 +39,21 @@ def judge(model: Model, track: Track) -> Outcome:
     scored = Scored.by(model, track)
     match, pooled_score = scored.judge(model.rule), scored.pooled_score
     seen = ~np.isnan(pooled_score)
-    labels = window_labels(scored.end_s, track.record.seizures, model.features.window_s)
-    counts = _overlap_counts(track, [alarm.estimate for alarm in match.alarms], scored.end_s[seen])
-    counts["scored_s"] = int(seen.sum())
-    counts["background_s"] = int(scored.background().sum())
-    counts["alarm_s"] = round(sum(alarm.lowered_s - alarm.raised_s for alarm in match.alarms))
+    labels = window_labels(scored.end_s, track.record.seizures, model.window_s)
+    counts = count(track, match, scored.end_s[seen])
     sweep = (scored.judge(replace(model.rule, threshold=threshold)) for threshold in THRESHOLDS)
     curve = [([d for d in v.delays_s if d is not None], len(v.false_alarms)) for v in sweep]
     scores = (pooled_score[seen & (labels == label)] for label in (1, 0))
     return Outcome(track, model, match, counts, next(scores), next(scores), curve)
+
+
+def count(track: Track, match: AlarmMatch, scored_s: Floats) -> Counter[str]:
+    """Count in every way, over the seconds that were scored."""
+    counts = _overlap_counts(track, [alarm.estimate for alarm in match.alarms], scored_s)
+    counts["scored_s"] = len(scored_s)
+    counts["background_s"] = int(background(scored_s, track.record.seizures).sum())
+    counts["alarm_s"] = round(sum(alarm.lowered_s - alarm.raised_s for alarm in match.alarms))
+    return counts
 
 
 def _annotation(seizures: Iterable[Interval], seconds: int) -> Annotation:

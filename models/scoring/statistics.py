@@ -125,7 +125,7 @@ def curve(outcomes: Sequence[Outcome]) -> list[Row]:
     """Trade sensitivity against false alarms, with one threshold for all folds at each point."""
     seizures = sum(len(outcome.record.seizures) for outcome in outcomes)
     background_s, rows = _total(outcomes)["background_s"], []
-    for index, threshold in enumerate(THRESHOLDS):
+    for index, threshold in enumerate(THRESHOLDS if outcomes[0].curve else ()):
         delays_s = [delay for outcome in outcomes for delay in outcome.curve[index][0]]
         false_alarms = sum(outcome.curve[index][1] for outcome in outcomes)
         rows.append(

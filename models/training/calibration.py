@@ -19,7 +19,7 @@ from replay.recording import Recording
 
 logger = logging.getLogger("ictal")
 _STEP = 0.01
-_HIGHEST = 0.87  # no window can score above 0.881
+_HIGHEST, _HIGHEST_OWN = 0.87, 0.99  # no window of Ictal's models can score above 0.881
 _MOST_LOWERED = 0.1
 
 
@@ -42,7 +42,7 @@ def _read(model: Model, path: Path, selection: Selection, labels: Labels) -> tup
     """Check a recording, and read its marks. Any seizures in it are kept out of the count."""
     recording = Recording(path, selection.stream)
     montage = recording.select(selection)
-    recording.require_window(model.features.window_s)
+    recording.require_window(model.window_s)
     logger.info("%s: %s", path, montage)
     harm = "raise the threshold until it is missed"
     if seizures := tuple(find_seizures(recording, labels=labels, harm=harm) or ()):
@@ -55,10 +55,11 @@ def _score(model: Model, found: Sequence[tuple[Record, Montage]]) -> list[Scored
 
 
 def _lowest_rule(
-    rule: EpisodeRule, scored: Sequence[Scored], lowest: float, allowed: float
+    rule: EpisodeRule, scored: Sequence[Scored], span: tuple[float, float], allowed: float
 ) -> tuple[EpisodeRule, int]:
     """Return the lowest threshold's rule that keeps within the false alarms, and their count."""
-    thresholds = [round(lowest + i * _STEP, 4) for i in range(int((_HIGHEST - lowest) / _STEP) + 1)]
+    lowest, highest = span
+    thresholds = [round(lowest + i * _STEP, 4) for i in range(int((highest - lowest) / _STEP) + 1)]
     best = None
     for threshold in reversed(thresholds or [lowest]):
         tried = replace(rule, threshold=threshold)
@@ -96,13 +97,16 @@ def calibrate(
             "The recordings hold no usable seizure-free window. Check --channel and --unit."
         )
     lowest = max(_STEP, model.rule.threshold - (_MOST_LOWERED if hours >= hours_needed else 0))
-    rule, count = _lowest_rule(model.rule, scored, lowest, allowed := per_24h * hours / 24)
+    highest = _HIGHEST_OWN + 1e-9 if model.own else _HIGHEST
+    rule, count = _lowest_rule(
+        model.rule, scored, (lowest, highest), allowed := per_24h * hours / 24
+    )
     # Such a baseline depends on the episodes, so the threshold must hold on its own scores too.
     while model.features.heeds_episodes and rule != scored_by:
         scored, scored_by = _score(replace(model, rule=rule), found), rule
-        rule, count = _lowest_rule(rule, scored, rule.threshold, allowed)
+        rule, count = _lowest_rule(rule, scored, (rule.threshold, highest), allowed)
     note = {"false_alarms_per_24h": per_24h, "hours": round(hours, 3), "from": model.rule.threshold}
-    name = f"{model.name.removesuffix('-calibrated')}-calibrated"[:200]
+    name = model.name if model.own else f"{model.name.removesuffix('-calibrated')}-calibrated"[:200]
     calibrated = replace(model, name=name, rule=rule, notes={**model.notes, "calibration": note})
     _, upper_per_24h = poisson_interval(count, hours / 24)
     return Calibration(calibrated, hours, count, hours_needed, upper_per_24h)

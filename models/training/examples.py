@@ -101,7 +101,7 @@ def examples_of(
     advance: Callable[[float], None],
 ) -> Examples | None:
     """Keep the features in `columns`. Return None where there is no calm signal to start from."""
-    lead_s = model.features.window_s
+    lead_s = model.window_s
     if (primer := _primer(labelled, others, lead_s)) is None:
         return None
     lanes = np.argsort(labelled.montage.names)  # files of one cap may differ in its order

@@ -14,6 +14,7 @@ from models.jobs.cache import Cache, code_digest, key_of
 from models.scoring.alarms import Scored
 from models.training.classifiers import fit_classifier
 from models.training.folds import split, subject_folds, subjects_with_seizures
+from models.training.own import fit_own
 from models.training.recipes import Recipe
 from models.training.rhythms import fit_artefacts
 from models.training.sampling import training_windows
@@ -23,8 +24,12 @@ INNER_FOLDS = 4
 
 
 def _fit(recipe: Recipe, tracks: Sequence[Track], cache: Cache) -> Model:
+    if recipe.own:
+        return replace(fit_own(recipe.own, tracks, cache), rule=recipe.rule)
     features, labels = training_windows(recipe, tracks)
-    described = {k: v for k, v in asdict(recipe).items() if k not in ("name", "features", "rule")}
+    described = {
+        k: v for k, v in asdict(recipe).items() if k not in ("name", "features", "own", "rule")
+    }
     knows_fields = recipe.artefacts and recipe.features.has_baseline
     return Model(
         name=recipe.name,
@@ -45,6 +50,8 @@ def _fit(recipe: Recipe, tracks: Sequence[Track], cache: Cache) -> Model:
 def _cached(
     kind: str, recipe: Recipe, tracks: Sequence[Track], cache: Cache, make: Callable[[], Model]
 ) -> Model:
+    if recipe.own:  # whose code may read anything
+        return make()
     data = [
         (t.file.name, t.record.case, t.record.dataset, t.record.seizures, t.record.scored)
         for t in tracks
@@ -70,7 +77,10 @@ def _train(
     if recipe.threshold is None and subjects_with_seizures(tracks) > 1:
         for held_out in subject_folds((track.record for track in tracks), INNER_FOLDS):
             inner, outer = split(tracks, held_out)
-            with contextlib.suppress(IctalError):  # an inner side may lack one of the classes
+            if recipe.own and not subjects_with_seizures(inner):
+                continue
+            # An inner side may lack one of the classes. A user's own error is never passed over.
+            with contextlib.suppress(*(() if recipe.own else (IctalError,))):
                 inner_model = fit(inner)
                 # No threshold is known yet, so no episode holds the baseline back.
                 scored += [
@@ -109,7 +119,8 @@ def training_warnings(recipe: Recipe, models: Sequence[Model]) -> list[str]:
         )
     if recipe.threshold is None and not all(model.notes["tuned"] for model in models):
         warnings.append(
-            "Tuning needs two subjects with seizures on the training side, so the threshold is 0.5."
+            "Tuning needs two subjects with seizures on the training side, "
+            f"so the threshold is {recipe.rule.threshold:g}."
         )
     rate = recipe.false_alarms_per_day or recipe.usual_per_day
     if hours := [m.curve.hours for m in models if m.curve and not m.curve.supports(rate)]:

@@ -84,6 +84,7 @@ def learn(
 
     `advance` is called with each number of seconds that have been read.
     """
+    model.require_features("Learning a person")
     if not any(labelled.seizures for labelled in labelled_files):
         raise IctalError(
             "No seizure is marked in these recordings, and learning needs one. 'ictal inspect' "

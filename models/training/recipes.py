@@ -10,6 +10,7 @@ from detector.decision.episodes import EpisodeRule
 from detector.errors import IctalError, choices
 from detector.features.extractor import FeatureSettings
 from detector.features.wavelets import DB16_FEATURES, PAPER_FEATURES
+from detector.model import Model
 from models.training import selection
 
 
@@ -60,6 +61,8 @@ class Recipe:
 
     Attributes
     ----------
+    own
+        A user's detector, whose `fit` takes the place of the features and the classifier.
     training
         ``windows`` takes every window. ``epochs`` takes the paper's: windows that do not overlap,
         within 30 minutes of a seizure.
@@ -100,6 +103,7 @@ class Recipe:
     name: str = "rusboost"
     channel: str = DEFAULT_CHANNEL
     features: FeatureSettings = field(default_factory=FeatureSettings)
+    own: Model | None = None
     classifier: Literal["rusboost", "boosting", "svm"] = "rusboost"
     trees: int = 50
     depth: int = 4
@@ -227,3 +231,15 @@ def make_recipe(
     if recipe.classifier == "svm":
         recipe = replace(recipe, name="svm", max_negatives=_SVM_NEGATIVES)
     return recipe
+
+
+def own_recipe(model: Model, threshold: float | None, false_alarms_per_day: float | None) -> Recipe:
+    """Cross-validate a user's detector by its `fit`."""
+    if not getattr(model.own, "can_fit", False):
+        raise IctalError(
+            f"{model.name} has no fit method. Give it as --model, to score it as it is."
+        )
+    if false_alarms_per_day is not None:
+        hours_to_support(false_alarms_per_day)
+    given = Recipe(model.name, model.channel, own=model, rule=model.with_threshold(threshold).rule)
+    return replace(given, threshold=threshold, false_alarms_per_day=false_alarms_per_day)

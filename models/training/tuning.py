@@ -18,7 +18,8 @@ from detector.decision.episodes import EpisodeRule
 from models.scoring.alarms import Scored
 from models.training.recipes import Recipe
 
-_THRESHOLDS = np.arange(875, 125, -5) / 1000
+_THRESHOLDS = np.arange(995, 0, -5) / 1000
+_OF_TREES = (_THRESHOLDS < 0.88) & (_THRESHOLDS > 0.125)  # Ictal's classifiers score no others
 _SMOOTHED_OVER = 0.025
 _ENDLESS_PER_DAY, _ENDLESS_COUNT = 400, 100  # past both, no lower threshold is of any use
 _LONG_BACKGROUND_S = 600
@@ -71,7 +72,7 @@ def smoothed(thresholds: Floats, counts: Floats) -> Floats:
     return np.maximum.accumulate(expected)
 
 
-def _weighed(trials: Sequence[_ThresholdResult], cost: float) -> float:
+def _weighed(trials: Sequence[_ThresholdResult], thresholds: Floats, cost: float) -> float:
     """Return the threshold whose detections most outweigh its false alarms.
 
     A detection is worth 1 at once, and 0.5 from a delay of a minute.
@@ -80,7 +81,7 @@ def _weighed(trials: Sequence[_ThresholdResult], cost: float) -> float:
     worth = np.array(gains) - cost * np.array([trial.nuisance for trial in trials])
     # Averaging with the neighbours prefers a plateau to a lucky peak.
     smooth = np.convolve(np.pad(worth, 7, "edge"), np.bartlett(17)[1:-1], "valid").round(9)
-    pairs = zip(smooth, _THRESHOLDS.tolist(), strict=False)
+    pairs = zip(smooth, thresholds.tolist(), strict=False)
     return float(max(pairs, key=lambda pair: (pair[0], -abs(pair[1] - 0.5)))[1])
 
 
@@ -89,11 +90,12 @@ def tune_rule(recipe: Recipe, scored: Sequence[Scored]) -> tuple[EpisodeRule, Cu
     steady, seizures = _steady(scored), sum(len(item.record.seizures) for item in scored)
     days = sum(int(i.background().sum()) for i, s in zip(scored, steady, strict=True) if s) / 86_400
     trials, plain = [], replace(recipe.rule, onset_reach_s=0)  # the lead is of the scores alone
-    for threshold in _THRESHOLDS.tolist():
+    thresholds = _THRESHOLDS if recipe.own else _THRESHOLDS[_OF_TREES]
+    for threshold in thresholds.tolist():
         trials.append(_try(replace(plain, threshold=threshold), scored, steady))
         if trials[-1].steady_nuisance > max(_ENDLESS_PER_DAY * days, _ENDLESS_COUNT):
             break
-    tried = _THRESHOLDS[: len(trials)]
+    tried = thresholds[: len(trials)]
     rates = smoothed(tried, np.array([trial.steady_nuisance for trial in trials], float)) / days
     points = (
         Point(
@@ -109,7 +111,7 @@ def tune_rule(recipe: Recipe, scored: Sequence[Scored]) -> tuple[EpisodeRule, Cu
     if recipe.false_alarms_per_day or curve.supports(recipe.usual_per_day):
         chosen = curve.at(recipe.false_alarms_per_day or recipe.usual_per_day).threshold
     else:
-        chosen = _weighed(trials, recipe.false_alarm_cost)
+        chosen = _weighed(trials, tried, recipe.false_alarm_cost)
     rule = replace(plain, threshold=chosen)
     leads_s = [
         hit.estimate.onset_s - seizure.onset_s

@@ -69,7 +69,7 @@ class Reader(Protocol):
         """Give a run's samples, but for the first `skip`."""
 
 
-def extra(module: str, path: Path) -> Any:
+def extra(module: str, path: Path | str) -> Any:
     """Import a library of the `formats` extra, or say how to get it."""
     try:
         return importlib.import_module(module)

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from service.cli.command import Command, Group, spread_groups
+from service.cli.command import Command, Group, hide_secrets, spread_groups
 from service.cli.commands import (
     detect,
     export,
@@ -15,6 +15,7 @@ from service.cli.commands import (
     listen,
     record,
     serve,
+    setup,
     stays,
     storage,
     study,
@@ -32,8 +33,10 @@ app = typer.Typer(
 )
 for command in (
     serve.demo,
+    *(setup.setup, setup.doctor),
     serve.serve,
     listen.listen,
+    stays.acknowledge,
     *(stays.admit, stays.discharge, stays.pause, stays.resume, stays.bind, stays.reload),
     *(record.report, record.erase, storage.backup, storage.check),
     detect.detect,
@@ -84,6 +87,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     from service.cli.terminal import report_error, set_up
 
+    hide_secrets()
     set_up()
     try:
         app(prog_name="ictal")

@@ -5,13 +5,17 @@ import dataclasses
 import functools
 import inspect
 import itertools
+import logging
+import os
 import re
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 
 from typer.core import TyperArgument, TyperCommand, TyperGroup
 
+logger = logging.getLogger("ictal")
 _SECRET_OPTIONS = ("--token", "--notify", "--escalate", "--heartbeat")
 
 
@@ -33,6 +37,21 @@ def _without_secrets() -> Iterator[None]:
         raise
 
 
+def hide_secrets() -> None:
+    """Take the values of secret options out of the system's list of processes."""
+    words = [*sys.argv]
+    for place, word in enumerate(sys.argv):
+        if (name := word.partition("=")[0]) in _SECRET_OPTIONS and name != word:
+            words[place] = f"{name}=-"
+        elif sys.argv[place - 1] in _SECRET_OPTIONS:
+            words[place] = "-"
+    if words != sys.argv:
+        os.environ.setdefault("SPT_NOENV", "1")
+        import setproctitle
+
+        setproctitle.setproctitle(" ".join(["ictal", *words[1:]]))
+
+
 class Group(TyperGroup):
     def make_context(self, *arguments: Any, **options: Any) -> Any:
         with _without_secrets():
@@ -44,7 +63,14 @@ class Group(TyperGroup):
 
 
 class Command(TyperCommand):
-    """Shows an argument by its metavar alone."""
+    """Shows an argument by its metavar alone, and notices an option that is given twice."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Warn of an option that is repeated to no effect."""
+        for param, count in Counter(self.make_parser(ctx).parse_args([*args])[2]).items():
+            if count > 1 and not (param.multiple or getattr(param, "is_flag", False)):
+                logger.warning("%s is given %d times; only the last counts.", param.opts[0], count)
+        return super().parse_args(ctx, args)
 
     def _arguments(self) -> list[TyperArgument]:
         return [param for param in self.params if isinstance(param, TyperArgument)]

@@ -58,14 +58,16 @@ class FileReview:
 
     def _open(self, file: Found) -> None:
         model, selection, hub = self.model, self.selection._replace(kept="all"), self.ward.hub
-        source = ReplaySource(file.parts, 1, selection, model.features.window_s, self.labels)
+        source = ReplaySource(file.parts, 1, selection, model.window_s, self.labels)
         (recording, montage, _), message = source.open(), source.connected()
         source.close()
         if (first := self._opened.setdefault(identity := identity_of(recording), file)) != file:
             return logger.warning("%s is a copy of %s, and is left out.", file.name, first.name)
         warn_if_seen(model, file.path)
         scoring = [model.name, model.rule.threshold, str(montage)]
-        scoring += filter(None, [recording.stream, selection.labels])
+        scoring += filter(
+            None, [recording.stream, selection.labels, model.own and model.own.digest]
+        )
         name = self._known_name(recording, identity, scoring) or self._new_name(file, identity)
         before, marks = hub.state.bed(name), message.marks[:_MOST_LOGGED_MARKS]
         facts: FileFacts = {

@@ -61,21 +61,22 @@ def score_writer(path: Path, model: Model, labelled: bool) -> Iterator[ScoreWrit
         replacing(path) as partial,
         partial.open("w", newline="", encoding="utf-8", errors="backslashreplace") as file,
     ):
-        rows = csv.writer(file)
-        rows.writerow(
-            ["signal_time_s", "score", *model.features.names, *["stream", "channel"] * labelled]
-        )
+        rows, features = csv.writer(file), () if model.own else model.features.names
+        rows.writerow(["signal_time_s", "score", *features, *["stream", "channel"] * labelled])
 
         def write(step: Step, place: Place, channels: Sequence[str]) -> None:
             shown, scores = ~np.isnan(step.scores), step.scores
-            if model.rule.pooled_channels:  # one row a second: the head's score, and who leads
-                leaders = np.nan_to_num(scores).argmax(axis=1, keepdims=True)
+            of_head = step.frames.of_head is not None and step.frames.of_head.any()
+            if (
+                model.rule.pooled_channels or of_head
+            ):  # one row a second: the head's score, and who leads
+                leaders = np.nan_to_num(scores, nan=-1).argmax(axis=1, keepdims=True)
                 shown &= np.arange(len(channels)) == leaders
                 scores = np.broadcast_to(step.pooled_score[:, None], scores.shape)
             for row, lane in np.argwhere(shown).tolist():
                 stream, offset_s = place(end_s := float(step.frames.end_s[row]))
                 numbers = [end_s - offset_s, float(scores[row, lane])]
-                names = [csv_text(stream), csv_text(channels[lane])] * labelled
+                names = [csv_text(stream), "" if of_head else csv_text(channels[lane])] * labelled
                 rows.writerow([*numbers, *step.frames.features[row, lane].tolist(), *names])
 
         yield write
@@ -105,7 +106,7 @@ class FileRun:
         recording = open_parts(parts, self.selection.stream)
         montage = recording.select(self.selection)
         try:
-            recording.require_window(self.model.features.window_s)
+            recording.require_window(self.model.window_s)
         except IctalError as error:
             if first.table is None:
                 raise

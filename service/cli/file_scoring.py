@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from detector.errors import IctalError
 from detector.events import Event
+from models.jobs.child import Child, ChildEndedError
 from replay.marks.annotations import GRACE_S
-from service.child import Child, ChildEndedError
 from service.events.hub import Hub
 from service.protocol.events import Acknowledged, FileFacts, StreamEnded
 from service.record.file_record import FileScan, score_files
@@ -16,6 +16,7 @@ from service.state.episodes import Episode
 from service.ward.bed import Bed
 
 logger = logging.getLogger("ictal")
+_NICENESS = 10  # lower than the reading of pages
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,13 @@ class FileScoring:
     """Works through jobs in the order of their coming, in up to `jobs` processes."""
 
     def __init__(self, hub: Hub, jobs: int) -> None:
-        self._hub, self._idle = hub, jobs
+        self._hub, self._jobs, self._idle = hub, jobs, jobs
         self._waiting, self._children = queue.Queue[FileJob](), set[Child]()
         self._stopped = False
+
+    @property
+    def is_busy(self) -> bool:
+        return self._idle < self._jobs
 
     def add(self, job: FileJob) -> None:
         job.bed.record.scored = 0.0
@@ -71,7 +76,7 @@ class FileScoring:
                     self._idle += 1
                     return child.close() if child else None
                 job = self._waiting.get()
-                self._children.add(child := child or Child(score_files))
+                self._children.add(child := child or Child(score_files, niceness=_NICENESS))
             try:
                 self._follow(job, child)
             except ChildEndedError as error:
@@ -83,7 +88,7 @@ class FileScoring:
         child.send(job.scan)
         while (news := child.receive()) is not None:
             if isinstance(news, IctalError):
-                return self._fail(job, str(news))
+                return self._fail(job, news)
             if isinstance(news, list):
                 self._publish(job, news)
             else:
@@ -107,9 +112,13 @@ class FileScoring:
             hub.publish(Acknowledged(stream=bed.name, alarm_id=alarm_id, in_file=True))
         bed.record.follow(alarm_id)
 
-    def _fail(self, job: FileJob, cause: str) -> None:
+    def _fail(self, job: FileJob, cause: object) -> None:
         if not self._stopped:
             time_s = job.bed.record.scored * job.duration_s
-            detail = f"It was not scored beyond {time_s:.0f} s. {cause}"
-            logger.error("%s: %s", job.bed.name, detail)
-            job.bed.fault_tracker.raise_fault("unusable_source", detail, time_s)
+            logger.error(
+                "%s: %s %s",
+                job.bed.name,
+                said := f"It was not scored beyond {time_s:.0f} s.",
+                cause,
+            )
+            job.bed.fault_tracker.raise_fault("unusable_source", f"{said} {cause}", time_s)

@@ -14,10 +14,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from detector.errors import IctalError
+from service.addresses import opens_elsewhere
 from service.cli.output import never_blocking
 from service.cli.phone_options import PhoneOptions
 from service.client.alarm_client import Follower
 from service.client.programs import Program
+from service.client.sound import Speaker, play
 from service.clock import REAL
 from service.phones.alerts import ServiceLink
 from service.phones.notices import TRIALS, Wording, trial
@@ -69,12 +71,13 @@ def services_of(
         client = Follower(url, token=token, **options)
         link = dashboard or client.dashboard
         label = client.host.partition("://")[2] if several else ""
-        place = ServiceLink(link if "://" in link else f"http://{link}", label, token)
+        link = link if "://" in link else f"http://{link}"
+        place = ServiceLink(link, label, token, opens=bool(dashboard) or opens_elsewhere(link))
         services[client.dashboard] = Service(client, place)
     return list(services.values())
 
 
-def _addresses(phones: PhoneOptions) -> list[list["Address"]]:
+def addresses_of(phones: PhoneOptions) -> list[list["Address"]]:
     from service.phones.addresses import Address
 
     return [
@@ -86,7 +89,11 @@ def _addresses(phones: PhoneOptions) -> list[list["Address"]]:
 def send_trials(phones: PhoneOptions, kinds: Sequence[str], dashboard: str) -> None:
     from service.phones.runner import attempt
 
-    if not (addresses := [address for group in _addresses(phones) for address in group]):
+    if phones.sound and (failure_of_sound := play("seizure")):
+        raise IctalError(failure_of_sound)
+    if not (addresses := [address for group in addresses_of(phones) for address in group]):
+        if phones.sound:
+            return
         raise IctalError("--test has nowhere to send to. Give --notify URL, or set ICTAL_NOTIFY.")
     causes = {}
     for kind in kinds:
@@ -102,7 +109,7 @@ def send_trials(phones: PhoneOptions, kinds: Sequence[str], dashboard: str) -> N
         raise IctalError(" ".join(f"{name} failed: {cause}." for name, cause in causes.items()))
 
 
-def _runner(
+def make_runner(
     services: Sequence[Service], phones: PhoneOptions, stream: str | None
 ) -> tuple["Runner", list[Callable[[], object]]]:
     """Set up the telling of phones, and return it with the chores that need a thread."""
@@ -111,7 +118,7 @@ def _runner(
     from service.phones.runner import Runner
     from service.phones.state_file import StateFile, usual_path
 
-    notify, escalate = _addresses(phones)
+    notify, escalate = addresses_of(phones)
     heartbeat = (
         HeartbeatSender(phones.heartbeat, phones.heartbeat_every) if phones.heartbeat else None
     )
@@ -128,6 +135,7 @@ def _runner(
     )
     for name, service in zip(places, services, strict=True):
         hear, lose = (functools.partial(call, name) for call in (runner.hear, runner.lose))
+        service.client.announce(phones.notify or ())
         service.client.resume(runner.position(name), hear, lose)
     chores: list[Callable[[], object]] = [runner.run, *(a.identify for a in notify + escalate)]
     return runner, chores + ([lambda: heartbeat.run(lambda: runner.can_tell)] if heartbeat else [])
@@ -141,8 +149,12 @@ def follow(
     as_json: bool,
 ) -> None:
     """Follow until Ctrl-C, or until every service has refused."""
-    telling = phones.notify or phones.escalate or phones.heartbeat
-    runner, chores = _runner(services, phones, stream) if telling else (None, [])
+    telling = phones.notify or phones.escalate or phones.heartbeat or phones.sound
+    runner, chores = make_runner(services, phones, stream) if telling else (None, [])
+    if runner and phones.sound:
+        if (speaker := Speaker(lambda: runner.loudest)).failure:
+            logger.warning("%s", speaker.failure)
+        chores.append(speaker.run)
     bell, printing = "\a" * sys.stdout.isatty(), threading.Lock()
     refused: set[str] = set()
 
@@ -188,7 +200,7 @@ def follow(
     # Where printing is all that it does, waiting for the reader loses nothing.
     with never_blocking() if program or runner else contextlib.nullcontext():
         try:
-            _run_until_one_fails(chores)
+            run_until_one_fails(chores)
         except Exception as error:
             mistake = str(error) if isinstance(error, IctalError) else "The listener has crashed."
             raise
@@ -198,7 +210,7 @@ def follow(
             printing.acquire(timeout=1)  # no thread may print while the interpreter ends
 
 
-def _run_until_one_fails(chores: Sequence[Callable[[], object]]) -> None:
+def run_until_one_fails(chores: Sequence[Callable[[], object]]) -> None:
     failures: queue.SimpleQueue[Exception] = queue.SimpleQueue()
 
     def run(chore: Callable[[], object]) -> None:

@@ -27,7 +27,10 @@ Token = Annotated[
 ]
 Model = Annotated[
     str | None,
-    Option(metavar="NAME_OR_FILE", help="rusboost (the default), scalp, adaptive or a file."),
+    Option(
+        metavar="NAME_OR_FILE",
+        help="rusboost (the default), scalp, adaptive, a file, mine.py:Mine or net.onnx.",
+    ),
 ]
 Channels = Annotated[
     list[str] | None,
@@ -56,6 +59,18 @@ Threshold = Annotated[
 ]
 FalseAlarms = Annotated[
     float | None, Option(metavar="N", help="Take the threshold that gives this rate on strangers.")
+]
+Board = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Read this headset through BrainFlow, as cyton or muse_2."),
+]
+BoardOption = Annotated[
+    list[str] | None,
+    Option(metavar="KEY=VALUE", help="For that board, as serial_port=/dev/ttyUSB0. Repeatable."),
+]
+WatchHours = Annotated[
+    str | None,
+    Option(metavar="FROM-TO", help="As 20:00-07:00. Outside them, blindness warns nobody."),
 ]
 Report = Annotated[Path | None, Option(metavar="DIR", help="Write an HTML page, with its data.")]
 

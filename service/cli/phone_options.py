@@ -57,6 +57,9 @@ class PhoneOptions:
             help="The address that messages give; one for each service.  [default: the service's]",
         ),
     ] = None
+    sound: Annotated[
+        bool, Option("--sound", help="Sound alarms on this machine's speaker too.")
+    ] = False
     name_people: Annotated[
         bool, Option("--name-people", help="Say in messages who is in the bed.")
     ] = False

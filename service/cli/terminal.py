@@ -26,6 +26,9 @@ class _Handler(logging.Handler):
             return
         level = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         text = level + printable(record.getMessage())
+        for argument in record.args or ():  # the traceback of a user's own detector
+            for note in getattr(argument, "__notes__", ()):
+                text += "".join(f"\n{printable(line)}" for line in note.splitlines())
         if record.exc_info:
             text += "\n" + logging.Formatter().formatException(record.exc_info)
         print(text, file=sys.stderr, flush=True)  # looked up each time: a progress bar swaps it

@@ -18,7 +18,10 @@ if TYPE_CHECKING:
 
 Method = Annotated[
     str | None,
-    Option(metavar="NAME", help="How to train: rusboost (the default), adaptive or scalp."),
+    Option(
+        metavar="NAME",
+        help="How to train: rusboost (the default), adaptive, scalp, or mine.py:Mine with fit.",
+    ),
 ]
 Classifier = Annotated[
     str | None,
@@ -73,10 +76,16 @@ class ModelOptions:
     learning_rate: LearningRate = None
 
     def recipe(self, run: "RunOptions", **others: Any) -> "Recipe":
+        from detector.errors import IctalError
+        from models.own.code import load_own, source_of
         from models.thresholds import refuse_both
-        from models.training.recipes import make_recipe
+        from models.training.recipes import make_recipe, own_recipe
 
         refuse_both(run.threshold, run.false_alarms_per_day)
+        if source := source_of(self.method or "rusboost"):
+            if self != ModelOptions(self.method) or any(others.values()):
+                raise IctalError("Your own method trains itself. Leave out the training options.")
+            return own_recipe(load_own(source), run.threshold, run.false_alarms_per_day)
         given: dict[str, Any] = asdict(self) | {"threshold": run.threshold, "seed": run.seed}
         given["false_alarms_per_day"] = run.false_alarms_per_day
         return make_recipe(window_s=given.pop("window"), **given, **others)

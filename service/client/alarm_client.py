@@ -5,6 +5,8 @@ import json
 import ssl
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
 from urllib.parse import SplitResult, parse_qsl, unquote, urlencode, urlsplit
 
 import httpx
@@ -16,7 +18,7 @@ from service.client.cursor import Cursor, Position
 from service.clock import REAL
 from service.protocol.events import Json, local_fault
 from service.protocol.timestamps import stamp
-from service.tokens import check_token
+from service.tokens import addresses_key, check_token
 
 _RETRY_S, _POST_S = 0.5, 30.0
 _WRONG_TOKEN = "The service refused the token. Set ICTAL_TOKEN or --token."
@@ -82,7 +84,7 @@ class AlarmClient:
         self._host = f"ws{'s' * secure}://{host}"
         self._headers = _authorization(token, parts)
         self._streams = [stream] if stream else [name for key, name in pairs if key == "stream"]
-        self._timeout_s = timeout_s
+        self._timeout_s, self._notifies = timeout_s, list[str]()
         self.zone: str | None = None  # the service's
         self._connected = False
         self._lost = self._stuck = False
@@ -109,7 +111,8 @@ class AlarmClient:
 
     def _session(self) -> Iterator[Json]:
         after = [] if self._cursor.after is None else [self._cursor.after]
-        encoded = urlencode({"after": after, "stream": self._streams}, doseq=True)
+        query = {"after": after, "stream": self._streams, "notifies": self._notifies}
+        encoded = urlencode(query, doseq=True)
         with receiving(
             f"ws{self._address}/events?{encoded}",
             self._timeout_s,
@@ -168,16 +171,21 @@ class AlarmClient:
             raise IctalError(f"Alarm {alarm_id} was not acknowledged. {error}") from None
 
     def _post(self, route: str, body: Json) -> Json:
+        return dict(self._ask("POST", route, json.dumps(body)))
+
+    def _ask(self, method: str, route: str, body: str | None) -> Any:
         try:
-            response = httpx.post(
+            response = httpx.request(
+                method,
                 f"http{self._address}/{route}",
-                content=json.dumps(body),
+                content=body,
                 headers=self._headers,
                 verify=self._tls or True,
                 trust_env=False,
-                timeout=_POST_S,
+                timeout=self._timeout_s if body is None else _POST_S,
             )
-            answer = dict(response.json())
+            answer = response.json()
+            answer = answer if response.is_success and body is None else dict(answer)
         except (httpx.HTTPError, ValueError, TypeError) as error:
             problem = f"No service answers at {self._host.partition('://')[2]} ({error})."
             raise IctalError(f"{problem} Check that it runs, and the address.") from None
@@ -206,6 +214,20 @@ class Follower(AlarmClient):
     def post(self, route: str, body: Json) -> Json:
         """Ask the service to act, and return the event. Raises `IctalError` with its reason."""
         return self._post(route, body)
+
+    def announce(self, addresses: Sequence[str]) -> None:
+        """Let the service know whom this listener tells, so that its own need not ring them too."""
+        self._notifies = [addresses_key(addresses)] if addresses and not self._streams else []
+
+    def pin(self, certificate: Path) -> None:
+        """Trust this certificate alone, under any name."""
+        self._tls = ssl.create_default_context(cafile=certificate)
+        self._tls.check_hostname = False
+        self._tls.verify_flags = ssl.VERIFY_X509_PARTIAL_CHAIN
+
+    def get(self, route: str) -> Any:
+        """Read a route. Raises `IctalError`."""
+        return self._ask("GET", route, None)
 
     def resume(
         self,

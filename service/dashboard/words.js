@@ -16,13 +16,13 @@ export const detailOf = ({ channel, detail }) =>
   channel && !detail.includes(channel) ? `${channel}: ${detail}` : detail;
 
 /** @param {Onset} onset */
-export const leadingOf = (onset) => onset.leading_channels ?? [onset.channel];
+export const leadingOf = (onset) => onset.leading_channels ?? (onset.channel ? [onset.channel] : []);
 
 /** @param {Onset} onset */
 export const originOf = (onset) =>
   onset.manual
     ? `raised by ${onset.by ?? "a person"}`
-    : `on ${leadingOf(onset).join(", ")}${onset.side ? ` (${SIDES[onset.side]})` : ""}`;
+    : `on ${leadingOf(onset).join(", ") || "the whole head"}${onset.side ? ` (${SIDES[onset.side]})` : ""}`;
 
 /** @param {Stream["burden"]} burden */
 const lastHour = (burden) => `${burden.last_hour_count} in an hour, ${duration(burden.last_hour_s)} in all`;

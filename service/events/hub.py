@@ -67,6 +67,8 @@ class Hub:
         The ward after all that has been published.
     sent
         The ward as clients have been told it, which waits for the disk.
+    score_listeners
+        Take each bed's name, each second's score, and its time on LSL's clock if that is known.
     record_times
         For each bed, what gives an event its time in the record.
     lock
@@ -80,6 +82,7 @@ class Hub:
         self.run_id = uuid.uuid4().hex
         self.counts: Counter[str] = Counter()
         self.listeners: list[Callable[[WardEvent], None]] = []
+        self.score_listeners: list[Callable[[str, float, float | None], None]] = []
         self.record_times: dict[str | None, Callable[[WardEvent], Json]] = {}
         self.sending = AlarmPriority()
         self.lock = threading.RLock()

@@ -37,7 +37,8 @@ _URGENT = {
 _WEBHOOKS = ("json", "jsons", "form", "forms", "xml", "xmls")
 _OF_A_PLAIN_WEBHOOK = ("verify", "method", "cto", "rto")  # its other keys are its server's
 _TOPIC = re.compile(r"/[-\w]{1,64}/?", re.ASCII)
-_PROBE_S = 2.0
+_RECEIPT = re.compile(r'"receipt"\s*:\s*"([A-Za-z0-9]{1,64})"')
+_PROBE_S, _CANCEL_S = 2.0, 10.0
 # Apprise would have each phone fetch an icon from its own site.
 _ASSET = apprise.AppriseAsset(image_url_mask="", image_url_logo="")
 
@@ -139,15 +140,30 @@ class Address:
             self._use(url, plugin)
         self._pasted = None
 
-    def send(self, notice: Notice) -> Failure | None:
-        """Try once. Each try has a plugin of its own, so that a broken connection is not kept."""
+    def send(self, notice: Notice, receipts: list[str] | None = None) -> Failure | None:
+        """Try once. Each try has a plugin of its own, so that a broken connection is not kept.
+
+        `receipts` gets those of a Pushover emergency, which rings until it is cancelled.
+        """
         try:
             self.identify()
-            return self._send(notice, _plugin(self._urgent_url if notice.urgent else self._url))
+            plugin = _plugin(self._urgent_url if notice.urgent else self._url)
+            return self._send(notice, plugin, [] if receipts is None else receipts)
         except Exception as error:  # a hundred plugins, and their words may hold the address
             return Failure(f"sending failed with a {type(error).__name__}")
 
-    def _send(self, notice: Notice, plugin: Any) -> Failure | None:
+    def cancel(self, receipt: str) -> bool:
+        """Stop a Pushover emergency. Return False if that is worth another try."""
+        plugin = _plugin(self._url)
+        url = plugin.notify_url.replace("messages.json", f"receipts/{receipt}/cancel.json")
+        try:
+            with http_client(_CANCEL_S, plugin.verify_certificate) as client:
+                status = client.post(url, data={"token": plugin.token}).status_code
+        except HTTP_ERRORS:
+            return False
+        return status < 500 and status != 429
+
+    def _send(self, notice: Notice, plugin: Any, receipts: list[str]) -> Failure | None:
         more = {"kind": notice.kind, "urgent": notice.urgent, "events": list(notice.events)}
         more |= {"link": notice.link, "acknowledge": notice.button}
         if self._scheme in ("mqtt", "mqtts"):
@@ -167,10 +183,14 @@ class Address:
         with RequestObserver(_ntfy_headers(notice) if self._is_ntfy else None) as observer:
             sender = apprise.Apprise(plugin, asset=_ASSET)
             sent = sender.notify(notice.body, notice.title, kind, apprise.NotifyFormat.TEXT)
+        for answer in observer.answers if self._scheme == "pover" else ():
+            receipts += _RECEIPT.findall(answer.text)
         return None if sent else observer.failure
 
 
 def _ntfy_headers(notice: Notice) -> dict[str, str]:
+    if not notice.link:  # then the phone could not press the button either
+        return {}
     headers = {"X-Click": quote(notice.link, safe="!#$%&'()*+,/:;=?@[]~")}
     if notice.button:
         action = {"action": "http", "label": "Acknowledge", "url": notice.button, "clear": True}

@@ -23,12 +23,16 @@ NO_WATCH: tuple[Kind, ...] = ("unwatched", "removed", "stopped")
 
 @dataclass(frozen=True)
 class ServiceLink:
-    """A service, as messages point to it. It has a `label` where there are several."""
+    """A service, as messages point to it. It has a `label` where there are several.
+
+    Unless a phone `opens` its address, people are given no link.
+    """
 
     dashboard: str
     label: str = ""
     token: str | None = None
     zone: str | None = None  # its time zone, once it has said it
+    opens: bool = True
 
 
 @dataclass

@@ -93,10 +93,11 @@ class RequestObserver:
     """Watches the requests that Apprise makes inside a `with` block.
 
     Within it, this context's requests get `headers`, and `failure` says how the last failed.
+    `answers` are the responses that succeeded, which Apprise throws away.
     """
 
     def __init__(self, headers: Mapping[str, str] | None = None) -> None:
-        self.headers = headers or {}
+        self.headers, self.answers = headers or {}, list[requests.Response]()
         self.failure = Failure("its service did not take the message; check the address")
 
     def __enter__(self) -> Self:
@@ -123,6 +124,7 @@ def _send(adapter: HTTPAdapter, request: Any, *arguments: Any, **options: Any) -
     if lossy:
         response.close()
         raise requests.RequestException("redirected")
+    observer.answers += [response] * response.ok
     return response
 
 

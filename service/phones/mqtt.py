@@ -18,6 +18,8 @@ from service.phones.http_errors import failure_of
 
 _TIMEOUT_S = 6.0
 _OLD_BROKER = Failure("its broker hung up; check the port, and mqtt or mqtts")
+_UNHEARD = Failure("nobody heard it: its broker has no subscribers to the topic. Start one")
+_NO_SUBSCRIBERS = 16
 _UNSUPPORTED_VERSION, _REFUSALS, _LIMITS = 132, (134, 135, 138), (150, 151, 159)
 
 
@@ -55,7 +57,9 @@ def _try(plugin: Any, payload: str, version: MQTTProtocolVersion) -> Failure | N
         _wait(client, lambda: len(answers) > len(plugin.topics))
         if refusals := [answer for answer in answers if answer.is_failure]:
             return _refusal("the topic", refusals[0])
-        return None if len(answers) > len(plugin.topics) else Failure("its broker hung up")
+        if len(answers) <= len(plugin.topics):
+            return Failure("its broker hung up")
+        return _UNHEARD if all(own.value == _NO_SUBSCRIBERS for own in answers[1:]) else None
     finally:
         client.disconnect()
         if socket := client.socket():

@@ -1,4 +1,4 @@
-"""Words notifications. Each names the bed, the time and the dashboard, and holds no EEG."""
+"""Words notifications. Each names the bed and the time, and holds no EEG."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ class Notice:
 
     `urgent` ones go at the service's highest priority. `events` has one for each bed or alarm.
 
-    A tap opens `link`. `button` is the address to which a POST acknowledges the alarm.
+    A tap opens `link`, if there is one. A POST to `button` acknowledges the alarm.
     """
 
     kind: str
@@ -85,7 +85,8 @@ class Wording:
             {key: value for key, value in event.items() if self.name_people or key != "person"}
             for event in events
         ]
-        return Notice(kind, _short(printable(title), _TITLE_LENGTH), body + link, shown, link=link)
+        title, body = _short(printable(title), _TITLE_LENGTH), (body + link).rstrip()
+        return Notice(kind, title, body, shown, link=link)
 
     def _alarm(
         self, alarm: PhoneAlarm, place: ServiceLink, times_before: int, second: bool
@@ -161,8 +162,8 @@ class Wording:
         detail = _short(cause.detail if cause else "", _CAUSE_LENGTH)
         if concern.kind == "unwatched":
             since = _when((word.blind_since or concern.since) - self.skew_s, zone)
-            back = "" if concern.acute else " It sees for now; a message follows when that holds."
-            return f"not watched since {since} ({_reason(cause)}). {detail}{back}"
+            how = "not watched" if concern.acute else "often not watched"
+            return f"{how} since {since} ({_reason(cause)}). {detail}"
         if concern.kind in NO_WATCH:
             return f"not watched any more. {detail}"
         if concern.kind in ("fault", "over"):
@@ -210,6 +211,8 @@ def _when(time_s: float, zone: str | None = None) -> str:
 
 
 def _link(place: ServiceLink, stream: str | None) -> str:
+    if not place.opens:
+        return ""
     return f"{place.dashboard}?bed={quote(stream, safe='')}" if stream else place.dashboard
 
 
@@ -232,7 +235,7 @@ TRIALS = {
 
 def trial(kind: str, dashboard: str, quiet_faults: bool, now: float) -> Notice:
     """Make a message that is sent as one of this kind is, and says that it is none."""
-    body = f"{_when(now)}: this is a trial. {TRIALS[kind]} will be as loud.\n{dashboard}"
+    body = f"{_when(now)}: this is a trial. {TRIALS[kind]} will be as loud.\n{dashboard}".rstrip()
     urgent = kind == "seizure" or (kind == "unwatched" and not quiet_faults)
     event = local_fault("test", "A trial message.", stamp(now)).to_json() | {"type": "test"}
     title = "Ictal test" if kind == "seizure" else f"Ictal test: {kind}"

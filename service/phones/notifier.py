@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol
 
 from service.phones.alerts import NO_WATCH, Concern, Failure, Kind, PhoneAlarm, ServiceLink
@@ -74,9 +74,11 @@ class Notifier:
         }
         for recipient in self._recipients.values():
             recipient.hears_all |= not notify
-        self._home = ServiceLink(next(iter(places.values())).dashboard)
+        self._home = replace(next(iter(places.values())), label="", token=None)
         self._began, self._stopping = now, False
         self._own: dict[str, Concern] = {}  # the listener's own troubles
+        self.to_cancel: list[tuple[str, str]] = []  # addresses and receipts, as of the last `due`
+        self.loudest: Literal["seizure", "unwatched"] | None = None  # of all that stands
         self._failures: dict[str, Concern] = {}  # those of its addresses
 
     def complain(self, reason: str, detail: str, now: float) -> None:
@@ -110,6 +112,12 @@ class Notifier:
         failing = [recipient.backoff.failing for recipient in self._recipients.values()]
         return all(o.connected for o in self.statuses.values()) and not (failing and all(failing))
 
+    @property
+    def failure(self) -> str | None:
+        """Word why no address takes messages, if none does."""
+        causes = [c.cause.detail for c in self._failures.values() if c.kind == "fault" and c.cause]
+        return " ".join(causes) if causes and len(causes) == len(self._recipients) else None
+
     def is_done(self, now: float) -> bool:
         """Tell, after `stop`, whether each address has had its last message or is failing."""
         return all(r.is_up_to_date(self._own, now) for r in self._recipients.values())
@@ -132,9 +140,14 @@ class Notifier:
         watching = any(concern.stream and concern.settled for concern in concerns.values())
         watching &= now - self._began >= STEADY_S
         beds = {topic: c for topic, c in concerns.items() if c.kind not in ("fault", "over")}
-        deliveries = []
+        blind = any(concern.kind == "unwatched" and concern.acute for concern in beds.values())
+        unanswered = any(not alarm.answer for alarm in alarms.values())
+        self.loudest = "seizure" if unanswered else "unwatched" if blind else None
+        deliveries, self.to_cancel = [], []
         for key, recipient in self._recipients.items():
             own = self._own_concerns(key, watching)
+            over = recipient.to_cancel(alarms, own | concerns, not (patient or self._stopping))
+            self.to_cancel += [(key, receipt) for receipt in over]
             parcels = recipient.next_alarms(alarms, patient, now)
             parcels += recipient.next_news(
                 alarms, own | (concerns if recipient.hears_all else beds), now
@@ -158,8 +171,12 @@ class Notifier:
             own |= {f"address {k}": c for k, c in self._failures.items() if k != key}
         return own
 
-    def delivered(self, delivery: Delivery, failure: Failure | None, now: float) -> None:
+    def delivered(
+        self, delivery: Delivery, failure: Failure | None, now: float, receipts: Sequence[str] = ()
+    ) -> None:
         key, backoff = delivery.key, self._recipients[delivery.key].backoff
+        about = [*delivery.parcel.alarms, *delivery.parcel.changes]
+        self.kept.addresses[key].ringing |= dict.fromkeys(receipts, about)
         self._recipients[key].delivered(delivery.parcel, failure, now)
         self._settle_stop()
         name, before = self._addresses[key].name, self._failures.get(key)

@@ -56,6 +56,7 @@ class RecipientState:
     words: dict[str, LastMessage] = field(default_factory=dict)
     rung: dict[str, AlarmDeliveries] = field(default_factory=dict)
     ration: Quota = field(default_factory=Quota)
+    ringing: dict[str, list[str]] = field(default_factory=dict)  # by receipt: its alarms or topics
 
 
 @dataclass(frozen=True)
@@ -218,6 +219,21 @@ class Recipient:
         if parcel.changes:
             self.told.ration.spend(self._cost, now)
             self._waiting_since.pop(parcel.about == "warning", None)
+
+    def to_cancel(
+        self, alarms: Mapping[str, PhoneAlarm], concerns: Mapping[str, Concern], sure: bool
+    ) -> list[str]:
+        """Return the receipts of messages that ring for what is over. If `sure`, all is known."""
+
+        def stands(key: str) -> bool:
+            if alarm := alarms.get(key):
+                return not alarm.answer
+            concern = concerns.get(key)
+            return concern.kind == "unwatched" and not concern.excused if concern else not sure
+
+        return [
+            receipt for receipt, keys in self.told.ringing.items() if not any(map(stands, keys))
+        ]
 
     def is_done_with(self, key: str, alarm: PhoneAlarm) -> bool:
         """Whether it has had all that it must of an alarm, but for repeats."""

@@ -1,5 +1,6 @@
 """Gives a notifier its clock, its threads and its state file, and calls the outside watcher."""
 
+import functools
 import logging
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -18,13 +19,14 @@ from service.protocol.events import Json
 logger = logging.getLogger("ictal")
 _TICK_S, _TRY_S, _FAREWELL_S, _FLUSH_S = 0.2, 20.0, 8.0, 2.0
 _KEEP_EVERY_S = 10.0
-_ASLEEP_S = 10.0
+_ASLEEP_S, _CANCEL_AGAIN_S = 10.0, 15.0
 
 
-def attempt(address: Address, notice: Notice) -> Failure | None:
+def attempt(address: Address, notice: Notice, receipts: list[str] | None = None) -> Failure | None:
     """Try once, and give up on a server that neither answers nor hangs up."""
     outcome: Future[Failure | None] = Future()
-    threading.Thread(target=lambda: outcome.set_result(address.send(notice)), daemon=True).start()
+    send = functools.partial(address.send, notice, receipts)
+    threading.Thread(target=lambda: outcome.set_result(send()), daemon=True).start()
     try:
         return outcome.result(_TRY_S)
     except TimeoutError:
@@ -68,13 +70,29 @@ class Runner:
             self._notifier.complain("state_damaged", state_file.damage, now)
         self._lock, self._changed = threading.Lock(), threading.Event()
         self._unkept = False
+        self._cancelling: dict[str, float] = {}  # when each receipt was last tried
+
+    @property
+    def loudest(self) -> str | None:
+        return self._notifier.loudest
+
+    @property
+    def failure(self) -> str | None:
+        with self._lock:
+            return self._notifier.failure
+
+    @property
+    def is_listening(self) -> bool:
+        """Whether it hears every service, and its own loop runs."""
+        heard = all(status.connected for status in self._notifier.statuses.values())
+        return heard and REAL.wall() + self._now.skew_s - self._ticked < _ASLEEP_S
 
     def position(self, service: str) -> Position | None:
         return self._notifier.kept.services[service].position
 
     @property
     def can_tell(self) -> bool:
-        return self._notifier.can_tell and REAL.wall() + self._now.skew_s - self._ticked < _ASLEEP_S
+        return self._notifier.can_tell and self.is_listening
 
     def hear(self, service: str, message: Json, position: Position | None) -> None:
         with self._lock:
@@ -103,9 +121,20 @@ class Runner:
         deliveries = self._notifier.due(now)
         for delivery in deliveries:
             threading.Thread(target=self._deliver, args=(delivery,), daemon=True).start()
+        for key, receipt in self._notifier.to_cancel:
+            if now - self._cancelling.get(receipt, 0.0) >= _CANCEL_AGAIN_S:
+                self._cancelling[receipt] = now
+                threading.Thread(target=self._cancel, args=(key, receipt), daemon=True).start()
         if self._unkept or now - self._kept_at >= _KEEP_EVERY_S:
             self._state_file.keep(self._notifier.kept)
             self._unkept, self._kept_at = False, now
+
+    def _cancel(self, key: str, receipt: str) -> None:
+        if self._addresses[key].cancel(receipt):
+            with self._lock:
+                self._notifier.kept.addresses[key].ringing.pop(receipt, None)
+                self._cancelling.pop(receipt, None)
+                self._unkept = True
 
     def _deliver(self, delivery: Delivery) -> None:
         if delivery.parcel.about == "news":
@@ -113,9 +142,9 @@ class Runner:
             with self._lock:
                 self._state_file.keep(self._notifier.kept)
             self._state_file.flush(_FLUSH_S)
-        failure = attempt(self._addresses[delivery.key], delivery.notice)
+        failure = attempt(self._addresses[delivery.key], delivery.notice, receipts := list[str]())
         with self._lock:
-            self._notifier.delivered(delivery, failure, self._now())
+            self._notifier.delivered(delivery, failure, self._now(), receipts)
             self._unkept |= failure is None
         self._changed.set()
 
@@ -130,6 +159,9 @@ class Runner:
                 return REAL.steady() > deadline or self._notifier.is_done(self._now())
 
         self.run(done)
+        self.save()
+
+    def save(self) -> None:
         with self._lock:
             self._state_file.keep(self._notifier.kept)
         self._state_file.flush(_FLUSH_S)

@@ -58,7 +58,7 @@ class ServiceStatus:
     """Takes a service's messages, its losses and the time. A lost service is a blind bed."""
 
     def __init__(self, place: ServiceLink, known: SavedStatus, limit_s: float, now: float) -> None:
-        self.place, self.known = place, known
+        self.place, self._given, self.known = place, place, known
         self.lost: Fault | None = None  # why, once a try has failed
         self._limit_s, self._ticked, self._began = limit_s, now, now
         self._away_since = known.heard  # the listener was dead from then, until it began
@@ -83,7 +83,7 @@ class ServiceStatus:
     def doze(self, since: float, now: float) -> None:
         """Count a time in which the listener did not run, as on a sleeping laptop, as blind."""
         for watch in self._present().values():
-            watch.note(since, now, _UNKNOWN, None, self._limit_s)
+            watch.note_unknown(since, now, self._limit_s, self._ahead_s)
             watch.cause = _not_listening(now)
         self._ticked = now
 
@@ -101,12 +101,17 @@ class ServiceStatus:
         known = self.known
         self._in_other_log |= bool(known.position and known.position.log_id != hello["log_id"])
         self._hello, self._state = hello, from_hello(hello)
-        self.place = dataclasses.replace(self.place, zone=hello.get("zone"))
+        self.place = dataclasses.replace(self._given, zone=hello.get("zone"))
+        if hello.get("dashboard") and not self.place.opens:
+            self.place = dataclasses.replace(self.place, dashboard=hello["dashboard"], opens=True)
         self.connected, self.lost, self._ahead_s = True, None, now - seconds_of(hello["time"])
         self._sights = {stream["name"]: _of_stream(stream) for stream in hello["streams"]}
         if self._away_since is not None:
             self._account_for_absence(hello, self._away_since)
         self._see(self._sights)
+        for stream in hello["streams"]:
+            watch = known.watches[stream["name"]]
+            watch.hours, watch.zone = stream.get("watch_hours"), hello.get("zone")
         for alarm in self._state.standing()["alarms"]:
             sent = known.sent_up_to
             if not (sent and sent.log_id == hello["log_id"] and sent.covers(alarm)):
@@ -119,7 +124,7 @@ class ServiceStatus:
             seeing_since = max(since, now - stream.get("steady_s", 0))
             if watch := self.known.watches.get(stream["name"]):
                 if seeing_since > since and not (watch.excused and stream.get("excused")):
-                    watch.note(since, seeing_since, _UNKNOWN, None, self._limit_s)
+                    watch.note_unknown(since, seeing_since, self._limit_s, self._ahead_s)
                     watch.cause = watch.cause or _not_listening(now)
                 shown = self._view_of(stream["name"])
                 watch.note(seeing_since, now, shown, hello["run_id"], self._limit_s)
@@ -171,7 +176,10 @@ class ServiceStatus:
             start, self._away_since = min(start, self._away_since), None
         run_id = self._hello["run_id"] if self._hello and self.connected else None
         for name, watch in self._present().items():
-            watch.note(start, now, shown := self._view_of(name), run_id, self._limit_s)
+            if (shown := self._view_of(name)) is _UNKNOWN:
+                watch.note_unknown(start, now, self._limit_s, self._ahead_s)
+            else:
+                watch.note(start, now, shown, run_id, self._limit_s)
             watch.person = shown.person if name in self._sights else watch.person
             if shown.sight != "full":
                 fault = main_fault(self._state.bed(name))
@@ -210,6 +218,11 @@ class ServiceStatus:
         if not (self.connected or self.lost):
             return {}
         found = {f"bed {name}": self._of_bed(name, w) for name, w in self.known.watches.items()}
+        # Good news of the service must not read as if of a bed that is still unwatched.
+        if (own := found.get(f"bed {_SERVICE}")) and any(
+            c.kind == "unwatched" for c in found.values()
+        ):
+            found[f"bed {_SERVICE}"] = dataclasses.replace(own, settled=False)
         for key, trouble in self.known.troubles.items():
             kind: Kind = "fault" if trouble.spell.on else "over"
             stream = trouble.cause.stream

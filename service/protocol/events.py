@@ -79,7 +79,7 @@ class BedEvent(WardEvent, frozen=True, kw_only=True):
 class Detection(BedEvent, frozen=True, kw_only=True):
     estimated_onset_s: float
     score: float
-    channel: str
+    channel: str | None  # None where one score is for the whole head
     leading_channels: list[str] | UnsetType = UNSET
     side: Side | UnsetType | None = UNSET
     model: str
@@ -214,7 +214,7 @@ class Fault(WardEvent, tag="fault", frozen=True, kw_only=True):
     reason: str
     channel: str | UnsetType | None = UNSET
     detail: str
-    excused: Literal["pause"] | None = None
+    excused: Literal["pause", "off_hours"] | None = None
     local: bool = False
 
 

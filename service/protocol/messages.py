@@ -8,7 +8,7 @@ from service.protocol.events import Fault, ScoredChannel, SeizureOnset, Time
 
 StateWord = Literal["waiting", "warming_up", "monitoring", "seizure", "fault", "ended", "empty"]
 SightWord = Literal["full", "partial", "none"]
-Excuse = Literal["start", "warm_up", "pause", "empty"]
+Excuse = Literal["start", "warm_up", "pause", "empty", "off_hours"]
 Role = Literal["viewer", "carer", "admin"]
 Urgency = Literal["seizure", "alarm", "blind", "partial", "calm", "good"]
 
@@ -70,6 +70,7 @@ class StreamStatus(Connection):
     stay: int
     stay_since: Time | None
     pause: Pause | None
+    watch_hours: str | None
     source: str
     in_place: bool
     shared_with: list[str]
@@ -104,13 +105,15 @@ class Hello(Standing):
     """The first message: the raised alarms, open episodes and faults as of `last_id`.
 
     `zone` is the service's time zone, in which people are shown times. `user` is whose token the
-    client gave; null for the shared one, which may do everything.
+    client gave; null for the shared one, which may do everything. `dashboard` is an address that a
+    phone can open, if the service has one.
     """
 
     type: Literal["hello"]
     protocol: Literal[1]
     time: Time
     zone: str
+    dashboard: str | None
     user: User | None
     log_id: str
     run_id: str

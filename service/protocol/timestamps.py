@@ -20,9 +20,13 @@ def seconds_of(text: str) -> float:
     return datetime.fromisoformat(text).timestamp()
 
 
+def in_zone(time_s: float, zone: str | None = None) -> datetime:
+    return datetime.fromtimestamp(time_s, UTC).astimezone(_zone_of(zone))
+
+
 def local(time_s: float, zone: str | None = None, form: str = "%Y-%m-%d %H:%M:%S") -> str:
     """Word a time with the name of its zone: this machine's, unless a known one is given."""
-    moment = datetime.fromtimestamp(time_s, UTC).astimezone(_zone_of(zone))
+    moment = in_zone(time_s, zone)
     if is_undated(time_s):
         day = f"day {moment.day} " * (moment.day > 1)
         return (

@@ -78,7 +78,7 @@ def so_far(event: events.WardEvent) -> str:
 def _onset(event: events.SeizureOnset) -> str:
     if event.manual:
         return "SEIZURE ALARM raised by a person"
-    leading = ", ".join(map(str, event.leading_channels or [event.channel]))
+    leading = ", ".join(map(str, event.leading_channels or [event.channel or "the whole head"]))
     text = f"SEIZURE ONSET on {leading}{_SIDES.get(event.side, '')}, score {event.score}"
     if event.latency and (delay_s := event.latency.get("onset_delay_s")) is not None:
         text += f", {delay_s:g} s after the marked onset"
@@ -150,7 +150,7 @@ def describe(event: events.WardEvent, service: str = "", zone: str | None = None
 
 def cap_hint(model: Model, montage: Montage, labels: Sequence[str]) -> str | None:
     """Point to `scalp` where another model is run on a full cap."""
-    if model.rule.pooled_channels or (pairs := pairs_on_offer(labels)) < _FULL_CAP:
+    if model.own or model.rule.pooled_channels or (pairs := pairs_on_offer(labels)) < _FULL_CAP:
         return None
     return (
         f"{model.name} scores {len(montage.channels)} channel(s) here, one at a time. "

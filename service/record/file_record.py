@@ -3,7 +3,6 @@
 import functools
 import logging
 import math
-import os
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,16 +14,15 @@ from detector.errors import IctalError
 from detector.events import Event
 from detector.frames import SignalPath
 from detector.model import Model
+from models.jobs.child import Receive, Send
 from replay.joining import Parts, open_parts
 from replay.scan import scan
-from service.child import Receive, Send
 from service.record import trends
 from service.record.seconds import Second, StreamContext
 from service.record.stamps import Stamp
 from service.record.stay_reader import StayReader
 
 _SETTLING_S = 2  # for the resampler, on either side
-_NICENESS = 10  # lower than the reading of pages
 _opened = functools.lru_cache(maxsize=2)(open_parts)
 
 
@@ -60,15 +58,13 @@ class FileScan:
 
 def score_files(receive: Receive, send: Send) -> None:
     """Work as a `Child`: send all that each `FileScan` yields, and then None or an error."""
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
     logging.disable()  # the parent has given each file's warnings
     while True:
         try:
             for news in receive().detect():
                 send(news)
         except (IctalError, OSError) as error:
-            send(IctalError(str(error)))
+            send(error if isinstance(error, IctalError) else IctalError(str(error)))
         else:
             send(None)
 

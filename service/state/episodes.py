@@ -102,7 +102,7 @@ def opened(event: events.SeizureOnset | events.Marked, run: int, stay: int) -> E
     if isinstance(event, events.SeizureOnset):
         alarm = Episode(
             *(event.id, "alarm", event.stream, event.time, run, stay, event.person, *when),
-            channels=tuple(filter(None, event.leading_channels or [event.channel])),
+            channels=tuple(filter(None, event.leading_channels or [event.channel or ""])),
             model=event.model,
             score=event.score,
             continues=event.continues,

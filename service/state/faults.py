@@ -43,12 +43,16 @@ MEANINGS = {
     ),
     "amplitude_too_high": FaultInfo("signal too large", _PERSON, "blinding"),
     "not_scoring": FaultInfo("not scoring", "Check the electrodes and the link.", "blinding"),
+    "model_failed": FaultInfo("model failed", "It starts again. See the detail.", "blinding"),
     "lag": FaultInfo("signal late", _LINK, "minor"),
     "backlog": FaultInfo("scoring late", _MACHINE, "minor"),
     "bad_timestamps": FaultInfo(
         "bad timestamps", "Correct them in the amplifier's software.", "minor"
     ),
     "model_missing": FaultInfo("model missing", "Restore its file, or admit again.", "minor"),
+    "listener_gone": FaultInfo("no alarms to phones", "It starts again by itself.", "minor"),
+    "notify_failed": FaultInfo("phone not reached", "Check the network and the address.", "minor"),
+    "sound_failed": FaultInfo("no sound", "Check the speaker.", "minor"),
     "log_unwritable": FaultInfo("log not saved", _DISK, "minor"),
     "log_damaged": FaultInfo("log damaged", "Run 'ictal check', and check the disk.", "minor"),
     "person_in_doubt": FaultInfo("person in doubt", "Admit the person, or discharge.", "minor"),

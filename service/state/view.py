@@ -13,7 +13,7 @@ from service.protocol.timestamps import local, seconds_of
 from service.state.faults import meaning_of
 from service.state.reducer import BedState, in_order
 
-ON_PURPOSE = ("pause", "empty")
+ON_PURPOSE = ("pause", "empty", "off_hours")
 """The excuses under which blindness is neither counted nor told."""
 
 
@@ -118,6 +118,8 @@ def _headline(
         return "calm", "■ File" if sight.source == "file" else "■ Ended"
     if sight.word == "full":
         return "good", "✓ Monitoring"
+    if excused == "off_hours":
+        return "calm", "○ Outside watch hours"
     if excused:
         return "calm", "◔ No signal yet" if state == "waiting" else "◔ Warming up"
     if not sight.seen:

@@ -165,6 +165,8 @@ class Bed:
     def learn(self, if_stay: int | None = None) -> events.Json:
         """Begin to learn this stay's reviewed episodes. Nothing changes until `use_lesson`."""
         with self._between_chunks(), self._command(if_stay):
+            if self._untaught.own:
+                raise ConflictError(f"{self._untaught.name} is code, which Ictal cannot teach.")
             if not self.learning.state()["seizures"] or self.stay.empty:
                 raise ConflictError(
                     "This stay has no seizure to learn from. Confirm an alarm, or mark a seizure."
@@ -331,6 +333,7 @@ class Bed:
             "stay": shown.stay,
             "stay_since": own.stay.since if shown.stay else None,
             "pause": {"until": pause.until, "by": pause.by, "note": pause.note} if pause else None,
+            "watch_hours": self.stream.watch_hours,
             "source": self.stream.source.kind,
             **monitor.publisher.source,
             "in_place": self.record.in_place is not None,

@@ -7,8 +7,17 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from detector.channels.leads import Kept
 from detector.channels.montage import Selection
@@ -21,6 +30,7 @@ from replay.marks.annotations import Labels
 from replay.text import read_text
 from service import values
 from service.record.retention import Limits
+from service.sources.board import BoardSource
 from service.sources.inlet import LslSource
 from service.sources.messages import Source
 from service.sources.replay import ReplaySource
@@ -39,6 +49,24 @@ def _joined(value: Any) -> Any:
     return ",".join(value) if is_list else value
 
 
+def _pairs(value: Any) -> Any:
+    """Take a table, or ``KEY=VALUE`` as the command line has it."""
+    if isinstance(value, dict):
+        return {key: str(own) if isinstance(own, int) else own for key, own in value.items()}
+    texts = [value] if isinstance(value, str) else value
+    if not (isinstance(texts, list) and all("=" in str(text) for text in texts)):
+        raise ValueError("write each as KEY=VALUE, such as serial_port=/dev/ttyUSB0")
+    pairs = (str(text).partition("=") for text in texts)
+    return {key.strip().replace("-", "_"): own for key, _, own in pairs}
+
+
+def _web_address(url: str) -> str:
+    parts = urlsplit(url if "://" in url else f"http://{url}")
+    if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+        raise ValueError("write it as http://HOST:PORT/")
+    return parts.geturl().rstrip("/") + "/"
+
+
 _Texts = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 
 
@@ -50,7 +78,7 @@ class _Table(BaseModel):
     def _known_keys(cls, table: Any) -> Any:
         if not isinstance(table, dict):
             return table
-        plurals = {"streams": "stream", "channels": "channel"}
+        plurals = {"streams": "stream", "channels": "channel", "board_options": "board_option"}
         tidy = {}
         for written, value in table.items():
             key = re.sub(r"[\s-]+", "_", written.strip().lower())
@@ -71,6 +99,9 @@ class StreamSettings(_Table):
     speed: values.Speed = 1.0
     lsl: values.Line | None = Field(None, min_length=1)
     source_id: values.Line | None = None
+    board: values.Line | None = Field(None, min_length=1)
+    board_option: Annotated[dict[str, values.Line], BeforeValidator(_pairs)] = {}
+    watch_hours: values.WatchHours | None = None
     channel: _Texts = []
     unit: str | None = None
     labels: Annotated[str | None, BeforeValidator(_joined)] = None
@@ -85,26 +116,40 @@ class StreamSettings(_Table):
     def _one_source(self) -> Self:
         if sum(getattr(self, key) is not None for key in SOURCES) != 1:
             raise ValueError(f"give either {' or '.join(SOURCES)}")
+        if self.board_option and not self.board:
+            raise ValueError("board_option is for a board; give board too")
         refuse_both(self.threshold, self.false_alarms_per_day)
         if self.unit is not None:
             microvolts_per(self.unit)
         return self
 
     @property
+    def is_synthetic(self) -> bool:
+        named = (self.board or "", self.board_option.get("master_board", ""))
+        return any(name.lower().startswith("synthetic") or name == "-1" for name in named)
+
+    @property
+    def is_imitated(self) -> bool:
+        return self.is_synthetic or "file" in self.board_option
+
+    @property
     def title(self) -> str:
         file = Path(os.path.normpath(self.edf.absolute())).stem if self.edf else ""
-        return self.name or values.bed_name_from(self.lsl or file)
+        return self.name or values.bed_name_from(self.lsl or self.board or file)
 
 
 def _replay(entry: StreamSettings, selection: Selection, model: Model) -> Source:
     assert entry.edf
     labels = Labels(tuple(entry.seizure_label), tuple(entry.ignore_label))
-    return ReplaySource(entry.edf, entry.speed, selection, model.features.window_s, labels)
+    return ReplaySource(entry.edf, entry.speed, selection, model.window_s, labels)
 
 
 SOURCES: dict[str, Callable[[StreamSettings, Selection, Model], Source]] = {
     "edf": _replay,
     "lsl": lambda entry, selection, _: LslSource(entry.lsl or "", selection, entry.source_id),
+    "board": lambda entry, selection, _: BoardSource(
+        entry.board or "", entry.board_option, selection
+    ),
 }
 """Each kind of source, by the key of a ``[[stream]]`` that asks for it."""
 
@@ -124,6 +169,14 @@ class Settings(_Table):
     models: values.FilePath = Path("models")
     max_clients: int = Field(256, ge=1)
     lsl_markers: values.Line | None = Field(None, min_length=1)
+    lsl_scores: values.Line | None = Field(None, min_length=1)
+    watch_hours: values.WatchHours | None = None
+    notify: _Texts = Field([], repr=False)
+    escalate: _Texts = Field([], repr=False)
+    heartbeat: str | None = Field(None, repr=False)
+    fault_after: values.Number = Field(30.0, ge=0, le=86_400)
+    dashboard: Annotated[values.Line, AfterValidator(_web_address)] | None = None
+    sound: bool = False
     wait_for_client: bool = False
     exit_when_done: bool = False
     record_hours: values.Number = Field(24.0, ge=0)
@@ -138,8 +191,12 @@ class Settings(_Table):
         name, count = Counter(stream.title for stream in self.stream).most_common(1)[0]
         if count > 1:
             raise ValueError(f"{count} streams are named {name!r}; give each its own name")
-        if self.lsl_markers and self.lsl_markers in (stream.lsl for stream in self.stream):
-            raise ValueError("lsl_markers has the name of an amplifier's stream; give it its own")
+        for key in ("lsl_markers", "lsl_scores"):
+            if (own := getattr(self, key)) and own in (stream.lsl for stream in self.stream):
+                raise ValueError(f"{key} has the name of an amplifier's stream; give it its own")
+        boards = [(s.board, s.board_option) for s in self.stream if s.board and not s.is_imitated]
+        if any(boards.count(board) > 1 for board in boards):
+            raise ValueError("two streams read one board; give each its own board_option")
         if self.exit_when_done and any(stream.edf is None for stream in self.stream):
             raise ValueError("exit_when_done is for replays; a live stream is never done")
         return self
@@ -156,7 +213,9 @@ def validate(table: dict[str, Any], origin: str) -> Settings:
     except ValidationError as error:
         missing = error.errors()[0]["type"] == "missing"
         cause = (
-            "stream: add a [[stream]] table with edf or lsl" if missing else values.cause_of(error)
+            "stream: add a [[stream]] table with edf, lsl or board"
+            if missing
+            else values.cause_of(error)
         )
         raise IctalError(f"{origin}: {cause}.") from None
 
@@ -181,10 +240,12 @@ def read_config(path: Path) -> Settings:
     def model(name: str) -> str:
         return name if name in bundled else str(beside(Path(name)))
 
-    streams = [
-        s.model_copy(update={"edf": beside(s.edf), "model": model(s.model)})
-        for s in settings.stream
-    ]
+    def placed(s: StreamSettings) -> StreamSettings:
+        files = {k: str(beside(Path(v))) for k, v in s.board_option.items() if k.startswith("file")}
+        paths = {"edf": beside(s.edf), "model": model(s.model)}
+        return s.model_copy(update=paths | {"board_option": s.board_option | files})
+
+    streams = [*map(placed, settings.stream)]
     paths = {key: beside(getattr(settings, key)) for key in ("db", "models", "tls_cert", "tls_key")}
     return settings.model_copy(update={"stream": streams, **paths})
 
@@ -203,8 +264,12 @@ def build_streams(settings: Settings, model_cache: ModelCache | None = None) -> 
         asked = asked._replace(kept=settings.record_channels)
         (make,) = (make for key, make in SOURCES.items() if getattr(entry, key) is not None)
         source = make(entry, asked.for_model(model.channel), model)
-        same = (entry, model_cache.version(entry.model))
-        streams.append(Stream(entry.title, source, model, selection=asked, settings=same))
+        hours = entry.watch_hours or settings.watch_hours
+        same = (entry, model_cache.version(entry.model), hours)
+        streams.append(
+            Stream(entry.title, source, model, entry.is_synthetic, asked, same, None, hours)
+        )
+    model_cache.listed = {s.model.name: s.model for s in reversed(streams) if s.model.own}
     return streams
 
 
@@ -224,5 +289,7 @@ class Configuration:
         except OSError as error:
             raise IctalError(f"{error}. Check the path and its permissions.") from None
         self.model_cache.folder = settings.models
-        fixed = (key for key in Settings.model_fields if key not in ("stream", "models"))
+        fixed = (
+            key for key in Settings.model_fields if key not in ("stream", "models", "watch_hours")
+        )
         return streams, [k for k in fixed if getattr(settings, k) != getattr(self.settings, k)]

@@ -13,6 +13,7 @@ from service.events.hub import Hub, OwnFaults
 from service.protocol.events import Fault, Json
 from service.state.faults import OUTAGES
 from service.state.view import Sight
+from service.state.watch_hours import is_off
 from service.ward.sight import WARM_UP_SLACK_S, SightMeter
 
 STALLED_S = 5.0
@@ -26,7 +27,10 @@ class FaultTracker:
     The monitor sets the plain attributes.
     """
 
-    def __init__(self, stream: str, hub: Hub, window_s: float = 30) -> None:
+    def __init__(
+        self, stream: str, hub: Hub, window_s: float = 30, hours: str | None = None
+    ) -> None:
+        self._hours = hours
         self._stream, self._hub, self._clock = stream, hub, (clock := hub.clock.steady)
         self.sight = SightMeter(clock, window_s)
         self.mistake: str | None = None  # what the user must mend before it can start
@@ -61,8 +65,11 @@ class FaultTracker:
                     self._publish(fault)
 
     def _publish(self, fault: Fault) -> None:
-        paused = self._hub.state.bed(self._stream).pause_at(self._hub.clock.wall())
-        self._published.add(replace(fault, excused="pause") if paused else fault)
+        if self._hub.state.bed(self._stream).pause_at(now := self._hub.clock.wall()):
+            fault = replace(fault, excused="pause")
+        elif is_off(self._hours, now):
+            fault = replace(fault, excused="off_hours")
+        self._published.add(fault)
 
     def raise_fault(
         self, reason: str, detail: str, time_s: float, channel: str | None = None
@@ -146,7 +153,10 @@ class FaultTracker:
 
     def look(self) -> Sight:
         """Return the sight now. It reads the clock itself, so it needs no thread to be alive."""
-        sight = Sight(self.sight.seen, self.sight.channels, self.sight.excuse)
+        off = is_off(self._hours, self._hub.clock.wall())
+        sight = Sight(
+            self.sight.seen, self.sight.channels, "off_hours" if off else self.sight.excuse
+        )
         if self.ended or self.stalled:
             return sight._replace(source="ended" if self.ended else "stalled")
         return sight if self.connected or self.mistake else sight._replace(source="waiting")

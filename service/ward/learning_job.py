@@ -85,7 +85,7 @@ class LearningJob:
 
     def _raised_s(self, labelled: LabelledRecording, learnt: Model) -> list[list[float]]:
         """Return when the general model raises alarms in it, and when the personal one does."""
-        if labelled.open().recorded_s < self.model.features.window_s:
+        if labelled.open().recorded_s < self.model.window_s:
             return [[], []]
         runs = (scan(labelled.open(), model, labelled.montage) for model in (self.model, learnt))
         events = ((item for item in run if isinstance(item, Event)) for run in runs)

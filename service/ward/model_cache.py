@@ -5,22 +5,26 @@ from pathlib import Path
 from detector.errors import IctalError, choices
 from detector.model import Model
 from models.files import bundled_models, load_model
+from models.own.code import source_of
 
 
 class ModelCache:
     """Loads models, and keeps each until its file changes.
 
-    `folder` holds the models that an admission may name, besides the bundled ones.
+    `folder` holds the models that an admission may name, besides the bundled ones. Of users'
+    code it may name only what is `listed`, which is what the configuration's streams have.
     """
 
     def __init__(self, folder: Path | None = None) -> None:
         self.folder = folder
+        self.listed: dict[str, Model] = {}
         self._loaded: dict[str, tuple[object, Model]] = {}
 
     def version(self, name_or_file: str) -> object:
         """Return what changes when the model's file does."""
         try:
-            stat = Path(name_or_file).stat()
+            source = source_of(name_or_file)
+            stat = Path(source.target if source else name_or_file).stat()
         except (OSError, ValueError):
             return None
         return stat.st_size, stat.st_mtime_ns
@@ -35,14 +39,17 @@ class ModelCache:
         """Map each name that an admission may give to what `load` takes."""
         own = sorted(self.folder.glob("*.json")) if self.folder and self.folder.is_dir() else []
         bundled = {name: name for name in bundled_models()}
-        return bundled | {path.name: str(path) for path in own}
+        return bundled | {path.name: str(path) for path in own} | dict.fromkeys(self.listed, "")
 
     def named(self, name: str) -> Model:
         """Load a model by a name from the network, which is never taken for a path."""
+        if listed := self.listed.get(name):
+            return listed
         offered = self.offered()
         if (found := offered.get(name) or offered.get(f"{name}.json")) is None:
             raise IctalError(
-                f"The model {name[:80]!r} is neither bundled nor a file in the models folder, and "
-                f"a path is not taken. {choices(name[:80], offered)}"
+                f"The model {name[:80]!r} is neither bundled nor a file in the models folder nor "
+                "code that the configuration lists, and a path is not taken. "
+                f"{choices(name[:80], offered)}"
             )
         return self.load(found)

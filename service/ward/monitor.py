@@ -1,11 +1,12 @@
 """Takes one stream from its source through its detector, and starts again after any crash."""
 
+import contextlib
 import logging
 import math
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from detector.events import Event
 from detector.model import Model
 from detector.pipeline import Detector, Step
 from detector.quality.status import Status
+from models.own.code import OwnCode
+from models.own.live import LiveCode
 from replay.marks.annotations import Interval
 from service.events.hub import Hub
 from service.protocol.events import Bound, EndReason, Json, StreamEnded
@@ -64,6 +67,7 @@ class Stream:
     selection: Selection = field(default_factory=Selection)
     settings: object = None
     montage: Montage | None = None  # if it is known before the source is read
+    watch_hours: str | None = None
 
     def recorded_channels(self) -> int:
         """Return how many channels the record will hold. An unknown source is taken for a cap."""
@@ -89,7 +93,9 @@ class Monitor:
         self.after_samples: Callable[[], None] = self.check
         self.may_start: Callable[[], bool] = lambda: True
         self._hub, self._clock = hub, hub.clock.steady
-        self.fault_tracker = FaultTracker(stream.name, hub, stream.model.features.window_s)
+        self.fault_tracker = FaultTracker(
+            stream.name, hub, stream.model.window_s, stream.watch_hours
+        )
         self.sight = self.fault_tracker.sight
         self.burden_tracker = BurdenTracker(stream.name, hub, record)
         trackers = self.fault_tracker, self.burden_tracker
@@ -201,17 +207,23 @@ class Monitor:
             len(montage.channels), time_s, message.slowness, message.selection
         )
         if message.afresh:
-            self.fault_tracker.begin_afresh(self.model.features.window_s, time_s)
+            self.fault_tracker.begin_afresh(self.model.window_s, time_s)
         self.record.marks = [*dict.fromkeys((*self.record.marks, *message.marks))]
         self.publisher.started(message, self.model, time_s)
 
     def _renew(self, montage: Montage) -> None:
-        detector = Detector(self.model, montage=montage)
+        if isinstance(own := self.model.own, OwnCode):
+            own = LiveCode(own, self._clock, self._keep_waiting)
+        detector = Detector(replace(self.model, own=own), montage=montage)
         detector.path.restart(self.time_s, montage)
         self._detector = detector
         self.publisher.renew()
         self.record.begin(montage)
         self.fault_tracker.clear_faults((status.name.lower() for status in Status), self.time_s)
+
+    def _keep_waiting(self) -> bool:
+        self.fault_tracker.alive()
+        return not self.stop.is_set()
 
     def begin_afresh(self, model: Model, reason: str) -> None:
         """Forget the person: their baseline, their open episode and the faults of their cap."""
@@ -219,7 +231,7 @@ class Monitor:
         self.model = model
         if self._detector:
             self._renew(self._detector.path.montage)
-        self.fault_tracker.begin_afresh(model.features.window_s, self.time_s)
+        self.fault_tracker.begin_afresh(model.window_s, self.time_s)
 
     def use(self, model: Model) -> None:
         """Go on with a model that differs only in what it has learnt of the person."""
@@ -233,7 +245,8 @@ class Monitor:
         self.counts["samples"] += len(message.rows)
         self.behind_s = max(0.0, message.behind_s, message.late_s)
         self._late = self.behind_s > FRESH_S or "wrong_rate" in message.flaws
-        with _SCORING.turn():
+        # A user's detector scores in its own process, and no other bed may wait for that.
+        with contextlib.nullcontext() if self.model.own else _SCORING.turn():
             steps = self._detector.steps(message.rows)
         self.lsl_origin_s = None if message.stamp is None else message.stamp - self.time_s
         self._times.note(message, self.time_s, self._detector.path.montage.rate_hz)
@@ -246,6 +259,7 @@ class Monitor:
             self._announce(step.events, step)
             self.counts["windows"] += sum(not math.isnan(s) for s in step.pooled_score.tolist())
             self.sight.note(step.frames.seen)
+            self._pass_on(step)
         if self._late:
             self.sight.lose()
         flaws = dict(message.flaws)
@@ -256,6 +270,11 @@ class Monitor:
         over = [*FLAWS, "backlog"] if message.behind_s < _CAUGHT_UP_S else FLAWS
         self.fault_tracker.clear_faults((r for r in over if r not in flaws), self.time_s)
         self.after_samples()
+
+    def _pass_on(self, step: Step) -> None:
+        for listener in self._hub.score_listeners:
+            for end_s, score in zip(step.frames.end_s, step.pooled_score, strict=True):
+                listener(self.stream.name, score, self.lsl_origin_s and self.lsl_origin_s + end_s)
 
     def _record(self, step: Step) -> None:
         frames = step.frames
@@ -295,6 +314,8 @@ class Monitor:
             self._finish(reason)
             self.record.begin()
             self.fault_tracker.end()
+            if self._detector and self.model.own:  # which lets go of its process
+                self._detector.path.drop_scorer()
             stopped_s = None if reason == "stream_ended" else self.time_s
             card = None if self.stream.source.live else self.publisher.scorecard(stopped_s)
             self._hub.publish(StreamEnded(**self.moment(), reason=reason, scorecard=card))

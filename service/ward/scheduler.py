@@ -31,7 +31,8 @@ def start(monitors: Sequence[Monitor], stop: threading.Event, hub: Hub) -> list[
     seconds = -(-count // _STARTS_PER_S)
     lives = {m: m.run(now + i / count + i % seconds) for i, m in enumerate(monitors)}
     replays = {m: life for m, life in lives.items() if not m.stream.source.live}
-    shared = replays if len(replays) > _OWN_THREADS else {}
+    may_wait = any(monitor.stream.model.own for monitor in monitors)  # any bed may be given it
+    shared = replays if len(replays) > _OWN_THREADS and not may_wait else {}
     groups = [shared, *({m: life} for m, life in lives.items() if m not in shared)]
     return [
         hub.threads.start("scheduler", functools.partial(_drive, group, stop, hub))

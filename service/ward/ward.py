@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from types import TracebackType
 
@@ -45,6 +45,9 @@ class Ward:
     ) -> None:
         self._stop, self._changing = threading.Event(), threading.Lock()
         self._started, self._settled = threading.Event(), False
+        self.phone_url: Callable[[], str | None] = lambda: None
+        self.is_scoring_files: Callable[[], bool] = lambda: False
+        self.listeners = Counter[str]()  # those that are connected, by whom they notify
         self.replaying = threading.Event()  # replays wait for it
         if not (configuration and configuration.settings.wait_for_client):
             self.replaying.set()

@@ -2,7 +2,6 @@
 
 import base64
 import contextlib
-import ipaddress
 import re
 import socket
 from collections.abc import Sequence
@@ -15,12 +14,14 @@ from starlette.responses import JSONResponse, RedirectResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from detector.errors import IctalError
+from service.addresses import ip_address, is_loopback
 from service.protocol.messages import Role, User
 from service.tokens import alarm_key, check_token, key_secret, session_of
 from service.users import ROLES, Account, Users, digest
 
 SIGN_IN, SIGN_OUT = "/sign-in", "/sign-out"
 _OPEN_PATHS = ("/healthz", SIGN_IN, SIGN_OUT)
+_PHONE = User(name="phone", role="carer")
 _PLACE = ("bed", "stay", "episode", "at", "in", "log")  # in the dashboard's address
 _ACKNOWLEDGE = re.compile(r"/v1/alarms/([0-9]{1,19})/acknowledge")
 _HEADERS = {
@@ -33,19 +34,6 @@ _HEADERS = {
 }
 
 
-def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
-    try:
-        return ipaddress.ip_address(host)
-    except ValueError:
-        return None
-
-
-def is_loopback(host: str) -> bool:
-    """Tell whether a name or an address can only mean this machine."""
-    address = _address(host)
-    return address.is_loopback if address else host == "localhost"
-
-
 class RefusedError(Exception):
     """A request may not go on, and gets `response`."""
 
@@ -55,18 +43,22 @@ class RefusedError(Exception):
 
 @dataclass(frozen=True, repr=False)
 class Access:
-    """The rules for a service that is bound to `host`. The shared `token` may do everything."""
+    """The rules for a service that is bound to `host`. The shared `token` may do everything.
+
+    Without one, the service's own listener has `listener_token`, and its buttons act as "phone".
+    """
 
     host: str = "127.0.0.1"
     token: str | None = None
     allowed_hosts: Sequence[str] = ()
     allowed_origins: Sequence[str] = ()
     users: Users | None = None
+    listener_token: str | None = None
 
     def __post_init__(self) -> None:
         check_token(self.token)
-        if self.token:
-            key_secret(self.token)  # now, and not while an alarm is being answered
+        for token in filter(None, (self.token, self.listener_token)):
+            key_secret(token)  # now, and not while an alarm is being answered
         if self.token is None and self._accounts is None and not is_loopback(self.host):
             raise IctalError(
                 f"Binding to {self.host!r} would show EEG and alarms to the network, so it needs a "
@@ -85,6 +77,8 @@ class Access:
             for account in self._accounts or ()
             if account.token_sha256 in digests or account.session_sha256 == session
         ]
+        if self.listener_token and digest(self.listener_token) in digests:
+            return [_PHONE]
         if self.token is None:
             return found or [None] * (self._accounts is None and is_loopback(self.host))
         shared = digest(self.token) in digests or digest(session_of(self.token)) == session
@@ -102,7 +96,7 @@ class Access:
         if is_loopback(name) or name in map(str.lower, self.allowed_hosts):
             return True
         own = (self.host.lower(), socket.gethostname().lower())
-        return not is_loopback(self.host) and (name in own or _address(name) is not None)
+        return not is_loopback(self.host) and (name in own or ip_address(name) is not None)
 
     def _key_holders(self, connection: HTTPConnection) -> list[User | None]:
         """Return the users whose notification key the request carries.
@@ -115,6 +109,7 @@ class Access:
         ):
             return []
         makers: list[tuple[str | bytes, User | None]] = [(self.token, None)] if self.token else []
+        makers += [(self.listener_token, _PHONE)] if self.listener_token else []
         makers += [(a.key_secret, User(name=a.name, role=a.role)) for a in self._accounts or ()]
         given, alarm = digest(query.get("key", "")), (query.get("log_id", ""), int(route[1]))
         return [user for secret, user in makers if digest(alarm_key(secret, *alarm)) == given]

@@ -11,6 +11,7 @@ import functools
 import hashlib
 import mimetypes
 import re
+from collections import Counter
 from collections.abc import AsyncIterator
 from pathlib import Path
 from typing import Annotated
@@ -132,10 +133,22 @@ def _api(ward: Ward, feed: Feed, access: Access) -> APIRouter:
 
     @api.websocket("/events")
     async def follow(
-        socket: WebSocket, after: Id | None = None, stream: Streams = (), views: bool = False
+        socket: WebSocket,
+        after: Id | None = None,
+        stream: Streams = (),
+        views: bool = False,
+        notifies: str = "",
     ) -> None:
         admitted = functools.partial(access.still_admits, socket)
-        await feed.serve(socket, Subscription(after, frozenset(stream), views, admitted))
+        user = socket.scope["user"]
+        telling = Counter(
+            [notifies] if notifies and not (user and user["role"] == "viewer") else []
+        )
+        ward.listeners += telling
+        try:
+            await feed.serve(socket, Subscription(after, frozenset(stream), views, admitted))
+        finally:
+            ward.listeners -= telling
 
     @api.get("/streams")
     async def streams() -> Response:

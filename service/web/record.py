@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
-from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse, Response
 
 from service.folders import folder_name
@@ -24,6 +24,7 @@ from service.web.downloads import EDF_TYPE, Downloads, attachment
 from service.web.parameters import Streams, bed_of
 from service.web.reader import ReadingProcess, RequestQueue, start_process
 
+_LOOK_S = 0.05
 _MOST_REPORTS = 8
 _REPORT_POLICY = (
     "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
@@ -49,7 +50,16 @@ def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
     api, reports, folders = APIRouter(), RequestQueue(_MOST_REPORTS), ward.archive.folders
     downloads = Downloads()
 
-    @api.get("/events")
+    async def all_findings(request: Request) -> None:
+        """Wait for files under review to be scored, so that a part is never taken for the whole."""
+        while request.headers.get("prefer") != "wait=0" and ward.is_scoring_files():
+            if await request.is_disconnected():
+                return
+            await asyncio.sleep(_LOOK_S)
+
+    whole = [Depends(all_findings)]
+
+    @api.get("/events", dependencies=whole)
     async def events(
         request: Request,
         after: Id | None = None,
@@ -68,7 +78,7 @@ def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
             request, lists.events, db=folders.db, unstored=hub.unstored(), **asked
         )
 
-    @api.get("/episodes")
+    @api.get("/episodes", dependencies=whole)
     async def episodes(
         request: Request, unreviewed: bool = False, marks: bool = False, limit: _Limit = 100
     ) -> Response:
@@ -90,7 +100,7 @@ def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
             request, pages.page, look=look, from_s=from_s, to_s=to_s, montage=montage
         )
 
-    @api.get("/trends")
+    @api.get("/trends", dependencies=whole)
     async def trends(
         request: Request,
         stream: str,
@@ -122,7 +132,7 @@ def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
     async def padded_clip(request: Request, alarm_id: Id) -> Response:
         return await clip_file(request, alarm_id, traces.padded_clip)
 
-    @api.get("/record.edf")
+    @api.get("/record.edf", dependencies=whole)
     async def download(
         request: Request,
         stream: str,
@@ -140,7 +150,7 @@ def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
             f"{folder_name(look.bed).encode('ascii', 'ignore').decode()}-stay-{look.stay}.edf",
         )
 
-    @api.get("/near-misses")
+    @api.get("/near-misses", dependencies=whole)
     async def misses(
         request: Request,
         stream: str,
@@ -170,7 +180,7 @@ def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
             request, traces.clip_page, path=path, from_s=from_s, to_s=to_s, montage=montage
         )
 
-    @api.get("/report")
+    @api.get("/report", dependencies=whole)
     async def report(
         request: Request,
         stream: str | None = None,

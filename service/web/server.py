@@ -5,18 +5,22 @@ import contextlib
 import errno
 import gc
 import logging
+import secrets
 import signal
 import socket
 import ssl
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from urllib.parse import urlsplit
 
 import uvicorn
 
 from detector.errors import IctalError
 from detector.pipeline import Detector
+from service.addresses import own_url, phone_url
 from service.sinks.runner import running
+from service.sinks.scores import sending_scores
 from service.sinks.table import SINKS
 from service.users import LOOK_EVERY_S, Users
 from service.ward.config import Configuration, Settings
@@ -28,6 +32,8 @@ from service.web.connections import ConnectionLimitProtocol, allow_more_files
 from service.web.feed import Feed
 
 logger = logging.getLogger("ictal")
+Companion = Callable[[Ward, str, str | None], contextlib.AbstractContextManager[object]]
+"""Runs beside the server. It gets the ward, the service's address and a token for that."""
 
 
 def _bind(host: str, port: int) -> socket.socket:
@@ -97,19 +103,24 @@ def serve(
     configuration: Configuration,
     streams: Sequence[Stream],
     done: Callable[[Ward], bool] = lambda ward: False,
+    companion: Companion | None = None,
 ) -> None:
     """Serve until a signal comes or `done` says so."""
     settings = configuration.settings
-    for model in {stream.model.features: stream.model for stream in streams}.values():
+    for model in {
+        stream.model.features: stream.model for stream in streams if not stream.model.own
+    }.values():
         Detector(model).push([0.0] * 256)  # builds the shared matrices before any stream needs them
     with (
-        listening(settings) as run,
+        listening(settings, companion) as run,
         Ward(streams, settings.db, settings.limits, configuration=configuration) as ward,
         contextlib.ExitStack() as sinks,
     ):
         for name, make in SINKS.items():
             if sink := make(settings, ward):
                 sinks.enter_context(running(ward.hub, name, sink))
+        if settings.lsl_scores:
+            sinks.enter_context(sending_scores(settings.lsl_scores, ward))
         if configuration.has_file and hasattr(signal, "SIGHUP"):
             start = ward.hub.threads.start
             signal.signal(signal.SIGHUP, lambda *_: start("reload", lambda: _reload(ward), False))
@@ -122,13 +133,15 @@ def serve(
 
 
 @contextlib.contextmanager
-def listening(settings: Settings) -> Iterator[Callable[[Ward, Callable[[Ward], bool]], None]]:
+def listening(
+    settings: Settings, companion: Companion | None = None
+) -> Iterator[Callable[[Ward, Callable[[Ward], bool]], None]]:
     """Take the port, before any long work. Give the function that serves a ward on it."""
     with contextlib.suppress(IctalError):  # it becomes a fault, and the beds are watched
         (users := Users(settings.db)).refresh()
-    access = Access(
-        settings.host, settings.token, settings.allow_host, settings.allow_origin, users
-    )
+    own_token = secrets.token_hex(32) if companion and not settings.token else None
+    hosts = [*settings.allow_host, *filter(None, [urlsplit(settings.dashboard or "").hostname])]
+    access = Access(settings.host, settings.token, hosts, settings.allow_origin, users, own_token)
     _check_tls(settings)
     allow_more_files()
 
@@ -150,7 +163,12 @@ def listening(settings: Settings) -> Iterator[Callable[[Ward, Callable[[Ward], b
         ward.hub.threads.start("list of users", lambda: _follow(users, stopped))
         gc.freeze()  # a full collection over the imported libraries would delay an alarm
         sys.setswitchinterval(0.001)  # how long scoring waits for the loop to give way
-        _Server(config, ward, feed, done).run([listener])
+        place = settings.host, listener.getsockname()[1], bool(settings.tls_cert)
+        ward.phone_url = lambda: settings.dashboard or phone_url(*place)
+        with contextlib.ExitStack() as beside:
+            if companion:
+                beside.enter_context(companion(ward, own_url(*place), settings.token or own_token))
+            _Server(config, ward, feed, done).run([listener])
 
     stopped = threading.Event()
     with _bind(settings.host, settings.port) as listener, contextlib.ExitStack() as stack:

@@ -25,6 +25,7 @@ def hello(ward: Ward, streams: Collection[str], user: User | None = None) -> Hel
         "protocol": 1,
         "time": stamp(ward.hub.clock.wall()),
         "zone": own_zone(ward.hub.clock.wall()),
+        "dashboard": ward.phone_url(),
         "user": user,
         "log_id": ward.hub.log_id,
         "run_id": ward.hub.run_id,

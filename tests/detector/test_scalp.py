@@ -9,6 +9,7 @@ from detector.features.extractor import GAIN_POWERS, SPECTRAL, FeatureSettings
 from detector.features.wavelets import DB16_FEATURES
 from detector.frames import SignalPath
 from detector.quality.status import Status
+from detector.scorers.features import FeatureScorer
 from models import load_model
 from replay.marks.annotations import Interval
 from replay.playing.synthetic import synthesize
@@ -18,7 +19,10 @@ EVERYTHING = FeatureSettings((*DB16_FEATURES, "max_d3", *SPECTRAL))
 
 
 def features_of(chunks, labels, rate_hz=256):
-    path = SignalPath(EVERYTHING, choose_montage(labels, rate_hz, labels))
+    path = SignalPath(
+        FeatureScorer(EVERYTHING, (montage := choose_montage(labels, rate_hz, labels)).names),
+        montage,
+    )
     return np.concatenate([frames.features for chunk in chunks for frames in path.push(chunk)])
 
 

@@ -99,7 +99,10 @@ def test_a_stream_that_crashes_in_its_own_recovery_runs_again_beside_the_others(
     turns = []
 
     class Replay:
-        stream, stop = SimpleNamespace(source=SimpleNamespace(live=False)), threading.Event()
+        stream = SimpleNamespace(
+            source=SimpleNamespace(live=False), model=SimpleNamespace(own=None)
+        )
+        stop = threading.Event()
 
         def run(self, start):
             turns.append(self)

@@ -36,6 +36,7 @@ class Bench:
     def __init__(self):
         self.now, self.events, self.states, self.sights = 0.0, [], [], []
         self.clock, self.lock, self.state = Clock(lambda: self.now), threading.RLock(), State()
+        self.score_listeners = []
         self.threads = SimpleNamespace(guard=contextlib.nullcontext)
 
     clear_fault = Hub.clear_fault

@@ -80,6 +80,12 @@ class Broker(_Server):
         client.loop_start()
         until(lambda: ready)
 
+    def unsubscribe(self):
+        done = []
+        self._client.on_unsubscribe = lambda *_: done.append(True)
+        self._client.unsubscribe("ictal/#")
+        until(lambda: done)
+
     def __exit__(self, *_):
         self._client.disconnect()
         self._client.loop_stop()

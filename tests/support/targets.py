@@ -4,6 +4,7 @@ import json
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qsl
 
 
 class Target:
@@ -14,7 +15,7 @@ class Target:
 
     def __init__(self, mode="up", port=0):
         self.mode, self.got, self.times, self.tries = mode, [], [], 0
-        self.calls, target = [], self
+        self.calls, self.answer, target = [], b"", self
 
         class Handler(BaseHTTPRequestHandler):
             def do_GET(self):
@@ -32,10 +33,14 @@ class Target:
                     time.sleep(0.02)
                 if mode == "up":
                     target.times.append(time.time())
-                    target.got.append(json.loads(body) | {"path": self.path})
+                    fields = (
+                        json.loads(body) if body[:1] == b"{" else dict(parse_qsl(body.decode()))
+                    )
+                    target.got.append(fields | {"path": self.path})
                 self.send_response(mode if isinstance(mode, int) else 200 if mode == "up" else 500)
                 self.send_header("Location", "/moved")
                 self.end_headers()
+                self.wfile.write(target.answer)
 
             def log_message(self, *_):
                 pass

@@ -126,6 +126,11 @@ def _brainvision(stage: _Stage) -> MneRecording:
     return MneRecording(raw, [path, samples], marks, breaks, stored_units=dict(rows))
 
 
+def as_opened(raw: Any) -> MneRecording:
+    """Take a user's own Raw, with its marks counted from its first sample."""
+    return MneRecording(raw, [], _marks_of(raw.annotations, raw.first_time))
+
+
 def _marks_of(annotations: Any, origin_s: float = 0.0) -> list[Mark]:
     lengths_s = np.nan_to_num(annotations.duration).tolist()
     times = (annotations.onset - origin_s).tolist(), lengths_s

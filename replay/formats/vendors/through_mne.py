@@ -18,7 +18,7 @@ from detector.channels.units import is_voltage, microvolts_per
 from detector.errors import IctalError
 from replay.formats.reader import BLOCK_BYTES, Trace, lay_out, require_rate, true_span
 from replay.formats.timeline import GAP
-from replay.formats.vendors.openers import open_raw
+from replay.formats.vendors.openers import as_opened, open_raw
 from replay.text import require_file
 
 _EEG_KINDS = ("eeg", "ecog", "seeg", "dbs", "misc", "bio")
@@ -40,11 +40,14 @@ def _readable(path: Path) -> Iterator[None]:
 
 
 class MneFile:
-    def __init__(self, path: Path) -> None:
-        require_file(path, "recording")
+    """Reads a file, or a `raw` that is open already, which `path` then only names."""
+
+    def __init__(self, path: Path, raw: Any = None) -> None:
+        if raw is None:
+            require_file(path, "recording")
         self._path = path
         with _readable(path):
-            self._opened = opened = open_raw(path)
+            self._opened = opened = open_raw(path) if raw is None else as_opened(raw)
             self._raw = raw = opened.raw
             self.files, self.start = opened.files, opened.start
             self._rate_hz = require_rate(path, round(float(raw.info["sfreq"]), 6))

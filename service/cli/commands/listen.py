@@ -56,5 +56,6 @@ def listen(
         ca_file=ca_file,
     )
     if phones.test:
-        return listener.send_trials(phones, kinds, services[0].place.dashboard)
+        place = services[0].place
+        return listener.send_trials(phones, kinds, place.dashboard * place.opens)
     listener.follow(services, phones, Program(program) if program else None, stream, as_json)

@@ -130,9 +130,11 @@ def review(
 
         def open_the_rest() -> None:
             while waiting and not stopped.is_set():
-                opener.open(waiting.pop())
+                opener.open(waiting[-1])
+                waiting.pop()
             batch.report(len(found))
 
+        ward.is_scoring_files = lambda: bool(waiting) or background.is_busy
         try:
             until = REAL.steady() + _OPEN_FIRST_S
             while waiting and not (ward.beds and REAL.steady() > until):

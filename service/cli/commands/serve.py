@@ -76,6 +76,8 @@ def serve(
     lsl: Annotated[
         list[str] | None, Option(metavar="NAME", help="Read this LSL stream. Repeatable.")
     ] = None,
+    board: options.Board = None,
+    board_option: options.BoardOption = None,
     config: Annotated[
         Path | None, Option(metavar="FILE", help="A TOML file of streams and settings.")
     ] = None,
@@ -130,6 +132,31 @@ def serve(
     lsl_markers: Annotated[
         str | None, Option(metavar="NAME", help="Send the events to an LSL outlet of this name.")
     ] = None,
+    lsl_scores: Annotated[
+        str | None, Option(metavar="NAME", help="Send each bed's score to an LSL outlet, at 1 Hz.")
+    ] = None,
+    watch_hours: options.WatchHours = None,
+    notify: Annotated[
+        list[str] | None,
+        Option(metavar="URL", envvar="ICTAL_NOTIFY", help="Send alarms to this phone. Repeatable."),
+    ] = None,
+    escalate: Annotated[
+        list[str] | None, Option(metavar="URL", help="Send what is unanswered here. Repeatable.")
+    ] = None,
+    heartbeat: Annotated[
+        str | None,
+        Option(metavar="URL", help="Call this outside watcher while alarms get through."),
+    ] = None,
+    fault_after: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="Blindness that rings the phone.  [default: 30]"),
+    ] = None,
+    dashboard: Annotated[
+        str | None, Option(metavar="URL", help="The dashboard's address, as a phone reaches it.")
+    ] = None,
+    sound: Annotated[
+        bool, Option("--sound", help="Sound alarms on this machine's speaker.")
+    ] = False,
     wait_for_client: Annotated[
         bool, Option("--wait-for-client", help="Start a replay when a client has subscribed.")
     ] = False,
@@ -142,22 +169,29 @@ def serve(
 ) -> None:
     """Run the service: events, alarms and the dashboard."""
     from detector.errors import IctalError
+    from service.cli.own_listener import OwnListener
     from service.ward.config import Configuration, Settings, build_streams, read_config, validate
     from service.ward.ward import Ward
     from service.web import server
 
-    if bool(config) == bool(edf or lsl):
-        raise IctalError("Give --edf FILE or --lsl NAME, or else --config FILE.")
-    sources = [{"edf": file} for file in edf or ()] + [{"lsl": found} for found in lsl or ()]
+    if bool(config) == bool(edf or lsl or board):
+        raise IctalError("Give --edf FILE, --lsl NAME or --board NAME, or else --config FILE.")
+    if board_option and not board:
+        raise IctalError("--board-option is for a board. Give --board too.")
+    sources: list[dict[str, Any]] = [{"edf": file} for file in edf or ()]
+    sources += [{"lsl": found} for found in lsl or ()]
+    sources += [_given(board=board, board_option=board_option)] if board else []
     scoring = _given(speed=speed, name=name, source_id=source_id, model=model)
-    scoring |= _given(**vars(signal), **vars(marks))
+    scoring |= _given(**vars(signal), **vars(marks), watch_hours=watch_hours)
     if threshold is not None or false_alarms_per_day is not None:  # either overrides both
         scoring |= {"threshold": threshold, "false_alarms_per_day": false_alarms_per_day}
     given = _given(host=host, port=port, db=db, token=token, tls_cert=tls_cert, tls_key=tls_key)
     given |= _given(allow_host=allow_host, allow_origin=allow_origin, max_clients=max_clients)
     given |= _given(clip_days=clip_days, clip_mb=clip_mb, models=models)
-    given |= _given(record_channels=record_channels)
+    given |= _given(record_channels=record_channels, lsl_scores=lsl_scores)
     given |= _given(record_hours=record_hours, record_mb=record_mb, lsl_markers=lsl_markers)
+    given |= _given(notify=notify, escalate=escalate, heartbeat=heartbeat, fault_after=fault_after)
+    given |= _given(dashboard=dashboard, sound=sound or None)
     given |= _given(wait_for_client=wait_for_client or None, exit_when_done=exit_when_done or None)
 
     def read() -> Settings:
@@ -167,6 +201,7 @@ def serve(
 
     configuration = Configuration(read, has_file=bool(config))
     mistakes: list[str] = []
+    keeper = OwnListener.for_settings(configuration.settings)
 
     def done(ward: Ward) -> bool:
         beds = ward.beds.values()
@@ -178,7 +213,7 @@ def serve(
             found = [bed.fault_tracker.mistake for bed in beds if bed.fault_tracker.mistake]
             over = not config and len(found) == len(beds)
         mistakes[:] = found if over else []
-        return over
+        return over and (not keeper or keeper.settled.is_set())
 
     with _serving():
         streams = build_streams(configuration.settings, configuration.model_cache)
@@ -186,7 +221,7 @@ def serve(
             # In a ward, a source that fails is its stream's fault. Alone, the user must mend it.
             with contextlib.suppress(*((IctalError, OSError) if config else ())):
                 streams[place] = replace(stream, montage=stream.source.prepare(stream.model))
-        server.serve(configuration, streams, done)
+        server.serve(configuration, streams, done, keeper.running if keeper else None)
     if mistakes:
         raise IctalError(mistakes[0])
 

@@ -2,12 +2,15 @@
 
 import json
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 from urllib.parse import quote
 
 from typer import Argument, Option
 
 from service.cli import options
+
+if TYPE_CHECKING:
+    from service.client.alarm_client import Follower
 
 BedName = Annotated[str, Argument(metavar="BED", help="The stream's name.")]
 
@@ -27,17 +30,36 @@ class ServiceOptions:
     ca_file: Annotated[str | None, Option(metavar="FILE", help="Trust this certificate.")] = None
     as_json: options.Json = False
 
-    def post(self, route: str, **body: Any) -> None:
+    def client(self) -> "Follower":
         from service.client.alarm_client import Follower
+
+        return Follower(self.url, token=self.token, ca_file=self.ca_file)
+
+    def post(self, route: str, **body: Any) -> None:
         from service.protocol.events import from_json
         from service.protocol.wording import describe
 
         given = {key: value for key, value in body.items() if value is not None}
-        event = Follower(self.url, token=self.token, ca_file=self.ca_file).post(route, given)
+        event = self.client().post(route, given)
         print(json.dumps(event) if self.as_json else describe(from_json(event)))
 
     def act(self, bed: str, action: str, **body: Any) -> None:
         self.post(f"streams/{quote(bed, safe='', errors='replace')}/{action}", **body)
+
+
+def acknowledge(
+    bed: Annotated[str | None, Argument(metavar="BED", help="[default: every bed]")] = None,
+    *,
+    remote: ServiceOptions,
+) -> None:
+    """Answer the raised alarms, which silences the phones and the speaker."""
+    alarms = [alarm for alarm in remote.client().get("alarms") if bed in (None, alarm["stream"])]
+    for alarm in alarms:
+        remote.post(
+            f"alarms/{alarm['id']}/acknowledge?seen={alarm.get('prolonged_id') or alarm['id']}"
+        )
+    if not (alarms or remote.as_json):
+        print("No alarm is raised.")
 
 
 def admit(

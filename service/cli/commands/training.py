@@ -86,7 +86,8 @@ def train(
     from models.training import fitting
 
     check_output(output)
-    recipe = design.recipe(run)
+    if (recipe := design.recipe(run)).own:
+        recipe.own.require_features("A model file")
     choice, (store, workers) = run.choice(recipe.channel), run.machinery()
     tracks, left_out = extract_all(run.dataset(folders, marks), recipe, choice, store, workers)
     for line in left_out_lines([asdict(item) for item in left_out]):
@@ -112,7 +113,12 @@ def evaluate(
     as_json: options.Json = False,
     report: options.Report = None,
     model: Annotated[
-        str | None, Option(metavar="NAME_OR_FILE", help="Score this model; do not cross-validate.")
+        list[str] | None,
+        Option(metavar="NAME_OR_FILE", help="Score this model as it is. Repeat it to compare."),
+    ] = None,
+    predictions: Annotated[
+        list[Path] | None,
+        Option(metavar="DIR", help="Score another tool's SzCORE tables. Repeatable."),
     ] = None,
     folds: Annotated[
         int | None, Option(metavar="N", min=2, help="[default: one for each subject]")
@@ -131,48 +137,61 @@ def evaluate(
     run: RunOptions,
     marks: options.MarkOptions,
 ) -> None:
-    """Cross-validate by subject, or score a given model."""
+    """Cross-validate by subject, or score and compare given models."""
     from detector.errors import IctalError
+    from detector.model import Model
     from models.evaluation import personal, validation
+    from models.evaluation.comparison import compared
+    from models.evaluation.run import score_each
     from models.evaluation.tables import evaluation_tables, left_out_lines
     from models.files import load_model, save_model
     from models.thresholds import with_setting
 
-    if model and (
+    if (model or predictions) and (
         design != ModelOptions() or any((folds, keep_models, shuffle_labels, run.also_train))
     ):
-        raise IctalError("--model scores a trained model as it is. Leave out the training options.")
+        raise IctalError(
+            "--model and --predictions score what is trained. Leave out the training options."
+        )
     if learn_from and report:
         raise IctalError("--learn-from has no report. Leave out --report; --json has every figure.")
     for folder in filter(None, (report, keep_models)):
         folder.mkdir(parents=True, exist_ok=True)
     store, workers = run.machinery()
-    if model:
-        given = with_setting(load_model(model), run.threshold, run.false_alarms_per_day)
-        choice = run.choice(given.channel)
-        done = validation.score_model(run.dataset(folders, marks), given, choice, store, workers)
-    else:
-        recipe = design.recipe(run, shuffle_labels=shuffle_labels)
+    setting = run.threshold, run.false_alarms_per_day
+    models = [with_setting(load_model(name), *setting) for name in model or ()]
+    given: list[Model | Path] = [*models, *(predictions or ())]
+    if learn_from and (predictions or len(models) > 1):
+        raise IctalError("--learn-from judges one model. Give one --model, and no --predictions.")
+    recipe = None if given else design.recipe(run, shuffle_labels=shuffle_labels)
+    for own in filter(
+        None, [*models, recipe.own if recipe else None] if learn_from or keep_models else ()
+    ):
+        own.require_features("--learn-from" if learn_from else "--keep-models")
+    dataset = run.dataset(folders, marks)
+    if recipe:
         choice = run.choice(recipe.channel)
-        done = validation.cross_validate(
-            run.dataset(folders, marks), recipe, choice, store, workers, folds
-        )
-    if learn_from:
-        results, tables = (
-            personal.judge_learning(done, learn_from, workers),
-            personal.learning_tables,
-        )
+        done = validation.cross_validate(dataset, recipe, choice, store, workers, folds)
+        named = [(recipe.name, done)]
+        if keep_models:
+            for subject, kept in validation.fold_models(done, choice.channels[0]).items():
+                save_model(kept, keep_models / f"{quote(subject, safe=' ')}.json")
     else:
-        results, tables = validation.results(done), evaluation_tables
-    for warning in done.warnings:
+        named = score_each(dataset, given, run.choice, marks.labels(), store, workers)
+        done = named[-1][1]
+    if learn_from:
+        results = personal.judge_learning(done, learn_from, workers)
+        tables = personal.learning_tables
+    else:
+        results, tables = compared(named), evaluation_tables
+    for warning in done.warnings if learn_from else results["warnings"]:
         logger.warning("%s", warning)
-    if keep_models:
-        for subject, kept in validation.fold_models(done, choice.channels[0]).items():
-            save_model(kept, keep_models / f"{quote(subject, safe=' ')}.json")
     if as_json:
         print(json.dumps(results, allow_nan=False))
     else:
-        print_lines("Method", [results["method"]])
+        print_lines(
+            "Method", [own.method for _, own in named] if named[1:] else [results["method"]]
+        )
         for table in tables(results):
             print_table(table)
         print_lines("Left out", left_out_lines(results["left_out"]))
@@ -185,7 +204,10 @@ def evaluate(
 
 def calibrate(
     files: options.Files,
-    output: ModelOutput,
+    output: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="The model file to write. Your own code needs none."),
+    ] = None,
     false_alarms_per_day: Annotated[
         float, Option(metavar="N", help="The rate to keep within.")
     ] = 2.0,
@@ -196,15 +218,19 @@ def calibrate(
     marks: options.MarkOptions,
 ) -> None:
     """Fit a model's threshold to one person's seizure-free recordings."""
-    from models.files import load_model, save_model
+    from detector.errors import IctalError
+    from models.files import load_model, save_model, save_threshold
     from models.training import calibration
 
     paths = [Path(file) for file in files]
     check_output(output, paths)
     given = load_model(model or "rusboost").with_threshold(threshold)
+    if not (output or given.own):
+        raise IctalError("Give --output FILE, for the calibrated model.")
     selection = signal.selection(given.channel)
     result = calibration.calibrate(given, paths, selection, false_alarms_per_day, marks.labels())
-    save_model(result.model, output)
+    if output:
+        (save_threshold if given.own else save_model)(result.model, output)
     if not result.supported:
         logger.warning(
             "%.2f h of recording is too short to support %g false alarms a day: that needs %.1f h. "
@@ -217,7 +243,9 @@ def calibrate(
         f"{result.upper_per_24h:.1f} a day (95% interval)",
         "Seizure-free signal cannot show how many seizures this threshold finds.",
     ]
-    print_lines(f"Wrote {output}", lines)
+    if given.own:
+        lines.append(f"Run it with --model {model} --threshold {result.model.rule.threshold:g}")
+    print_lines(f"Wrote {output}" if output else "Calibrated", lines)
 
 
 def learn(
@@ -241,7 +269,7 @@ def learn(
     found = find(recordings)
     check_output(output, [file.path for file in found])
     require_one_person([(file.path, file.root) for file in found])
-    given = load_model(model).with_threshold(threshold)
+    (given := load_model(model).with_threshold(threshold)).require_features("Learning a person")
     selection = signal.selection(given.channel)
     labelled_files = [read_labelled(file.path, selection, marks.labels()) for file in found]
     total_s = sum(labelled.open().recorded_s for labelled in labelled_files)

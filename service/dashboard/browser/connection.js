@@ -34,7 +34,11 @@ export function follow(dispatch) {
 export async function send(path, body) {
   try {
     const signal = AbortSignal.timeout(body ? WRITE_MS : READ_MS);
-    const response = await fetch(path, body ? { method: "POST", body: JSON.stringify(body), signal } : { signal });
+    const headers = { Prefer: "wait=0" }; // it shows a file's findings as they come
+    const response = await fetch(
+      path,
+      body ? { method: "POST", body: JSON.stringify(body), signal } : { headers, signal },
+    );
     const content = await response.json().catch((error) => (response.ok ? Promise.reject(error) : {}));
     return { ok: response.ok, status: response.status, body: content };
   } catch {

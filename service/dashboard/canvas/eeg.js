@@ -251,7 +251,7 @@ export function drawPage(
 export function drawStrip(canvas, { scores, first, last, to, pageS, threshold, spans, moments }) {
   const [pen, { clientWidth: width, clientHeight: height }] = [penOf(canvas), canvas];
   const x = (/** @type {number} */ time) => LEFT + ((time - first) * (width - LEFT)) / Math.max(pageS, last - first);
-  const y = (/** @type {number} */ score) => height - 2 - ((height - 4) * (score - 0.1)) / 0.8;
+  const y = (/** @type {number} */ score) => height - 2 - (height - 4) * score;
   Object.assign(pen, { fillStyle: "#17202a" }).fillRect(LEFT, 0, width, height);
   pen.fillStyle = "#d0182b55";
   for (const [start, end] of spans)

@@ -10,7 +10,7 @@ import { line, penOf } from "./pen.js";
 export function drawScores(canvas, scores, threshold) {
   const [pen, { clientWidth: width, clientHeight: height }] = [penOf(canvas), canvas];
   const step = width / scores.length;
-  const y = (/** @type {number} */ score) => height - (height * (score - 0.1)) / 0.8;
+  const y = (/** @type {number} */ score) => height - height * score;
   scores.forEach((score, index) => {
     if (score === null) return;
     pen.fillStyle = score >= threshold ? "#ffffff" : "#4d86bd";

@@ -120,7 +120,8 @@ const episodeRow = remembered(
       h(
         "span",
         {},
-        episode.channels.join(", ") || (episode.manual ? "Raised by a person" : "Marked"),
+        episode.channels.join(", ") ||
+          (episode.manual ? "Raised by a person" : episode.kind === "mark" ? "Marked" : "Whole head"),
         episode.continues ? " · goes on from an earlier alarm" : "",
         unsaved && " · ▲ not saved",
       ),

@@ -4,13 +4,16 @@ import pytest
 from detector import choose_montage
 from detector.features.extractor import FeatureSettings
 from detector.frames import SignalPath
+from detector.scorers.features import FeatureScorer
 
 TIME_S = np.arange(60 * 256) / 256
 NOISE = np.random.default_rng(0).normal(0, 15, len(TIME_S))
 
 
 def at_the_end(signal, *names):
-    path = SignalPath(FeatureSettings(names), choose_montage(["a"], 256, "a"))
+    path = SignalPath(
+        FeatureScorer(FeatureSettings(names), ["EEG"]), choose_montage(["a"], 256, "a")
+    )
     return path.push(NOISE + signal)[-1].features[-1, 0].tolist()
 
 

@@ -12,6 +12,7 @@ from detector.channels.resample import delay_s
 from detector.features.extractor import FeatureSettings
 from detector.features.sliding import SlidingFeatures
 from detector.frames import SignalPath
+from detector.scorers.features import FeatureScorer
 from models import load_model
 from replay.playing.synthetic import synthesize
 from tests.support.signals import scores_of, seizure_signal
@@ -33,7 +34,9 @@ def windows_of(signal):
 
 
 def streamed(chunks, settings=None, rate_hz=256):
-    path = SignalPath(settings or FeatureSettings(), choose_montage(["FT10-T8"], rate_hz))
+    path = SignalPath(
+        FeatureScorer(settings or FeatureSettings(), ["EEG"]), choose_montage(["FT10-T8"], rate_hz)
+    )
     return np.concatenate([f.features[:, 0] for chunk in chunks for f in path.push(chunk)])
 
 
@@ -90,7 +93,7 @@ def test_fast_path_holds_for_any_window_length(window_s):
 def test_a_simulated_week_leaves_no_drift():
     hour = synthesize(3600)
     hour[100_000:100_010] += 20_000
-    path = SignalPath(FeatureSettings(), choose_montage(["FT10-T8"], 256))
+    path = SignalPath(FeatureScorer(FeatureSettings(), ["EEG"]), choose_montage(["FT10-T8"], 256))
     for _ in range(7 * 24):
         last = path.push(hour)[-1]
     assert last.end_s[-1] == 7 * 86_400

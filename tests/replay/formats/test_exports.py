@@ -150,7 +150,7 @@ def test_an_unknown_date_is_shown_nowhere(tmp_path):
     fields = {"date": "14.03.79", "time": "23.00.00", "recording": "Startdate X X X X"}
     path, db = edf(tmp_path / "a.edf", {"FT10-T8": SIGNAL}, **fields), tmp_path / "r.db"
     with Service(db, path, command="review") as service:
-        assert "date is unknown" in service.stderr
+        assert "date is unknown" in service.stderr and service.events("seizure_onset")
     succeed("report", "--db", db, "--output", tmp_path / "r.html")
     succeed("export", tmp_path / "out", "--db", db)
     for text in ((tmp_path / "r.html").read_text(), (tmp_path / "out" / "diary.csv").read_text()):

@@ -108,7 +108,6 @@ def test_verdicts_outlast_another_folder_and_another_model(tmp_path):
     db = tmp_path / "review.db"
 
     def episodes(service):
-        until(lambda: service.http.get("/v1/ward").json()[0]["scored"] == 1)
         return sorted(service.http.get("/v1/episodes").json(), key=lambda e: e["onset_s"])
 
     with Service(db, tmp_path / "study", command="review") as service:

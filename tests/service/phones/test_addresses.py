@@ -1,13 +1,20 @@
 """A message counts as sent only if it has arrived, and a failure says why."""
 
 import re
+import time
 
 import apprise
 import jinja2
 import pytest
 
+from service.client.cursor import Position
+from service.phones import runner
 from service.phones.addresses import Address
-from service.phones.notices import TRIALS, trial
+from service.phones.alerts import ServiceLink
+from service.phones.notices import TRIALS, Wording, trial
+from service.phones.recipient import Policy
+from service.phones.state_file import StateFile
+from service.protocol.timestamps import stamp
 from tests.support import ROOT
 from tests.support.brokers import free_port
 from tests.support.processes import ictal, refusal, succeed, until
@@ -140,3 +147,51 @@ def test_a_usage_error_repeats_no_secret(words):
 )
 def test_a_seizure_has_its_services_highest_priority(url, expected):
     assert apprise.Apprise.instantiate(Address(url, "--notify", 1)._urgent_url).priority == expected
+
+
+def test_a_message_that_the_broker_has_nobody_for_is_not_sent(broker):
+    broker.unsubscribe()
+    assert "nobody heard it" in send(f"mqtt://{broker.host}/ictal/a").cause
+
+
+@pytest.fixture
+def pushover(monkeypatch, target):
+    """A server on loopback in Pushover's place, which gives each emergency a receipt."""
+    server = target()
+    server.answer = b'{"status":1,"request":"x","receipt":"r3ceipt"}'
+    plugin = type(apprise.Apprise.instantiate("pover://user@token"))
+    monkeypatch.setattr(plugin, "notify_url", f"http://{server.host}/1/messages.json")
+    return server
+
+
+def test_a_pushover_emergency_is_cancelled_once_it_is_answered_even_after_a_restart(
+    pushover, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(runner, "_CANCEL_AGAIN_S", 0.1)
+
+    def started(*alarms):
+        addresses = [Address("pover://user@token", "--notify", 1)]
+        place, file = {"s": ServiceLink("http://ward/")}, StateFile(tmp_path / "state", "s")
+        own = runner.Runner(place, addresses, [], Policy(), Wording(), file)
+        hello = {"type": "hello", "time": now, "log_id": "log", "run_id": "run", "last_id": 1}
+        hello |= {"streams": [], "alarms": [*alarms], "episodes": [], "faults": []}
+        own.hear("s", hello, Position("log", 1, now))
+        return own
+
+    def cancels():
+        return [body for body in pushover.got if "cancel" in body["path"]]
+
+    now = stamp(time.time())
+    onset = {"id": 1, "type": "seizure_onset", "stream": "a", "time": now}
+    first, limit = started(onset), time.monotonic() + 30
+    (told,) = first._notifier.kept.addresses.values()
+    first.run(lambda: told.ringing or time.monotonic() > limit)
+    first.save()
+    assert pushover.got[0]["priority"] == "2" and not cancels()
+    second, pushover.mode = started(onset), "down"
+    answer = {"id": 2, "type": "acknowledged", "alarm_id": 1, "stream": "a", "time": now}
+    second.hear("s", answer, Position("log", 2, now))
+    second.run(lambda: pushover.tries > 3 or time.monotonic() > limit)
+    pushover.mode = "up"
+    second.run(lambda: cancels() or time.monotonic() > limit)
+    assert cancels()[0] == {"token": "token", "path": "/1/receipts/r3ceipt/cancel.json"}

@@ -359,3 +359,21 @@ def test_the_phone_says_how_long_and_how_many(kind, fields, words):
     desk.event("stream_started")
     desk.event(kind, **fields, burden=burden, **{"alarm_id": 1} if "prolonged" in kind else {})
     assert words in desk.wait(1).last().body and desk.last().urgent
+
+
+def test_a_warning_that_is_late_does_not_say_both_that_a_bed_is_blind_and_that_it_sees():
+    desk = Desk(escalate=())
+    desk.failures["phone"] = Failure("down")
+    desk.wait(40, a="none").wait(10, a="full").failures.clear()
+    body = desk.wait(10).last().body
+    assert body.startswith("a: often not watched since") and "sees" not in body
+
+
+def test_a_service_that_is_back_is_not_watched_again_while_its_bed_is_blind():
+    desk, place = Desk(escalate=()), {"s": ServiceLink("http://ward/")}
+    desk.notifier = Notifier(place, *desk.groups, desk.policy, desk.wording, SavedState(), START)
+    desk.service_status = desk.notifier.statuses["s"]
+    desk.service_status.lose("It does not answer.", START)
+    desk.wait(60, a="none").greet()
+    assert desk.wait(600).titles() == ["UNWATCHED: Ictal", "UNWATCHED: a"]
+    assert desk.wait(100, a="full").last().kind == "watched"

@@ -41,7 +41,9 @@ def test_a_seizure_reaches_ntfy_a_webhook_and_mqtt_past_a_target_that_hangs(
     )
     with (
         serve("--edf", synthetic, "--speed", 100, "--name", BED) as service,
-        listen(service, ICTAL_NOTIFY=" ".join(addresses)) as listener,
+        listen(
+            service, "--dashboard", f"{service.url}/", ICTAL_NOTIFY=" ".join(addresses)
+        ) as listener,
     ):
         until(lambda: phone.messages("s3cret", "SEIZURE") and hook.titled("SEIZURE") and broker.got)
         onset, (ring,) = service.event("seizure_onset"), phone.messages("s3cret", "SEIZURE")
@@ -62,9 +64,10 @@ def test_a_button_answers_its_alarm_and_nothing_else_and_the_phone_hears_of_it(
     synthetic, serve, listen, ntfy, tmp_path
 ):
     phone, other = ntfy(), shutil.copy(synthetic, tmp_path / "other.edf")
+    notify = ("--notify", f"ntfy://{phone.host}/t")
     with (
         serve("--edf", synthetic, "--edf", other, "--speed", 200, token="open-sesame") as service,
-        listen(service, "--notify", f"ntfy://{phone.host}/t", ICTAL_TOKEN="open-sesame"),
+        listen(service, *notify, "--dashboard", service.url, ICTAL_TOKEN="open-sesame"),
     ):
         first, second = until(lambda: len(rings := phone.messages("t", "SEIZURE")) == 2 and rings)
         (button,), (others,) = first["actions"], second["actions"]

@@ -55,7 +55,9 @@ def screens(browser):
         page.add_init_script(AUDIO + FEW_FRAMES)
         page.errors, page.requests, page.expects = [], [], []
         page.on("pageerror", lambda error: page.errors.append(f"{error} {error.stack}"))
-        page.on("console", lambda said: said.type == "error" and page.errors.append(said.text))
+        page.on(
+            "console", lambda s: s.type == "error" and page.errors.append(f"{s.text} {s.location}")
+        )
         page.on("request", lambda request: page.requests.append(request.url))
         opened.append(page)
         return page

@@ -1,9 +1,11 @@
 """Runs a function in a process of its own, where it can hang or crash and take down nothing else.
 
 multiprocessing would run the user's main script again, and pass Ctrl-C on to the child.
+This file is run by its path and imports nothing of Ictal's, so a child has only what it needs.
 """
 
 import contextlib
+import importlib.util
 import os
 import pickle
 import queue
@@ -11,6 +13,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import IO, Any
 
 Send = Callable[[object], None]
@@ -29,22 +32,34 @@ def _read_all(pipe: IO[bytes], take: Send) -> None:
 
 
 def _write(pipe: IO[bytes], message: object) -> None:
-    pipe.write(pickle.dumps(message))
+    pickle.dump(message, pipe, pickle.HIGHEST_PROTOCOL)
     pipe.flush()
 
 
 class Child:
     """Calls `work(receive, send)` in a new process. Only `receive` ever waits.
 
-    What the child prints goes to standard error. It ends when this process does.
+    `work` may be a Python file that has such a function, and is then loaded outside any package.
+    What the child prints goes to standard error. It ends when this process does, unless it
+    `outlives` that: then it receives None. With a `niceness` it gives way to this process.
     """
 
-    def __init__(self, work: Callable[[Receive, Send], object]) -> None:
-        command, pipe = (sys.executable, "-P", "-m", __name__), subprocess.PIPE
-        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, start_new_session=True)
+    def __init__(
+        self,
+        work: Callable[[Receive, Send], object] | Path,
+        outlives: bool = False,
+        niceness: int = 0,
+    ) -> None:
+        command, pipe = (sys.executable, "-P", "-u", __file__), subprocess.PIPE
+        # Linux shares the cores equally among sessions, whatever the niceness within each.
+        apart: dict[str, Any] = {"start_new_session": True} if outlives else {"process_group": 0}
+        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, **apart)
+        if niceness and hasattr(os, "setpriority"):
+            with contextlib.suppress(OSError):
+                os.setpriority(os.PRIO_PROCESS, self._process.pid, os.nice(0) + niceness)
         self._inbox, self._outbox = queue.SimpleQueue[Any](), queue.SimpleQueue[object]()
         self.send = self._outbox.put
-        self.send(work)
+        self.send((work, outlives))
         for carry in (self._carry_out, self._carry_in):
             threading.Thread(target=carry, name="child", daemon=True).start()
 
@@ -86,11 +101,19 @@ def _main() -> None:
     source, sink = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    work, inbox = pickle.load(source), queue.SimpleQueue[Any]()
+    (work, outlives), inbox = pickle.load(source), queue.SimpleQueue[Any]()
+    if isinstance(work, Path):
+        spec = importlib.util.spec_from_file_location("_ictal_work", work)
+        assert spec and spec.loader
+        sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        work = module.work
 
     def listen() -> None:
         _read_all(source, inbox.put)
-        os._exit(0)  # the parent has gone
+        if not outlives:
+            os._exit(0)
+        inbox.put(None)
 
     threading.Thread(target=listen, daemon=True).start()
     with contextlib.suppress(BrokenPipeError):

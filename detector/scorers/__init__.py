@@ -1,0 +1,1 @@
+"""The `Scorer` seam: checked signal in, a score a second out."""

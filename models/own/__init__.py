@@ -1,0 +1,1 @@
+"""A user's own detector: a Python class, or an ONNX network."""
