@@ -54,6 +54,7 @@ figures: .venv/dev
 	$(BIN)/python -m benchmarks.real.quality $(DATA)
 	$(BIN)/python -m benchmarks.real.artefacts $(DATA)
 	$(BIN)/python -m benchmarks.real.burden $(DATA)
+	$(BIN)/python -m benchmarks.real.headsets $(DATA)
 	$(BIN)/python -m benchmarks.real.learning $(DATA)
 	$(BIN)/python -m benchmarks.real.onsets $(DATA)
 
