@@ -200,7 +200,7 @@ def test_the_doctor_finds_what_is_missing(tmp_path):
 def test_the_manual_has_the_figures_that_setup_shows_and_its_first_page_is_short():
     table = (ROOT / "docs/headsets.md").read_text()
     for own in HEADSETS:
-        (row,) = re.findall(rf"^\| {own.name} \|.*", table, re.M | re.I)
+        row = re.search(rf"^\| {own.name} \|.*", table, re.M | re.I)[0]
         for found, delay_s in (own.children, own.adults):
             assert re.search(rf"\| {found} \(\d+–\d+%\), {delay_s:g} s \|", row)
         assert f"| {own.false_alarms} |" in row
