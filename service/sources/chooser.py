@@ -8,6 +8,7 @@ from typing import Any
 
 from detector.channels.montage import Montage
 from detector.errors import IctalError
+from service.clock import REAL
 from service.sources.claims import Claim, Claims
 from service.sources.discovery import Description, delivers, open_inlet, visible
 from service.sources.messages import NewBinding, SourceFault
@@ -16,6 +17,7 @@ from service.sources.outlet_tracker import Outlet, OutletTracker
 logger = logging.getLogger("ictal")
 # liblsl asks by multicast, and its known peers 0.5 s later. A namesake may hear only the second.
 _SETTLE_S = 0.8
+_CATCH_UP_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -151,13 +153,20 @@ class Chooser:
             )
         return next(iter(links or answering), None)
 
-    def is_cut_off(self, link: Link) -> bool:
+    def is_cut_off(self, link: Link, stop: threading.Event) -> bool:
         """Tell a connection that died without a word, as on Wi-Fi, from an outlet that is silent.
 
         Only the first is made again: that would lose the samples which a stalled sender holds.
         """
         own = (outlet for outlet in self._named() if outlet == link.outlet)
-        return any(map(delivers, own)) and not link.inlet.samples_available()
+        if not any(map(delivers, own)):
+            return False
+        # A sender that resumes just now may reach the probe before the bed's own connection.
+        deadline = REAL.steady() + _CATCH_UP_S
+        while not link.inlet.samples_available():
+            if stop.wait(0.01) or REAL.steady() > deadline:
+                return True
+        return False
 
     def has_successor(self, own: Outlet) -> Generator[None, None, bool]:
         """Tell whether the bed's connector has opened a new outlet.

@@ -148,7 +148,7 @@ class LslSource:
             if arrivals.silent and (yield from self.chooser.has_successor(link.outlet)):
                 return
             if now - max(probed, arrivals.heard) > _PROBE_EVERY_S:
-                if self.chooser.is_cut_off(link):
+                if self.chooser.is_cut_off(link, stop):
                     return
                 probed = REAL.steady()
             yield self.chooser.refusal() if arrivals.silent else None

@@ -7,6 +7,7 @@ import pytest
 
 from detector.channels.montage import Selection
 from replay.playing.synthetic import synthesize
+from service.sources import chooser
 from service.sources import inlet as inlets
 from service.sources.outlet_tracker import Outlet, OutletTracker
 from tests.support.outlets import make_outlet, push, unique_name
@@ -95,6 +96,33 @@ def test_a_connection_that_dies_without_a_word_is_made_again(amplifier, monkeypa
     story = []
     until(lambda: story.append(type(next(news)).__name__) or "Samples" in story)
     assert story.count("Connected") == 2
+
+
+def test_a_sender_that_resumes_during_the_probe_loses_none_of_what_it_held(monkeypatch):
+    """The samples reach the probe's connection a moment before the bed's own."""
+    monkeypatch.setattr(inlets, "_PROBE_EVERY_S", 0.2)
+    outlet, held = make_outlet(name := unique_name()), synthesize(8)
+    available, resumed = pylsl.StreamInlet.samples_available, []
+
+    def resume(_):
+        if not resumed:
+            push(outlet, held)
+            resumed.append(time.monotonic())
+        return True
+
+    def lagging(inlet):
+        return 0 if resumed and time.monotonic() < resumed[0] + 0.1 else available(inlet)
+
+    monkeypatch.setattr(chooser, "delivers", resume)
+    monkeypatch.setattr(pylsl.StreamInlet, "samples_available", lagging)
+    story = []
+    for message in inlets.LslSource(name, Selection(["FT10-T8"])).read(
+        threading.Event(), lambda: 32
+    ):
+        story.append(type(message).__name__)
+        assert story.count("Connected") <= 1
+        if story[-1] == "Samples":
+            break
 
 
 def test_lsls_clock_shows_samples_that_are_old_from_the_start(serve, amplifier):
