@@ -68,6 +68,7 @@ def on_disk(tmp_path):
     return {file.relative_to(tmp_path / "out").as_posix(): file.read_bytes() for file in files}
 
 
+@pytest.mark.slow
 def test_it_states_the_size_retries_resumes_and_skips_what_it_has(mirror, tmp_path):
     assert "4 file(s) to fetch, 0.5 MB" in succeed(*mirror.fetch, "--dry-run").stdout
     assert not on_disk(tmp_path)

@@ -240,6 +240,7 @@ def test_a_dask_cluster_gives_equal_results(subjects, tmp_path):
     assert remote == results(Cache(tmp_path / "b"), Workers(1))
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_cleanly_and_the_run_resumes(subjects, tmp_path):
     arguments = ("evaluate", subjects, "--json", "--cache", tmp_path, "--jobs", 2)
     with Process(*arguments, start_new_session=True) as process:

@@ -149,6 +149,7 @@ def test_a_network_takes_its_window_and_channels_from_its_shape(tmp_path, monkey
             on_head(f"{name}.onnx")
 
 
+@pytest.mark.slow
 def test_calibrating_gives_a_threshold_and_no_file_can_name_the_code(subjects, tmp_path):
     asked = (
         "calibrate",

@@ -102,6 +102,7 @@ def test_a_verdict_covers_its_own_stretch_and_no_more(verdict, found_s, known):
     assert is_judged([Event("seizure_offset", found_s[1], **bounds)], [episode]) == known
 
 
+@pytest.mark.slow
 def test_verdicts_outlast_another_folder_and_another_model(tmp_path):
     seizures = [Interval(onset_s, onset_s + 45) for onset_s in (200, 600, 1000)]
     write_synthetic(tmp_path / "study" / "anna" / "night.edf", 1200, seizures)

@@ -134,6 +134,7 @@ def test_a_real_seizure_after_a_cut_is_found_as_soon_as_without_one(data):
     )
 
 
+@pytest.mark.slow
 def test_review_takes_joined_files_as_one_bed(night, tmp_path):
     with Service(tmp_path / "r.db", night, "--join", command="review") as service:
         (bed,) = service.http.get("/v1/streams").json()
@@ -182,6 +183,7 @@ def test_what_can_never_be_done_is_refused(tmp_path):
     assert "no EDF" in refusal(*asked, "--edf", tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wait", ["--wait", "--no-wait"])
 def test_play_passes_the_case_and_the_marks_on(wait, night, serve):
     cut(night / "0.edf", 150, 300, 0, date="31.12.19", recording="")

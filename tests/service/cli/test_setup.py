@@ -59,6 +59,7 @@ def failures(checks):
     return {name for name, own in checks.items() if not own["ok"]}
 
 
+@pytest.mark.slow
 def test_two_commands_lead_from_a_headset_to_a_ring_and_the_doctor_disturbs_neither(
     night, ntfy, tmp_path
 ):

@@ -1,6 +1,8 @@
 import csv
 import json
 
+import pytest
+
 from models import load_model
 from replay.marks.annotations import Interval
 from replay.marks.szcore import write_szcore
@@ -43,6 +45,7 @@ def test_one_line_points_to_scalp_on_a_full_cap_only(synthetic, serve, tmp_path)
         assert "--model scalp" in service.stderr
 
 
+@pytest.mark.slow
 def test_scalp_is_trained_evaluated_and_calibrated(tmp_path):
     for index, person in enumerate("abc"):
         signal = head_signal(BANANA[index : index + 3], 130)[:, :6] * (1 + index / 10)

@@ -62,6 +62,7 @@ def write_faults(db, count):
         log.append([*map(Entry.of, events)])
 
 
+@pytest.mark.slow
 def test_whatever_is_damaged_the_rest_is_whole_and_a_seizure_alarms(stores, tmp_path):
     found = [trial(stores, tmp_path / str(seed), seed) for seed in range(24)]
     assert len({kind for kind, named in found if named}) == 6

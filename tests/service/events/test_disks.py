@@ -81,6 +81,7 @@ def test_monitoring_begins_on_a_disk_that_takes_nothing(mode, existing, disk, se
     assert stored_ids(tmp_path / "log.db")[: last["id"]] == list(range(1, last["id"] + 1))
 
 
+@pytest.mark.slow
 def test_history_that_hangs_delays_no_alarm_and_no_answer(disk, serve, tmp_path):
     with closing(Hub(EventLog(tmp_path / "log.db"))) as hub:
         for _ in range(9000):

@@ -90,6 +90,7 @@ def test_a_button_answers_its_alarm_and_nothing_else_and_the_phone_hears_of_it(
         assert answered["title"].split()[1] == first["title"].split()[1]
 
 
+@pytest.mark.slow
 def test_only_blindness_that_lasts_is_sent_and_it_is_loud(serve, listen, ntfy, tmp_path):
     samples, phone = synthesize(3000), ntfy()
     samples[40 * 256 : 46 * 256], samples[200 * 256 :] = samples[0], -187_500
@@ -102,6 +103,7 @@ def test_only_blindness_that_lasts_is_sent_and_it_is_loud(serve, listen, ntfy, t
     assert "(railed)" in warning["message"]
 
 
+@pytest.mark.slow
 def test_one_listener_follows_two_services_and_its_watcher_hears_while_it_has_both(
     synthetic, quiet, serve, listen, target, tmp_path
 ):
@@ -124,6 +126,7 @@ def test_one_listener_follows_two_services_and_its_watcher_hears_while_it_has_bo
     assert (lost["event"]["type"], lost["event"]["reason"]) == ("fault", "connection_lost")
 
 
+@pytest.mark.slow
 def test_a_listener_does_not_end_without_a_word(quiet, serve, listen, target, tmp_path):
     phone, state = target(), tmp_path / "state.json"
     state.write_text(damaged := '{"version": 2, "services": [')
@@ -140,6 +143,7 @@ def test_a_listener_does_not_end_without_a_word(quiet, serve, listen, target, tm
     assert state.read_text() == damaged
 
 
+@pytest.mark.slow
 def test_only_an_unanswered_alarm_is_escalated(synthetic, serve, listen, target, tmp_path):
     phone, neighbour = target(), target()
     other = shutil.copy(synthetic, tmp_path / "other.edf")

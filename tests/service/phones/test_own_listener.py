@@ -49,6 +49,7 @@ def is_heard(service):
     return "ictal_clients 1" in service.http.get("/metrics").text
 
 
+@pytest.mark.slow
 def test_a_seizure_rings_with_no_link_that_a_phone_cannot_open_and_no_secret_in_ps(
     synthetic, serve, ntfy, listener_of
 ):

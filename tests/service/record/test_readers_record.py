@@ -192,6 +192,7 @@ def test_near_misses_are_the_highest_scores_away_from_any_alarm(serve, tmp_path)
     assert not [time_s for time_s in times_s if 190 < time_s - start_s < 270]
 
 
+@pytest.mark.slow
 def test_the_report_tells_a_mark_from_a_seizure_and_gives_its_corrected_time(serve, tmp_path):
     file = edf(tmp_path / "a.edf", {"FT10-T8": seizure_signal(duration_s=400)}, time="02.58.00")
     options = {"command": "review", "env": os.environ | {"TZ": "UTC"}}

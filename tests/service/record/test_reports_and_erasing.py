@@ -97,6 +97,7 @@ def test_detect_mirrors_folders_goes_past_a_bad_file_and_spares_peoples_tables(f
     assert result.stdout.count("1 seizure found") == 2
 
 
+@pytest.mark.slow
 def test_recordings_are_reviewed_in_place_once_and_exported_by_person(folder, tmp_path):
     def digests():
         return {p: hashlib.sha256(p.read_bytes()).digest() for p in folder.rglob("*.*")}

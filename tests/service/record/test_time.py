@@ -124,6 +124,7 @@ def test_a_turned_bit_shows_in_any_piece_clip_or_row(tmp_path):
     assert {sum(map(len, past.rows(0, 1e12))) for _ in turned(trends, 20)} == {count - 1}
 
 
+@pytest.mark.slow
 def test_after_a_fast_replay_an_alarm_has_one_time_everywhere(serve, tmp_path):
     env = os.environ | {"TZ": (zone := "Asia/Kathmandu")}
     path = edf(tmp_path / "x.edf", {"FT10-T8": np.append(synthesize(600), seizure_signal())})

@@ -18,6 +18,7 @@ from tests.support.boards import cyton_file, playback, synthetic_head
 from tests.support.processes import refusal, until
 
 
+@pytest.mark.slow
 def test_a_real_seizure_alarms_through_a_board_as_from_its_samples(data, serve, tmp_path):
     import mne
 
@@ -61,7 +62,6 @@ def test_a_board_that_falls_silent_hangs_or_crashes_is_a_fault_and_is_opened_aga
 
 def test_lost_packets_keep_their_place_in_time(serve, tmp_path):
     eeg, lost = synthetic_head(60), np.arange(250, 5000) % 250 < 100
-    eeg[40 * 250 :, 0] = 0
     file = cyton_file(tmp_path / "a.csv", eeg, 40, 250 + np.flatnonzero(lost))
     with serve(*playback(file), "--model", "scalp") as service:
         until(lambda: service.stream()["signal_time_s"] >= 59)

@@ -113,6 +113,7 @@ def test_every_amplifier_gives_the_onset_and_loses_no_sample(serve, tmp_path):
         assert reasons <= {"no_data", "not_scoring"}  # each outlet is silent until its turn
 
 
+@pytest.mark.slow
 def test_silence_interrupts_the_episode_and_dropped_samples_count(serve):
     outlet, signal = make_outlet(name := unique_name()), seizure_signal()
     with serve("--lsl", name) as service:
@@ -138,6 +139,7 @@ def test_volts_that_claim_to_be_microvolts_are_a_fault(serve):
         assert "--unit V" in service.event("fault", reason="amplitude_too_low")["detail"]
 
 
+@pytest.mark.slow
 def test_a_killed_outlet_is_a_fault_and_its_successor_is_picked_up(tmp_path):
     faults, recoveries = outlet_rounds(tmp_path, 2)
     assert len(faults) == len(recoveries) == 2

@@ -66,6 +66,7 @@ def test_the_other_beds_amplifier_is_never_taken_and_the_own_is_on_its_return(se
         assert sources(service) == ["A", "A, with a new id"] and not other.outlet.have_consumers()
 
 
+@pytest.mark.slow
 def test_a_silent_outlet_gives_way_to_its_twin_and_to_no_other(serve, amplifier):
     old = amplifier(name := unique_name(), "A")
     with serve("--lsl", name) as service:

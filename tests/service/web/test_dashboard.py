@@ -47,6 +47,7 @@ def test_an_alarm_is_shown_sounded_reviewed_and_acknowledged_on_a_phone(page, sy
         assert page.evaluate("window.hacked") is None
 
 
+@pytest.mark.slow
 def test_a_fault_and_a_silent_connection_are_alarms_of_their_own(page, serve, tmp_path):
     samples = synthesize(3000)
     samples[5 * 256 :] = 0
@@ -109,6 +110,7 @@ def centre(locator):
     return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
+@pytest.mark.slow
 def test_a_ward_fits_one_screen_and_a_click_answers_only_the_alarm_that_was_seen(page, beds):
     def answered():
         page.wait_for_timeout(300)

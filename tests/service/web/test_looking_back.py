@@ -2,12 +2,14 @@ import re
 import time
 from datetime import datetime
 
+import pytest
 from playwright.sync_api import expect
 
 from replay.marks.annotations import Interval
 from replay.playing.synthetic import write_synthetic
 
 
+@pytest.mark.slow
 def test_the_night_is_paged_by_clock_and_a_mark_goes_on_the_page_that_is_shown(
     page, serve, tmp_path
 ):

@@ -1,5 +1,6 @@
 """A person raises the alarm, and screens, programs and metrics show the burden."""
 
+import pytest
 from playwright.sync_api import expect
 
 from replay.marks.annotations import Interval
@@ -30,6 +31,7 @@ def test_no_stale_stay_refuses_an_alarm_and_a_review_or_a_person_ends_it(serve):
         assert service.event("seizure_offset", alarm_id=again["id"])["reason"] == "ended"
 
 
+@pytest.mark.slow
 def test_the_card_shows_the_burden_and_its_button_rings_every_screen(serve, screens, axe, tmp_path):
     seizures = [Interval(60 + 400 * n, 320 + 400 * n) for n in range(3)]
     night = write_synthetic(tmp_path / "bed.edf", 1260, seizures)

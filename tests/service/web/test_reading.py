@@ -20,6 +20,7 @@ def file(tmp_path_factory):
     return edf(tmp_path_factory.mktemp("cap") / "a.edf", signals, marks=[(4, 0, "eyes closed")])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [DESKTOP, PHONE])
 def test_a_reader_changes_the_montage_measures_notes_and_marks(file, size, screens, axe, tmp_path):
     with Service(tmp_path / "r.db", file, "--channel", "F8-T8", command="review") as service:

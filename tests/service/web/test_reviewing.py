@@ -25,6 +25,7 @@ def night(tmp_path_factory):
     return write_synthetic(tmp_path_factory.mktemp("night") / "a.edf", 1200, seizures)
 
 
+@pytest.mark.slow
 def test_a_review_by_keyboard_loses_nothing_to_an_alarm_a_reload_or_back(
     night, screens, serve, axe, tmp_path
 ):
@@ -93,6 +94,7 @@ def test_a_review_by_keyboard_loses_nothing_to_an_alarm_a_reload_or_back(
         expect(page.locator("#review")).to_have_count(0)
 
 
+@pytest.mark.slow
 def test_on_a_phone_the_person_comes_first_and_an_alarm_is_always_in_view(
     night, screens, serve, axe
 ):
@@ -125,6 +127,7 @@ def test_on_a_phone_the_person_comes_first_and_an_alarm_is_always_in_view(
         expect(page.get_by_text("CONNECTION LOST")).to_be_in_viewport(ratio=0.99)
 
 
+@pytest.mark.slow
 def test_a_full_ward_of_alarms_leaves_room_for_the_eeg_and_cuts_no_name(
     screens, serve, axe, tmp_path
 ):
@@ -146,6 +149,7 @@ def test_a_full_ward_of_alarms_leaves_room_for_the_eeg_and_cuts_no_name(
         axe(page, "ward")
 
 
+@pytest.mark.slow
 def test_each_file_says_how_much_of_it_awaits_review(night, screens, axe, tmp_path):
     for name, seizures in (("first", [Interval(40, 85)]), ("second", [])):
         file = tmp_path / "files" / f"a-long-export-from-the-hospital-system-{name}.edf"

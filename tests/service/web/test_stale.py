@@ -71,6 +71,7 @@ def test_each_route_refuses_what_was_meant_for_the_last_person(ward):
             SCHEMA.validate(message)
 
 
+@pytest.mark.slow
 def test_the_page_acts_only_on_the_person_and_the_review_that_it_showed(page, ward):
     page.goto(ward.url)
     page.expects.append("409")

@@ -155,6 +155,7 @@ def test_a_card_admits_pauses_and_discharges(page, serve, config):
         assert page.evaluate("window.hacked") is None
 
 
+@pytest.mark.slow
 def test_every_standing_alarm_is_in_view_and_none_outlives_its_log(page, serve, config, tmp_path):
     write_synthetic(tmp_path / "fit.edf", 90, [Interval(35, 90)])
     beds = "".join(f"[[stream]]\nname = 'b{i}'\nedf = 'fit.edf'\nspeed = 99\n" for i in range(7))

@@ -128,6 +128,7 @@ def test_beyond_loopback_a_list_that_has_gone_lets_nobody_in(tmp_path):
         Access("0.0.0.0", users=users)
 
 
+@pytest.mark.slow
 def test_a_link_leads_through_signing_in_and_the_page_says_who_and_when_it_is_over(
     ward, screens, axe
 ):
