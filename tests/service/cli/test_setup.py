@@ -1,5 +1,6 @@
 """``ictal setup`` and ``ictal doctor``, with BrainFlow's playback board and a real ntfy."""
 
+import itertools
 import json
 import os
 import pty
@@ -23,7 +24,7 @@ from service.setup.headsets import HEADSETS
 from tests.support import ROOT
 from tests.support.boards import CYTON, cyton_file, playback, synthetic_head
 from tests.support.brokers import free_port
-from tests.support.outlets import make_outlet, push, unique_name
+from tests.support.outlets import make_outlet, unique_name
 from tests.support.processes import ICTAL, Process, ictal, refusal, succeed, until
 
 
@@ -119,8 +120,8 @@ def test_a_person_is_asked_what_no_flag_has_said(target, tmp_path):
     process, shown, done = subprocess.Popen(command, cwd=tmp_path, **streams), [], threading.Event()
 
     def play():
-        for second, rows in enumerate(synthetic_head(600).reshape(-1, 250, 8)):
-            push(outlet, rows, second, 250)
+        for second, rows in enumerate(itertools.cycle(synthetic_head(600).reshape(-1, 250, 8))):
+            outlet.push_chunk(rows, 1000.0 + second)
             if done.wait(0.1):
                 return
 
