@@ -109,6 +109,10 @@ class Archive:
             self._cuts.pop(min(self._cuts.copy()), None)
             self._cut_lost_at = self._hub.clock.steady()
 
+    def is_cutting(self, episode_id: int) -> bool:
+        """Tell whether an episode's clip, or a newer form of it, is still to be written."""
+        return episode_id in self._cuts
+
     def check(self) -> None:
         """Raise and clear the faults that time brings. It touches no disk."""
         cause = next(filter(None, (writer.trouble for writer in self._signal_writers)), None)

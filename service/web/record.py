@@ -13,6 +13,7 @@ from typing import Annotated
 from fastapi import APIRouter, Depends, HTTPException, Query, Request
 from fastapi.responses import HTMLResponse, Response
 
+from service.clock import REAL
 from service.folders import folder_name
 from service.reading import lists, pages, traces
 from service.reading.montages import MontageName
@@ -24,7 +25,7 @@ from service.web.downloads import EDF_TYPE, Downloads, attachment
 from service.web.parameters import Streams, bed_of
 from service.web.reader import ReadingProcess, RequestQueue, start_process
 
-_LOOK_S = 0.05
+_LOOK_S, _CUT_WAIT_S = 0.05, 3.0
 _MOST_REPORTS = 8
 _REPORT_POLICY = (
     "default-src 'none'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
@@ -120,8 +121,15 @@ def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
         channels = record.setting.channels
         return await reader.answer(request, traces.live_trace, channels=channels, seconds=seconds)
 
+    async def clip_path(alarm_id: int) -> Path:
+        """Give a clip that is being cut a moment, so that a new episode's is not called missing."""
+        deadline = REAL.steady() + _CUT_WAIT_S
+        while ward.archive.is_cutting(alarm_id) and REAL.steady() < deadline:
+            await asyncio.sleep(_LOOK_S)
+        return folders.clip(alarm_id)
+
     async def clip_file(request: Request, alarm_id: int, make: Callable[..., bytes]) -> Response:
-        made = await reader.answer(request, make, path=folders.clip(alarm_id))
+        made = await reader.answer(request, make, path=await clip_path(alarm_id))
         return Response(made.body, 200, attachment(f"episode-{alarm_id}.edf"), EDF_TYPE)
 
     @api.get("/alarms/{alarm_id}/clip")
@@ -165,7 +173,7 @@ def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
 
     @api.get("/alarms/{alarm_id}/trace")
     async def episode_trace(request: Request, alarm_id: Id) -> Response:
-        return await reader.answer(request, traces.clip_trace, path=folders.clip(alarm_id))
+        return await reader.answer(request, traces.clip_trace, path=await clip_path(alarm_id))
 
     @api.get("/alarms/{alarm_id}/eeg")
     async def episode_eeg(
@@ -175,7 +183,7 @@ def record_routes(ward: Ward, reader: ReadingProcess) -> APIRouter:
         to_s: Moment = 1e12,
         montage: MontageName | None = None,
     ) -> Response:
-        path = folders.clip(alarm_id)
+        path = await clip_path(alarm_id)
         return await reader.answer(
             request, traces.clip_page, path=path, from_s=from_s, to_s=to_s, montage=montage
         )

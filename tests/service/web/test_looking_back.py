@@ -61,3 +61,12 @@ def test_the_night_is_paged_by_clock_and_a_mark_goes_on_the_page_that_is_shown(
         shown = service.http.get("/v1/trends?stream=bed").json()["episodes"]
         assert [episode["verdict"] for episode in shown] == [None, "unsure"]
         assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_the_clip_of_a_new_mark_is_waited_for_and_not_called_missing(serve, tmp_path):
+    with serve("--edf", write_synthetic(tmp_path / "bed.edf", 300), "--speed", 3000) as service:
+        service.event("stream_ended")
+        assert service.http.get("/v1/alarms/999/eeg").status_code == 404
+        for onset_s, form in enumerate(("eeg", "trace", "clip", "clip.edf"), 100):
+            mark = service.http.post("/v1/marks", json={"stream": "bed", "onset_s": onset_s}).json()
+            assert service.http.get(f"/v1/alarms/{mark['id']}/{form}").status_code == 200
