@@ -1,7 +1,7 @@
 """The scorer of a user's own detector, which is shown each window of sound signal."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -11,13 +11,20 @@ from detector.quality.status import Status
 from detector.scorers.scorer import Checked, Scoring
 
 Window = tuple[int, list[bool]]
-"""The sample at which a window begins, and which channels are sound in it."""
+"""The sample of the signal at which a window begins, and which channels are sound in it."""
 
-Instance = Callable[[Floats, Sequence[str], Sequence[Window]], Iterable[Floats | str]]
-"""Takes a row of signal for each channel, and answers for each window.
 
-An answer is one score, or one for each sound channel, or the words for why there is none.
-"""
+class Windows(NamedTuple):
+    """A row of `signal` for each channel, from the stream's sample `first`, and `each` window."""
+
+    signal: Floats
+    first: int
+    channels: Sequence[str]
+    each: Sequence[Window]
+
+
+Instance = Callable[[Windows], Iterable[Floats | str]]
+"""Answers for each window: one score, or one for each sound channel, or why there is none."""
 
 
 class OwnDetector(Protocol):
@@ -38,7 +45,7 @@ class WindowScorer:
     def __init__(self, own: OwnDetector, channels: Sequence[str]) -> None:
         self.window_s, self._channels, self._instance = own.window_s, channels, own.start()
         self._before: Floats = np.zeros((len(channels), (own.window_s - 1) * RATE_HZ))
-        self._failed = False
+        self._first, self._failed = 0, False
 
     def note_episode(self, is_open: bool) -> None:
         pass
@@ -54,7 +61,8 @@ class WindowScorer:
             [],
         )
         windows = [(row * RATE_HZ, sound[row].tolist()) for row in rows]
-        answers = self._instance(signal, self._channels, windows) if windows else ()
+        first, self._first = self._first, self._first + count * RATE_HZ
+        answers = self._instance(Windows(signal, first, self._channels, windows)) if rows else ()
         for row, answer in zip(rows, answers, strict=True):
             time_s, failed = float(checked.end_s[row]), isinstance(answer, str)
             if isinstance(answer, str):

@@ -19,6 +19,8 @@ from typing import IO, Any
 Send = Callable[[object], None]
 Receive = Callable[[], Any]
 _END = object()
+# glibc would hand each large array back to the system, and fault the next one in again.
+_REUSE_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**26)}
 
 
 class ChildEndedError(Exception):
@@ -53,7 +55,8 @@ class Child:
         command, pipe = (sys.executable, "-P", "-u", __file__), subprocess.PIPE
         # Linux shares the cores equally among sessions, whatever the niceness within each.
         apart: dict[str, Any] = {"start_new_session": True} if outlives else {"process_group": 0}
-        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, **apart)
+        env = _REUSE_MEMORY | os.environ
+        self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=env, **apart)
         if niceness and hasattr(os, "setpriority"):
             with contextlib.suppress(OSError):
                 os.setpriority(os.PRIO_PROCESS, self._process.pid, os.nice(0) + niceness)

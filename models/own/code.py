@@ -18,7 +18,7 @@ from detector.channels.montage import ALL_PAIRS
 from detector.decision.episodes import EpisodeRule
 from detector.errors import IctalError
 from detector.model import Model
-from detector.scorers.windows import Instance, Window
+from detector.scorers.windows import Instance, Windows
 from models.jobs.cache import file_digest
 from models.jobs.child import Child, ChildEndedError
 from models.own import host
@@ -70,6 +70,7 @@ class Remote:
         if not spare:
             self.send(1, "load", *code.source, sys.path)
         self.send(1, "new", code.fitted, code.window_s)
+        self._sent_until = 0
 
     @property
     def owed(self) -> int:
@@ -79,6 +80,12 @@ class Remote:
     def send(self, answers: int, *call: object) -> None:
         self._owed[0] += answers
         self._child.send(call)
+
+    def ask(self, windows: Windows) -> None:
+        """Have windows scored. Only new samples are sent: a long window is megabytes."""
+        signal, first, channels, each = windows
+        known, self._sent_until = max(0, self._sent_until - first), first + signal.shape[1]
+        self.send(len(each), "score", signal[:, known:], channels, each, known)
 
     def receive(self, timeout_s: float | None = None) -> Any:
         """Return the next answer, or raise `TimeoutError` or `OwnCodeError`."""
@@ -105,12 +112,10 @@ class Remote:
         self._owed[0] += 1
         self._child.close()
 
-    def __call__(
-        self, signal: Floats, channels: Sequence[str], windows: Sequence[Window]
-    ) -> list[Floats]:
+    def __call__(self, windows: Windows) -> list[Floats]:
         self.settle()
-        self.send(len(windows), "score", signal, channels, windows)
-        return [self.receive() for _ in windows]
+        self.ask(windows)
+        return [self.receive() for _ in windows.each]
 
 
 def _release(key: object, child: Child, owed: Sequence[int]) -> None:
@@ -161,9 +166,9 @@ class OwnCode:
             return Remote(self)
         own = self._host()[0]
 
-        def score(signal: Floats, names: Sequence[str], windows: Sequence[Window]) -> list[Floats]:
+        def score(windows: Windows) -> list[Floats]:
             with _in_place(self.source):
-                return [*own.score(signal, names, windows)]
+                return [*own.score(windows.signal, windows.channels, windows.each)]
 
         return score
 

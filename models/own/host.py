@@ -92,6 +92,7 @@ class Host:
     def __init__(self, given: Any = None) -> None:
         self._given, self._file = given, ""
         self.instance: Any = None
+        self._signal: Floats = np.empty((0, 0))
 
     def load(self, target: str, name: str, folder: str, paths: Sequence[str]) -> Iterator[None]:
         if not name:
@@ -129,9 +130,17 @@ class Host:
         yield facts | {"can_fit": callable(getattr(own, "fit", None)), "file": self._file}
 
     def score(
-        self, signal: Floats, channels: Sequence[str], windows: Sequence[tuple[int, list[bool]]]
+        self,
+        signal: Floats,
+        channels: Sequence[str],
+        windows: Sequence[tuple[int, list[bool]]],
+        known: int = 0,
     ) -> Iterator[Floats]:
-        """Leave out the channels that are not sound, or with `zero_fill` give zeros for them."""
+        """Score windows of a signal, which follows the last `known` samples of the call before.
+
+        Channels that are not sound are left out, or with `zero_fill` given as zeros.
+        """
+        self._signal = signal = np.hstack((self._signal[:, -known:], signal)) if known else signal
         size, fills = (
             int(self.instance.window_s) * _RATE_HZ,
             getattr(self.instance, "zero_fill", False),

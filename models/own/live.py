@@ -1,12 +1,12 @@
 """Runs a user's detector for a live bed, where its failure is a fault and it is started again."""
 
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from detector.arrays import RATE_HZ, Floats
-from detector.scorers.windows import Window
+from detector.arrays import Floats
+from detector.scorers.windows import Windows
 from models.own.code import LOADING_S, OwnCode, OwnCodeError, Remote
 
 logger = logging.getLogger("ictal")
@@ -48,26 +48,22 @@ class _Supervised:
         self._cause, self._behind_s = "", _BEHIND_S - _FIRST_SCORE_S
         self._retry_s, self._due, self._scored = 1.0, 0.0, 0
 
-    def __call__(
-        self, signal: Floats, channels: Sequence[str], windows: Sequence[Window]
-    ) -> list[Floats | str]:
+    def __call__(self, windows: Windows) -> list[Floats | str]:
         answers: list[Floats | str] = []
         try:
-            if not self._cause or self._is_back(signal, channels, windows[-1]):
-                for answer in self._score(signal, channels, windows):
+            if not self._cause or self._is_back(windows):
+                for answer in self._score(windows):
                     answers.append(answer)
         except (OwnCodeError, OSError) as error:
             self._fail(error)
-        return answers + [self._cause] * (len(windows) - len(answers))
+        return answers + [self._cause] * (len(windows.each) - len(answers))
 
-    def _score(
-        self, signal: Floats, channels: Sequence[str], windows: Sequence[Window]
-    ) -> Iterator[Floats]:
+    def _score(self, windows: Windows) -> Iterator[Floats]:
         assert self._remote
         while self._remote.owed:
             self._receive(LOADING_S)
-        self._remote.send(len(windows), "score", signal, channels, windows)
-        for _ in windows:
+        self._remote.ask(windows)
+        for _ in windows.each:
             began = self._clock()
             answer = self._receive(1 + _BEHIND_S - self._behind_s)
             first = self._behind_s < 0
@@ -87,13 +83,12 @@ class _Supervised:
                 if self._clock() >= until or not self._live.waiting():
                     raise
 
-    def _is_back(self, signal: Floats, channels: Sequence[str], window: Window) -> bool:
+    def _is_back(self, windows: Windows) -> bool:
         now = self._clock()
         if not self._remote:
             if now >= self._due:
                 self._remote, self._due = Remote(self._live.code), now + LOADING_S
-                last = signal[:, window[0] : window[0] + self._live.window_s * RATE_HZ]
-                self._remote.send(1, "score", last, channels, [(0, window[1])])
+                self._remote.ask(windows._replace(each=windows.each[-1:]))
             return False
         try:
             self._remote.settle(0)

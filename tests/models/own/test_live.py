@@ -51,6 +51,31 @@ def test_a_failure_is_one_fault_that_lasts_until_it_scores_again(misdeed, tmp_pa
     until(lambda: hears("seizure_onset", seizing))
 
 
+def test_its_process_sees_the_right_window_after_a_blind_spell_and_after_a_restart(tmp_path):
+    spelling, flag = write_detector(tmp_path / "mine.py")
+    model, seconds = load_model(spelling), synthesize(900).reshape(-1, 256)
+    seconds[20:30] = np.nan
+    own = live.LiveCode(model.own, lambda: 5 * REAL.steady(), lambda: True)
+    detector, coming, scored = Detector(replace(model, own=own)), iter(seconds), {}
+
+    def scores():
+        known = len(scored)
+        for step in detector.steps(next(coming)):
+            timed = zip(step.frames.end_s.astype(int), step.pooled_score, strict=True)
+            scored.update((end_s, score) for end_s, score in timed if np.isfinite(score))
+        return len(scored) > known
+
+    assert [scores() for _ in range(80)][-1]
+    flag.touch()
+    assert not scores()
+    flag.unlink()
+    until(scores)
+    assert scores() and scores()
+    for end_s, score in scored.items():
+        step_uv = np.abs(np.diff(seconds[end_s - 4 : end_s].ravel())).mean()
+        assert score == pytest.approx(step_uv / (step_uv + 10), rel=1e-9)
+
+
 def test_a_hung_model_blinds_its_own_bed_and_no_route_can_load_code(serve, synthetic, tmp_path):
     spelling, flag = write_detector(tmp_path / "mine.py", "hangs")
     write_detector(tmp_path / "unlisted.py")
