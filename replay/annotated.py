@@ -34,7 +34,8 @@ def _findings(events: Sequence[Event], end_s: float) -> list[Mark]:
         if event.type == "seizure_offset":
             marks.append(Mark(onset_s, (event.estimated_offset_s or 0.0) - onset_s, DETECTED))
         elif event.type == "seizure_onset":
-            marks.append(Mark(time_s, 0, f"alarm raised on {', '.join(event.leading_channels)}"))
+            where = ", ".join(event.leading_channels)
+            marks.append(Mark(time_s, 0, f"alarm raised on {where}" if where else "alarm raised"))
         elif event.type == "seizure_prolonged":
             marks.append(Mark(time_s, 0, f"alarm raised again: {event.reason}"))
         elif event.type == "fault" and event.reason != "gap":

@@ -118,11 +118,13 @@ _NONE_COUNTED = re.compile(
 )
 # Ictal's own notes, and those that Nihon Kohden's recorders write by themselves.
 _MACHINES_OWN = re.compile(
-    r"no data|alarm raised|interrupted: \w+|(rec (start|stop|end)|imp check|photo|cal|sens)\b.*"
+    r"no data|alarm raised( on .+| again: \w+)?|interrupted: \w+"
+    r"|(rec (start|stop|end)|imp check|photo|cal|sens)\b.*"
     r"|pat \S+ (eeg|cal)|(reset|filter|ac filter|av delete|[am][12]\W*[am][12]) *(on|off)?",
     re.IGNORECASE,
 )
-
+NOTE_PREFIXES = {"note": "added note: ", "dose": "dose: "}
+"""Free text that Ictal hands out. It may speak of a seizure, but never marks one or its end."""
 
 _MOST_WORDINGS = 20_000
 _LONG_NUMBER = re.compile(r"(?!0+\b)\d{2,}")
@@ -204,6 +206,9 @@ def _meaning(text: str, also: tuple[tuple[str, ...], ...] = ()) -> Meaning:
         for place, word in enumerate(clause)
         if _TERM.fullmatch(word) and not (place and _TERM.fullmatch(clause[place - 1]))
     ]
+    if text.startswith((*NOTE_PREFIXES.values(),)):
+        doubt = {Meaning.SEIZURE, Meaning.END, Meaning.UNKNOWN} & set(found)
+        return Meaning.UNKNOWN if doubt else Meaning.OTHER
     if words & _NOT_EPILEPTIC:
         return Meaning.UNKNOWN if words & _DOUBTS else Meaning.DENIED
     if {Meaning.SEIZURE, Meaning.END} & set(found):

@@ -13,6 +13,7 @@ from replay.annotated import DETECTED
 from replay.formats.padded import Extremes, PaddedEdf, SignalGroup
 from replay.formats.record_edf import RecordEdf, sealed
 from replay.formats.timeline import Mark
+from replay.marks.vocabulary import NOTE_PREFIXES
 from service.protocol.events import Noted
 from service.protocol.timestamps import seconds_of
 from service.record.clips import NO_DATA
@@ -43,8 +44,8 @@ def annotations(episodes: Iterable[Episode], notes: Iterable[Noted]) -> list[Mar
         if episode.kind == "alarm":
             marks.append(Mark(episode.clock_s, 0, "alarm raised"))
         said = [f"reviewed by {episode.reviewed_by}"] * bool(episode.reviewed_by) + [episode.note]
-        marks += [Mark(onset_s, 0, f"note: {text}") for text in said if text]
-    return marks + [Mark(seconds_of(n.when), 0, f"{n.kind}: {n.text}") for n in notes]
+        marks += [Mark(onset_s, 0, NOTE_PREFIXES["note"] + text) for text in said if text]
+    return marks + [Mark(seconds_of(n.when), 0, NOTE_PREFIXES[n.kind] + n.text) for n in notes]
 
 
 class _Plan:

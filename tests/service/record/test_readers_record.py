@@ -11,7 +11,7 @@ import pyedflib
 import pytest
 
 from detector.channels.montage import Selection
-from replay.marks.annotations import Interval, find_seizures
+from replay.marks.annotations import Interval, find_seizures, read_marks
 from replay.playing.synthetic import synthesize
 from replay.recording import Recording
 from service.report.pictures import clustered
@@ -61,6 +61,9 @@ def served(gapped):
 def test_a_span_opens_alike_everywhere_with_its_gap_and_its_notes(served, gapped, tmp_path):
     dose = {"stream": "bed", "kind": "dose", "text": "Lorazépam\x14 2 mg"}
     served.http.post("/v1/notes", json=dose | {"clock_s": served.start_s + 140}).raise_for_status()
+    for kind, text in (("note", "Mother saw a seizure"), ("dose", "seizure"), ("note", "Turned")):
+        said = {"stream": "bed", "kind": kind, "text": text, "clock_s": served.start_s + 30}
+        served.http.post("/v1/notes", json=said).raise_for_status()
     alarm = served.event("seizure_onset")
     served.http.post(f"/v1/alarms/{alarm['id']}/review", json={"verdict": "seizure"})
     (path := tmp_path / "x.edf").write_bytes(served.http.get("/v1/record.edf?stream=bed").content)
@@ -73,7 +76,9 @@ def test_a_span_opens_alike_everywhere_with_its_gap_and_its_notes(served, gapped
     assert notes["alarm raised"] == pytest.approx(alarm["signal_time_s"], abs=0.01)
     again = Recording(path)
     assert [(run.start_s, run.duration_s) for run in again.runs] == [(0, 70), (86, 130)]
-    (seizure,) = find_seizures(again)
+    (seizure,) = find_seizures(again)  # what notes say of seizures is named, and is no mark
+    (doubt,) = read_marks(again).doubts
+    assert "Mother saw" in doubt and "'dose: seizure'" in doubt and "Turned" not in doubt
     assert seizure.onset_s == pytest.approx(alarm["estimated_onset_s"], abs=0.01)
     empty = served.http.get("/v1/record.edf?stream=bed&from_s=1&to_s=2")
     assert empty.status_code == 422 and "No EEG is kept" in empty.text
@@ -171,6 +176,7 @@ def test_detect_writes_an_annotated_copy_and_overwrites_no_recording(gapped, tmp
     times = [(event["type"], event["signal_time_s"]) for event in events]
     assert [(event["type"], event["signal_time_s"]) for event in detect(copy)] == times
     assert not find_seizures(Recording(copy))  # a finding is nobody's mark
+    assert "alarm raised" not in "".join(read_marks(Recording(copy)).doubts)
     succeed("detect", path, "--output", copy)
     os.link(copy, link := tmp_path / "link.edf")
     for source, output in ((copy, link), (copy, path)):
