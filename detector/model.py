@@ -78,9 +78,14 @@ class Model:
     def with_false_alarms_per_day(self, rate: float) -> "Model":
         """Return this model with the threshold that gave `rate` on people whom it had not seen."""
         if self.curve is None:
+            remedy = (
+                "fit one to seizure-free EEG with 'ictal calibrate'"
+                if self.own
+                else "train it again on two or more subjects with seizures and without --threshold"
+            )
             raise IctalError(
-                f"The model {self.name!r} has no curve of false alarms. Give a threshold, or train "
-                "it again on two or more subjects with seizures and without --threshold."
+                f"The model {self.name!r} has no curve of false alarms. Give a threshold, or "
+                f"{remedy}."
             )
         return self.with_threshold(self.curve.at(rate).threshold)
 

@@ -14,6 +14,7 @@ from detector.decision.onset import band_powers
 from detector.decision.personal import Personal
 from detector.decision.pooling import pooled
 from detector.decision.seizure_clock import SeizureClock, Tick
+from detector.errors import IctalError
 from detector.events import Event
 from detector.frames import Frames, SignalPath
 from detector.model import Model
@@ -61,6 +62,8 @@ class Detector:
     def __init__(
         self, model: Model, rate_hz: float = RATE_HZ, *, montage: Montage | None = None
     ) -> None:
+        if not hasattr(model, "rule"):
+            raise IctalError(f"A Detector takes a loaded model. Give it load_model({model!r:.80}).")
         name = "EEG" if model.channel == ALL_PAIRS else model.channel
         montage = montage or Montage((Channel(name, (0,), (1.0,)),), float(rate_hz), 1)
         self._model = model

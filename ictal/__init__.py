@@ -33,6 +33,8 @@ _NEEDS = {"detector": ["detector"], "service.client": ["detector", "replay", "se
 
 
 def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("ictal")
     if name not in __all__:
         raise AttributeError(f"module 'ictal' has no attribute {name!r}")
     home = _HOMES.get(name, "detector")

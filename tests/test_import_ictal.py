@@ -12,6 +12,8 @@ import pytest
 import ictal
 from models.files import save_model
 from tests.support import ROOT
+from tests.support.detectors import LINE_LENGTH
+from tests.support.processes import succeed
 from tests.support.signals import SEIZURE, seizure_signal
 
 
@@ -54,6 +56,8 @@ def test_annotations_line_up_on_a_cropped_raw(date):
         (lambda: ictal.detect(np.zeros((3, 9000)), rate_hz=256), "Give labels"),
         (lambda: ictal.detect(np.zeros(9000), rate_hz=256), "No window"),
         (lambda: ictal.detect({"a": 1}), "no EEG"),
+        (lambda: ictal.Detector("scalp"), "load_model"),
+        (lambda: ictal.load_model(LINE_LENGTH).with_false_alarms_per_day(2), "ictal calibrate"),
         (lambda: ictal.load_model(5), "no model"),
         (lambda: ictal.load_model("mine.py"), "Name the class"),
         (lambda: ictal.Detector(ictal.load_model()).push(raw_of(np.zeros(9))), "ictal.detect"),
@@ -83,3 +87,7 @@ def test_the_wheel_has_every_package(tmp_path):
     names = zipfile.ZipFile(*tmp_path.glob("*.whl")).namelist()
     assert {"ictal/__init__.py", "ictal/py.typed", "models/own/host.py"} <= {*names}
     assert "!ictal" in (ROOT / ".dockerignore").read_text().split()
+
+
+def test_it_has_the_version_that_the_command_prints():
+    assert succeed("--version").stdout.split() == ["ictal", ictal.__version__]

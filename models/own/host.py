@@ -177,9 +177,13 @@ class Host:
 
 def _checked(answer: Any, count: int) -> Floats:
     """Return one score, without an axis, or one for each of so many channels."""
-    if answer is None or isinstance(answer, str):
+    try:
+        scores = np.asarray(answer.detach() if hasattr(answer, "detach") else answer)
+    except ValueError:  # rows of different lengths
+        scores = np.asarray(None)
+    if scores.dtype.kind not in "biuf":
         raise ContractError(f"score returned {answer!r:.40}. Return a number from 0 to 1")
-    scores = np.array(answer.detach() if hasattr(answer, "detach") else answer, float)
+    scores = scores.astype(float)
     if scores.size not in (1, count) or scores.squeeze().ndim > 1:
         raise ContractError(
             f"score returned the shape {scores.shape}. Return one score, or one for each of the "

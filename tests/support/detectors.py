@@ -12,6 +12,9 @@ MISDEEDS = {
     "range": ("return 1.5", "returned 1.5"),
     "shape": ("return [[0.1, 0.2], [0.3, 0.4]]", "shape (2, 2)"),
     "nothing": ("return", "returned None"),
+    "dict": ("return {'F8-T8': 0.1}", "returned {'F8-T8': 0.1}. Return a number"),
+    "ragged": ("return 0.1, [0.2, 0.3]", "returned (0.1, [0.2, 0.3]). Return a number"),
+    "complex": ("return 0.1 + 1j", "returned (0.1+1j). Return a number"),
     "hangs": ("time.sleep(999)", "hangs"),
     "slow": ("time.sleep(1.6)", "more than a second"),
 }
