@@ -18,7 +18,7 @@ from service.sources.claims import Claims
 from service.state.reducer import BedState, State, Stay, in_order
 from service.state.view import view
 from service.values import person_key
-from service.ward.learning import Learning
+from service.ward.learning.runner import Learning
 from service.ward.manual_alarms import ManualAlarms
 from service.ward.model_cache import ModelCache
 from service.ward.monitor import Monitor, Stream

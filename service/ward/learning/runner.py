@@ -18,7 +18,7 @@ from service.protocol.events import Json
 from service.recorder.archive import Archive
 from service.state.episodes import CONFIRMED, Outcome
 from service.state.reducer import Stay
-from service.ward.learning_job import LearningJob, work_apart
+from service.ward.learning.job import LearningJob, work_apart
 
 _SILENT_S, _LOOK_EVERY_S = 900.0, 0.2
 _OUTDATED: Json = {

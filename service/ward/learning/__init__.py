@@ -1,0 +1,1 @@
+"""Learning one person's model from their stay, while the service runs."""
