@@ -24,7 +24,7 @@ from replay.recording import Recording
 from tests.support import artefacts
 
 _TRIALS, _FROM_S, _FOR_S = 100, 45, 25
-_MOVING_S, _STATUS_S = 120, 16 * 60
+_MOVING_S = 120
 _SPARSE = ("FP1-F7", "F7-T7", "T7-P7", "FP2-F8", "F8-T8", "T8-P8", "F3-C3", "F4-C4")
 
 
@@ -95,18 +95,6 @@ def _after_movement(case: Case, seed: int) -> list[float]:
     return case.delays(np.concatenate((moving, case.samples)), _MOVING_S)
 
 
-def _looped(case: Case, _: int) -> list[float]:
-    """Return the minutes after which a seizure that goes on is called ended."""
-    seizure = case.track.record.seizures[0]
-    start, end = (round((seizure.onset_s + s) * case.rate_hz) for s in (10, 40))
-    loop = np.resize(case.samples[start:end], (round(_STATUS_S * case.rate_hz), len(case.pairs)))
-    ends = [
-        [e.signal_time_s - seizure.onset_s for e in events if e.reason == "ended"]
-        for events in case.events(np.concatenate((case.samples[:start], loop)))
-    ]
-    return [min(times_s, default=np.nan) / 60 for times_s in ends]
-
-
 def _try(
     trial: Callable[..., Any], model: Model, track: Track, only: Sequence[str], *more: Any
 ) -> Any:
@@ -144,10 +132,6 @@ def _report(models: dict[str, Model], tracks: list[Track], only: Sequence[str] =
     blinks = run(_own_blinks, quiet)
     print(f"real blinks, alarms in {np.isfinite(blinks[:, 0]).sum()}: {np.nansum(blinks, axis=0)}")
     print(f"of {len(loud)} after movement: {found(run(_after_movement, loud))}; {found(clean)}")
-    long = [t for t in heard if t.record.seizures[0].offset_s - t.record.seizures[0].onset_s > 45]
-    minutes = run(_looped, long[::3])
-    print(f"of {len(minutes)} looped, ended in 10 min: {(minutes < 10).sum(axis=0)}", end="; ")
-    print(f"later: {(minutes >= 10).sum(axis=0)}")
 
 
 def main(data: Path) -> None:
