@@ -31,12 +31,12 @@ _CYTON = "Fp1 Fp2 C3 C4 P7 P8 O1 O2"
 _DAISY = f"{_CYTON} F7 F8 F3 F4 T7 T8 P3 P4"
 _EMOTIV = "AF3 F7 F3 FC5 T7 P7 O1 O2 P8 T8 FC6 F4 F8 AF4"
 HEADSETS = (
-    Headset("Muse", "TP9 AF7 AF8 TP10", (102, 12.5), (16, 18.5), 6),
-    Headset("Cyton", _CYTON, (99, 9), (18, 20), 10),
+    Headset("Muse", "TP9 AF7 AF8 TP10", (103, 12), (16, 18.5), 6),
+    Headset("Cyton", _CYTON, (100, 9), (18, 20), 10),
     Headset("Cyton with Daisy", _DAISY, (110, 7), (20, 16.5), 14),
-    Headset("Unicorn", "Fz C3 Cz C4 Pz PO7 Oz PO8", (93, 11), (18, 18.5), 7),
-    Headset("Emotiv EPOC", _EMOTIV, (109, 7), (19, 17), 16),
-    Headset("full cap", f"{_DAISY} Fz Cz Pz", (109, 7), (19, 16), 15),
+    Headset("Unicorn", "Fz C3 Cz C4 Pz PO7 Oz PO8", (93, 11), (16, 17.5), 10),
+    Headset("Emotiv EPOC", _EMOTIV, (109, 7), (19, 16), 16),
+    Headset("full cap", f"{_DAISY} Fz Cz Pz", (111, 7), (19, 16), 15),
 )
 
 

@@ -70,7 +70,7 @@ def test_two_commands_lead_from_a_headset_to_a_ring_and_the_doctor_disturbs_neit
     said = succeed("setup", *flags, "--name", 'Zoë "Z"', cwd=folder).stdout
     topic, config = re.search(r"ictal-\w{24}", said)[0], folder / "ictal.toml"
     assert said.count("never be the only watch") == 1 and "▀" in said and "C4: good" in said
-    assert "Cyton, scalp found 99 of 131" in said and phone.messages(topic)[0]["priority"] == 5
+    assert "Cyton, scalp found 100 of 131" in said and phone.messages(topic)[0]["priority"] == 5
     assert config.stat().st_mode & 0o077 == 0 and "systemctl --user enable" in said
     written = config.read_bytes()
     assert "--overwrite" in refusal("setup", *flags, cwd=folder) and config.read_bytes() == written
