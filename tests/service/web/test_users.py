@@ -139,8 +139,10 @@ def test_a_link_leads_through_signing_in_and_the_page_says_who_and_when_it_is_ov
     sign_in(page, f"{ward.url}/?episode={ward.alarm}", ward.tokens["viewer"])
     expect(page.get_by_role("button", name="Unsure")).to_be_disabled()
     expect(page.locator(".banner.seizure button")).to_have_text(["EEG"])
+    link = page.url
     page.get_by_role("button", name="Sign out Vi").click()
-    sign_in(page, page.url, ward.tokens["carer"])
+    expect(page.get_by_label("Token")).to_be_visible()  # or that navigation would end the next
+    sign_in(page, link, ward.tokens["carer"])
     page.get_by_role("button", name="Acknowledge").click()
     expect(page.locator("#history")).to_contain_text("Alarm acknowledged by Jo <b>")
     Users(ward.db).remove("Jo <b>")
