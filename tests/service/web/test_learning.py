@@ -11,6 +11,8 @@ from tests.support.floor import Floor
 from tests.support.people import controls_of, pairs_of, seizures_of, with_habit
 from tests.support.processes import succeed, until
 
+LEARNING_S = 300  # it has the lowest priority, so beside other tests it waits for a core
+
 
 @pytest.fixture(scope="module")
 def night(data):
@@ -29,6 +31,7 @@ def review(floor, *verdicts):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(3 * LEARNING_S)
 def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(night, tmp_path):
     names, false, seizure, again = night
     db = tmp_path / "log.db"
@@ -42,7 +45,7 @@ def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(nig
         lesson = bed.learn()["lesson"]
         with pytest.raises(ConflictError, match="not on offer"):
             bed.use_lesson(lesson, "Jo")
-        until(lambda: bed.learning.state()["state"] != "running")
+        until(lambda: bed.learning.state()["state"] != "running", LEARNING_S)
         stopped, sooner = bed.learning.state()["changes"]
         assert stopped["general_s"] and stopped["personal_s"] is None
         assert sooner["personal_s"] <= sooner["general_s"] and bed.status()["model"] == "scalp"
@@ -79,6 +82,7 @@ def test_a_lesson_waits_to_be_used_survives_a_restart_and_ends_with_the_stay(nig
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(3 * LEARNING_S)
 def test_the_dashboard_offers_it_shows_the_change_and_asks(night, page, serve, axe, tmp_path):
     write_edf(tmp_path / "a.edf", dict(zip(night[0], np.concatenate(night[1:]).T, strict=True)))
     with serve("--edf", tmp_path / "a.edf", "--model", "scalp", "--speed", 300) as service:
@@ -92,7 +96,7 @@ def test_the_dashboard_offers_it_shows_the_change_and_asks(night, page, serve, a
             service.http.post(f"/v1/alarms/{alarm['id']}/review", json={"verdict": verdict})
         offer.click()
         page.locator("#learn").click()
-        expect(page.locator("#changes tbody tr")).to_have_count(3, timeout=60_000)
+        expect(page.locator("#changes tbody tr")).to_have_count(3, timeout=1000 * LEARNING_S)
         expect(page.locator("#changes tbody tr").first).to_contain_text("▲ no alarm")
         assert service.stream()["model"] == "scalp"
         axe(page, "learning")
