@@ -14,7 +14,7 @@ from models.jobs.progress import progress
 from models.scoring.alarms import matched
 from models.scoring.outcomes import Outcome, count
 from replay.listing import listing
-from replay.marks.annotations import GRACE_S, Interval
+from replay.marks.annotations import GRACE_S, Interval, merged
 from replay.marks.tables import find_tables, load_table
 from replay.marks.vocabulary import Labels, Meaning
 from replay.scan import Alarm
@@ -56,10 +56,8 @@ def _events(table: Path, duration_s: float, labels: Labels) -> list[Interval]:
                 f"{duration_s:g} s. Give seconds from the recording's start."
             )
         onset_s, offset_s = max(0.0, mark.onset_s), min(duration_s, mark.onset_s + mark.duration_s)
-        if found and onset_s <= found[-1].offset_s:
-            onset_s, offset_s = found[-1].onset_s, max(offset_s, found.pop().offset_s)
         found.append(Interval(onset_s, max(onset_s, offset_s)))
-    return found
+    return merged(found)
 
 
 def _judge(record: Record, table: Path | None, labels: Labels) -> Outcome:

@@ -14,7 +14,7 @@ from models.corpus.datasets import Record
 from models.corpus.tracks import Track
 from models.scoring.alarms import THRESHOLDS, AlarmMatch, Scored, background
 from models.scoring.windows import window_labels
-from replay.marks.annotations import Interval
+from replay.marks.annotations import Interval, merged
 
 
 @dataclass(frozen=True)
@@ -58,13 +58,8 @@ def count(track: Track, match: AlarmMatch, scored_s: Floats) -> Counter[str]:
 
 def _annotation(seizures: Iterable[Interval], seconds: int) -> Annotation:
     """Merge overlaps first: timescoring expects events in order and apart. SzCORE rounds down."""
-    spans: list[tuple[int, int]] = []
-    for seizure in sorted(seizures):
-        start_s, end_s = int(seizure.onset_s), int(min(seizure.offset_s, seconds))
-        if spans and start_s <= spans[-1][1]:
-            start_s, end_s = spans[-1][0], max(end_s, spans.pop()[1])
-        if end_s > start_s:
-            spans.append((start_s, end_s))
+    whole = (Interval(int(s.onset_s), int(min(s.offset_s, seconds))) for s in seizures)
+    spans = [(s.onset_s, s.offset_s) for s in merged(s for s in whole if s.offset_s > s.onset_s)]
     return Annotation(spans, 1, seconds)
 
 

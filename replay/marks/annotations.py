@@ -4,7 +4,7 @@ import bisect
 import contextlib
 import logging
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -26,6 +26,7 @@ __all__ = [
     "Labels",
     "find_seizures",
     "marked_seizures",
+    "merged",
     "read_marks",
     "shown_marks",
 ]
@@ -60,6 +61,17 @@ class Interval:
 
     def overlaps(self, other: "Interval") -> bool:
         return self.onset_s < other.offset_s and other.onset_s < self.offset_s
+
+
+def merged(intervals: Iterable[Interval]) -> list[Interval]:
+    """Return intervals in order, with those that overlap or touch as one."""
+    found: list[Interval] = []
+    for own in sorted(intervals):
+        if found and own.onset_s <= found[-1].offset_s:
+            found[-1] = Interval(found[-1].onset_s, max(found[-1].offset_s, own.offset_s))
+        else:
+            found.append(own)
+    return found
 
 
 @dataclass(frozen=True, eq=False)

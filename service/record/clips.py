@@ -13,7 +13,7 @@ from replay.annotated import DETECTED
 from replay.atomic import replacing
 from replay.formats.record_edf import RecordEdf, RecordLayout, bounds_of
 from replay.formats.timeline import Mark
-from replay.marks.annotations import Interval
+from replay.marks.annotations import Interval, merged
 from replay.recording import Recording
 from service.damage import Damage, DamagedError
 from service.folders import make_private
@@ -165,9 +165,4 @@ def spans_in(
             (max(run.start_s, from_s), min(run.start_s + run.duration_s, until_s))
             for run in recording.runs
         ]
-    merged: list[Interval] = []
-    for onset_s, offset_s in sorted(span for span in spans if span[1] > span[0]):
-        if merged and onset_s <= merged[-1].offset_s:
-            onset_s, offset_s = merged[-1].onset_s, max(offset_s, merged.pop().offset_s)
-        merged.append(Interval(onset_s, offset_s))
-    return merged
+    return merged(Interval(*span) for span in spans if span[1] > span[0])
