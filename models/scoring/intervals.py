@@ -53,10 +53,9 @@ def rate_interval(counts: Sequence[int], exposures: Sequence[float]) -> list[flo
 def median_interval(values: Sequence[Sequence[float]]) -> list[float]:
     """Bound a median, from each subject's values. One subject gives no interval."""
     groups = [np.array(group) for group in values if len(group)]
-    if len(groups) < 2:
-        return [math.nan, math.nan]
-    medians = [np.median(np.concatenate([groups[i] for i in draw])) for draw in _draws(len(groups))]
-    return [float(bound) for bound in np.quantile(medians, _TAILS)]
+    return resampled_interval(
+        len(groups), lambda draw: float(np.median(np.concatenate([groups[i] for i in draw])))
+    )
 
 
 def resampled_interval(subjects: int, figure: Callable[[Integers], float]) -> list[float]:
