@@ -10,7 +10,7 @@ from service.state.reducer import BedState
 from service.state.view import ON_PURPOSE, Sight, view
 from service.state.watch_hours import is_off
 
-_UNKNOWN, _OFF = (view(BedState(), sight, 0) for sight in (Sight(), Sight(excuse="off_hours")))
+UNKNOWN, _OFF = (view(BedState(), sight, 0) for sight in (Sight(), Sight(excuse="off_hours")))
 
 
 @dataclass
@@ -61,7 +61,7 @@ class BedStatus:
         while True:
             until = min(end, start + step_s)
             off = is_off(self.hours, until - ahead_s, self.zone)
-            self.note(start, until, _OFF if off else _UNKNOWN, None, limit_s)
+            self.note(start, until, _OFF if off else UNKNOWN, None, limit_s)
             if (start := until) >= end:
                 return
 

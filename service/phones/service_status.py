@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from service.client.cursor import Position
 from service.phones.alerts import Concern, KeptFault, Kind, PhoneAlarm, ServiceLink
-from service.phones.bed_status import BedStatus
+from service.phones.bed_status import UNKNOWN, BedStatus
 from service.phones.debounce import STEADY_S, Debouncer
 from service.protocol.events import (
     ALARMS,
@@ -23,7 +23,6 @@ from service.state.reducer import BedState, State, from_hello, in_order, reduce
 from service.state.view import Sight, main_fault, minor_faults, view
 
 _SERVICE = ""  # stands for the beds of a service that has never been reached; no bed has this name
-_UNKNOWN = view(BedState(), Sight(), 0)
 _REMEMBERED_ALARMS = 2000
 _CATCH_UP_S = 5.0
 
@@ -176,7 +175,7 @@ class ServiceStatus:
             start, self._away_since = min(start, self._away_since), None
         run_id = self._hello["run_id"] if self._hello and self.connected else None
         for name, watch in self._present().items():
-            if (shown := self._view_of(name)) is _UNKNOWN:
+            if (shown := self._view_of(name)) is UNKNOWN:
                 watch.note_unknown(start, now, self._limit_s, self._ahead_s)
             else:
                 watch.note(start, now, shown, run_id, self._limit_s)
@@ -199,7 +198,7 @@ class ServiceStatus:
         if name == _SERVICE and len(self.known.watches) > 1:  # its beds now speak for themselves
             return view(BedState(), Sight(1, 1) if self.connected else Sight(excuse="warm_up"), 0)
         if name not in self._sights:
-            return _UNKNOWN
+            return UNKNOWN
         return view(self._state.bed(name), self._sights[name], self._ticked - self._ahead_s)
 
     def _note_troubles(self, start: float, now: float) -> None:
