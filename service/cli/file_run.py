@@ -67,9 +67,7 @@ def score_writer(path: Path, model: Model, labelled: bool) -> Iterator[ScoreWrit
         def write(step: Step, place: Place, channels: Sequence[str]) -> None:
             shown, scores = ~np.isnan(step.scores), step.scores
             of_head = step.frames.of_head is not None and step.frames.of_head.any()
-            if (
-                model.rule.pooled_channels or of_head
-            ):  # one row a second: the head's score, and who leads
+            if model.rule.pooled_channels or of_head:  # a row a second, of the channel that leads
                 leaders = np.nan_to_num(scores, nan=-1).argmax(axis=1, keepdims=True)
                 shown &= np.arange(len(channels)) == leaders
                 scores = np.broadcast_to(step.pooled_score[:, None], scores.shape)

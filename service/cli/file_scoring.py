@@ -115,10 +115,6 @@ class FileScoring:
     def _fail(self, job: FileJob, cause: object) -> None:
         if not self._stopped:
             time_s = job.bed.record.scored * job.duration_s
-            logger.error(
-                "%s: %s %s",
-                job.bed.name,
-                said := f"It was not scored beyond {time_s:.0f} s.",
-                cause,
-            )
+            said = f"It was not scored beyond {time_s:.0f} s."
+            logger.error("%s: %s %s", job.bed.name, said, cause)
             job.bed.fault_tracker.raise_fault("unusable_source", f"{said} {cause}", time_s)

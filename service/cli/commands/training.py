@@ -164,10 +164,9 @@ def evaluate(
     if learn_from and (predictions or len(models) > 1):
         raise IctalError("--learn-from judges one model. Give one --model, and no --predictions.")
     recipe = None if given else design.recipe(run, shuffle_labels=shuffle_labels)
-    for own in filter(
-        None, [*models, recipe.own if recipe else None] if learn_from or keep_models else ()
-    ):
-        own.require_features("--learn-from" if learn_from else "--keep-models")
+    if learn_from or keep_models:
+        for own in [recipe.own] if recipe and recipe.own else models:
+            own.require_features("--learn-from" if learn_from else "--keep-models")
     dataset = run.dataset(folders, marks)
     if recipe:
         choice = run.choice(recipe.channel)
